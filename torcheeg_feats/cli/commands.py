@@ -1,0 +1,221 @@
+"""The commands. Each imports what it needs on use, so that `--help` answers at once."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from .. import __version__
+from ..errors import InputError
+from . import display
+
+if TYPE_CHECKING:
+    from ..data import Trials
+
+app = typer.Typer(
+    help="Batched EEG features, selection and leak-free scores. Start with: torcheeg-feats run demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+DataPath = Annotated[Path, Argument(metavar="PATH", help="A recording, folder, zip or data set.")]
+Device = Annotated[str, Option(help="auto, cpu, cuda, cuda:N or mps.")]
+Sfreq = Annotated[
+    float | None, Option(help="The sampling rate in Hz, for a text file that has none.")
+]
+ReadOptions = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="[option=value ...]", help="Options of the reader, such as events=[1,2] duration=4."
+    ),
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"torcheeg-feats {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _keywords(texts: list[str] | None) -> dict[str, Any]:
+    from ..experiment.config_files import parse_overrides
+
+    return dict(parse_overrides(texts or ()))
+
+
+def _load(path: Path, sfreq: float | None, options: list[str] | None) -> "Trials":
+    from ..data import load
+
+    return load(path, **_keywords(options) | ({} if sfreq is None else {"sfreq": sfreq}))
+
+
+@app.command()
+def run(
+    config: Annotated[str, Argument(help="A bundled name (see `list`) or a YAML file.")],
+    overrides: Annotated[
+        list[str] | None, Argument(metavar="[key.path=value ...]", help="Changes to the config.")
+    ] = None,
+    data: Annotated[Path | None, Option(help="The data. Without it, a small simulation.")] = None,
+    out: Annotated[Path | None, Option(help="The run's folder. Default: runs/NAME.")] = None,
+    device: Device = "auto",
+    jobs: Annotated[
+        int | None, Option(help="Worker processes. Default: one per GPU, or per core up to 8.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a Dask scheduler to run on.")
+    ] = None,
+    cache: Annotated[
+        Path | None, Option(help="A cache that runs may share. Default: OUT/cache.")
+    ] = None,
+    sfreq: Sfreq = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a different run in OUT.")
+    ] = False,
+) -> None:
+    """Run a study: features, selection, cross-validated scores and a report."""
+    from .. import experiment
+    from ..experiment.config_files import load_config
+
+    changes = _keywords(overrides) | ({} if sfreq is None else {"data.options.sfreq": sfreq})
+    load_config(config, changes, has_data=data is not None)  # fails before torch has loaded
+    finished = experiment.run(
+        config,
+        data=data,
+        out=out,
+        overrides=changes,
+        device=device,
+        jobs=jobs,
+        scheduler=scheduler,
+        cache=cache,
+        overwrite=overwrite,
+    )
+    display.scores(finished)
+
+
+@app.command()
+def extract(
+    path: DataPath,
+    features: Annotated[
+        str,
+        Option(
+            help="A preset, families with commas between, or YAML such as '[{hoc: {order: 20}}]'."
+        ),
+    ],
+    out: Annotated[Path, Option(help="The table to write: .parquet or .csv.")],
+    options: ReadOptions = None,
+    window: Annotated[float | None, Option(help="One row per window of so many seconds.")] = None,
+    overlap: Annotated[float, Option(help="The fraction by which windows overlap.")] = 0.0,
+    sfreq: Sfreq = None,
+    device: Device = "auto",
+    float64: Annotated[bool, Option("--float64", help="Compute in double precision.")] = False,
+    drop_bad: Annotated[
+        bool, Option("--drop-bad", help="Leave out trials with NaN or no signal.")
+    ] = False,
+) -> None:
+    """Write a table of features, one row per trial or window."""
+    trials = _load(path, sfreq, options)
+
+    from ..errors import located
+    from ..experiment.feature_files import write_features
+    from ..experiment.progress import Reporter
+    from ..features import FeatureExtractor
+    from ..yaml_text import parse_yaml
+
+    with located("--features"):
+        specs = parse_yaml(features if features.lstrip()[:1] == "[" else f"[{features}]")
+    if overlap and window is None:
+        raise InputError("--overlap is between windows: give --window too.")
+    steps = [] if window is None else [{"windows": {"seconds": window, "overlap": overlap}}]
+    extractor = FeatureExtractor(
+        specs, sfreq=trials.sfreq, ch_names=trials.ch_names, preprocess=steps
+    )
+    reporter = Reporter(quiet=False)
+    reporter.note(*trials.notes)
+    n_rows = write_features(
+        trials,
+        extractor,
+        out,
+        device=device,
+        dtype="float64" if float64 else "float32",
+        drop_bad_trials=drop_bad,
+        reporter=reporter,
+    )
+    display.line(f"Wrote {n_rows:,} rows of {len(extractor.columns):,} features to {out}")
+
+
+@app.command()
+def info(path: DataPath, options: ReadOptions = None, sfreq: Sfreq = None) -> None:
+    """Describe data, and flag what would spoil a run."""
+    from ..data.overview import overview
+
+    found = overview(_load(path, sfreq, options))
+    display.overview(found)
+    if found.failures:
+        raise InputError("\n".join(found.failures))
+
+
+@app.command("list")
+def list_() -> None:
+    """Show the bundled configs, presets, families, selectors and classifiers."""
+    from ..experiment.catalogue import catalogue
+
+    for title, entries in catalogue().items():
+        display.definitions(title, entries)
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path, Option(help="A new folder.")],
+    subjects: int = 4,
+    trials: Annotated[int, Option(help="Trials per subject.")] = 40,
+    seconds: Annotated[float, Option(help="The length of a trial.")] = 60.0,
+    effect: Annotated[
+        float, Option(help="The planted effect, in standard deviations; 0 for none.")
+    ] = 2.0,
+    seed: int = 0,
+) -> None:
+    """Write simulated EEG in the layout of DEAP's preprocessed files."""
+    from ..data import simulator
+
+    simulated = simulator.simulate(
+        subjects=subjects, trials=trials, seconds=seconds, effect=effect, seed=seed
+    )
+    for _ in display.track(simulator.write_deap(simulated, out), subjects, "Simulating"):
+        pass
+    display.line(f"Wrote {subjects} subjects to {out}, {simulated.notes[0]}")
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")]) -> None:
+    """Draw a run's report again from its saved tables."""
+    from ..report import write_report
+
+    display.line(f"Wrote {write_report(folder)}")
+
+
+def main() -> None:
+    """Run the command line. Bad input ends in one message and exit status 1."""
+    try:
+        app(prog_name="torcheeg-feats")
+    except InputError as error:
+        display.error(str(error))
+        sys.exit(1)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        display.error(
+            f"{where}{error.strerror or error}. Check the path, its permissions and the free space."
+        )
+        sys.exit(1)

@@ -1,0 +1,107 @@
+"""Printing. Users' text is shown as it is: never as markup, and without control characters."""
+
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import rich.progress
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ..verdict import percent, verdict
+
+if TYPE_CHECKING:
+    from ..data.overview import Overview
+    from ..experiment import Run
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_MOST_ROWS = 24
+
+
+def _plain(text: object) -> str:
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def _console() -> Console:
+    return Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 140
+    )
+
+
+def line(text: str) -> None:
+    """Print one line to standard output."""
+    _console().print(_plain(text), soft_wrap=True)
+
+
+def error(text: str) -> None:
+    """Print one message to standard error."""
+    print(f"Error: {_plain(text)}", file=sys.stderr)
+
+
+def track(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
+    """Show a progress bar, where there is a terminal."""
+    console = Console(stderr=True)
+    return rich.progress.track(
+        steps, title, total, console=console, transient=True, disable=not console.is_terminal
+    )
+
+
+def definitions(title: str, entries: Mapping[str, object]) -> None:
+    """Print names beside what they stand for."""
+    table = Table(box=None, show_header=False)
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for name, text in entries.items():
+        table.add_row(_plain(name), _plain(text))
+    line(title)
+    _console().print(table, "")
+
+
+def overview(found: "Overview") -> None:
+    """Print what `info` found."""
+    definitions("Data", found.facts)
+    if found.labels:
+        definitions("Labels", found.labels)
+    for flag in found.flags:
+        line(f"Note: {flag}")
+    if not found.flags and not found.failures:
+        line("No flat, clipped or non-finite channel; the units look like microvolts.")
+
+
+def scores(run: "Run") -> None:
+    """Print a run's scores, and its headlines in words."""
+    summary = run.summary
+    headlines = summary[summary["headline"]]
+    is_long = len(summary) > _MOST_ROWS
+    parts = ["target", "split", "features", "selector", "classifier"]
+    shown = summary.merge(headlines[parts]) if is_long else summary
+    names = [
+        part for part in parts if part in ("target", "classifier") or summary[part].nunique() > 1
+    ]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in [*names, "tuning"]:
+        table.add_column(name, overflow="fold")
+    for name in ("accuracy", "balanced", "baseline"):
+        table.add_column(name, justify="right", no_wrap=True)
+    for row in shown.to_dict("records"):
+        numbers = [
+            percent(row[key]) for key in ("accuracy", "balanced_accuracy", "majority_baseline")
+        ]
+        texts = [_plain(row[name]) for name in [*names, "tuning"]]
+        table.add_row(*texts, *numbers, style="dim" if row["tuning"] == "on_test" else None)
+    _console().print(table)
+
+    simulated = " (simulated data)" if summary["simulated"].any() else ""
+    for row in headlines.to_dict("records"):
+        split = f", {row['split']}" if "split" in names else ""
+        line(
+            f"{row['target']}{split}{simulated}: {percent(row['accuracy'])} against a baseline of "
+            f"{percent(row['majority_baseline'])}. {verdict(row)}"  # type: ignore[arg-type]
+        )
+    if (shown["tuning"] == "on_test").any():
+        line("on_test picks its grid point on the test folds: it is optimistic. Report nested.")
+    if is_long:
+        line(f"All {len(summary):,} rows: {run.folder / 'summary.csv'}")
+    line(f"Report: {run.folder / 'report.html'}")

@@ -1,0 +1,114 @@
+"""DEAP's preprocessed files: one `.dat` pickle or `.mat` file per participant."""
+
+import io
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from .array_pickle import read_arrays
+from .files import File, readable
+from .trials import Source, SubjectData, Trials
+
+CHANNELS = (
+    "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "
+    "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
+).split()
+RATINGS = ("valence", "arousal", "dominance", "liking")
+MIDPOINTS = dict.fromkeys(RATINGS, 5.0)
+SFREQ = 128.0
+N_STORED_CHANNELS = 40
+N_BASELINE_SAMPLES = 384
+# The simulator leaves this file beside its output, so that results are labelled as simulated.
+SIMULATED_MARKER = "SIMULATED.txt"
+
+_FILE_NAME = re.compile(r"s\d{2,3}\.(dat|mat)", re.IGNORECASE)
+
+
+def _arrays(file: File) -> dict[str, np.ndarray]:
+    if file.inner.suffix.lower() == ".mat":
+        import scipy.io
+
+        with readable("a MATLAB file"), file.open() as stream:
+            return scipy.io.loadmat(io.BytesIO(stream.read()))
+    with readable("a DEAP pickle"), file.open() as stream:
+        return read_arrays(stream)
+
+
+def _read(file: File, ratings: pd.DataFrame | None) -> SubjectData:
+    arrays = _arrays(file)
+    if not {"data", "labels"} <= set(arrays):
+        found = listing(name for name in arrays if not name.startswith("__"))
+        raise InputError(f"a DEAP file holds the arrays data and labels; this one holds: {found}.")
+    data, labels = arrays["data"], arrays["labels"]
+    if not (
+        data.dtype.kind in "fiu"
+        and data.ndim == 3
+        and data.shape[1] in (len(CHANNELS), N_STORED_CHANNELS)
+        and data.shape[2] > N_BASELINE_SAMPLES
+    ):
+        raise InputError(
+            f"DEAP's data is numbers in the shape (trial, 40 channels, 8064 samples), not "
+            f"{data.shape}. If the axes are swapped, swap them back."
+        )
+    if labels.shape != (len(data), len(RATINGS)) or labels.dtype.kind not in "fiu":
+        raise InputError(
+            f"labels must be numbers in the shape ({len(data)}, 4), not {labels.shape}."
+        )
+
+    table, notes = pd.DataFrame(labels.astype(float), columns=list(RATINGS)), []
+    if ratings is not None:
+        if len(ratings) != len(data):
+            raise InputError(
+                f"it has {len(data)} trials, but the ratings table has {len(ratings)}."
+            )
+        table = ratings
+    elif (labels < 1).any():
+        notes.append(
+            "some ratings are below 1, the mark of a copy of DEAP that stores 9 - rating in some "
+            "trials. Take the true ones from DEAP's table: pass ratings=participant_ratings.csv."
+        )
+    eeg = data[:, : len(CHANNELS)]
+    return SubjectData(
+        np.ascontiguousarray(eeg[..., N_BASELINE_SAMPLES:]),
+        table,
+        np.ascontiguousarray(eeg[..., :N_BASELINE_SAMPLES]),
+        tuple(notes),
+    )
+
+
+def find(files: list[File]) -> list[File]:
+    """The participants' files among `files`. A lone `.dat` or `.mat` may have any name."""
+    if len(files) == 1 and files[0].inner.suffix.lower() in (".dat", ".mat"):
+        return files
+    return [file for file in files if _FILE_NAME.fullmatch(file.inner.name)]
+
+
+def load(files: list[File]) -> Trials:
+    """The participants among `files`. Where both forms of one exist, the `.dat` is read."""
+    found = find(files)
+    chosen: dict[str, File] = {}
+    for file in sorted(found, key=lambda file: file.inner.name.lower()):
+        first = chosen.setdefault(file.inner.stem.lower(), file)
+        if first is not file and first.inner.suffix.lower() == file.inner.suffix.lower():
+            raise InputError(f"both {first} and {file} exist: point at the folder of just one.")
+    strays = [
+        file.inner.name
+        for file in files
+        if file.inner.suffix.lower() in (".dat", ".mat") and file not in found
+    ]
+    first = next(iter(chosen.values()))
+    marker = first.inner.with_name(SIMULATED_MARKER)
+    return Trials(
+        tuple(Source(name, str(file), partial(_read, file, None)) for name, file in chosen.items()),
+        SFREQ,
+        CHANNELS,
+        dataset="deap",
+        simulated=any(file.inner == marker for file in files) or Path(marker).is_file(),
+        midpoints=MIDPOINTS,
+        set_aside={"33-40": "not EEG"},
+        notes=(f"not named like s01.dat, and left out: {listing(strays)}.",) if strays else (),
+    )

@@ -1,0 +1,86 @@
+"""Files on disk or inside a zip archive, and what goes wrong in reading them."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePath, PurePosixPath
+from typing import IO
+
+from ..errors import InputError
+from ..limits import MOST_ARRAY_BYTES, check_size
+
+_SEARCH_DEPTH = 4
+
+
+@contextmanager
+def readable(what: str) -> Iterator[None]:
+    """Turn whatever a third-party parser raises on a bad file into one clear error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(
+            f"cannot open {error.filename or 'it'}: {error.strerror or error}."
+        ) from None
+    except MemoryError:
+        raise InputError(f"it does not fit in memory as {what}, or is damaged.") from None
+    except Exception as error:
+        detail = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
+        raise InputError(
+            f"cannot read it as {what} ({detail}). If it is truncated or damaged, copy or "
+            "download it again."
+        ) from None
+
+
+@dataclass(frozen=True)
+class File:
+    """A file, or a member of a zip archive."""
+
+    path: Path
+    member: str | None = None
+
+    @property
+    def inner(self) -> PurePath:
+        """The file's own path, within the archive if there is one."""
+        return self.path if self.member is None else PurePosixPath(self.member)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The file's bytes as a stream."""
+        if self.member is None:
+            check_size(self.path.stat().st_size, MOST_ARRAY_BYTES)
+            with self.path.open("rb") as stream:
+                yield stream
+        else:
+            with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as stream:
+                check_size(archive.getinfo(self.member).file_size, MOST_ARRAY_BYTES)
+                yield stream
+
+    def __str__(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path}/{self.member}"
+
+
+def _walk(folder: Path, depth: int) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir()):
+        if not entry.is_dir():
+            yield entry
+        elif depth > 1 and not _is_hidden(entry.name):
+            yield from _walk(entry, depth - 1)
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") or name == "__MACOSX"
+
+
+def files_in(path: Path) -> list[File]:
+    """The visible files of a folder (a few levels deep) or a zip archive, or the file itself."""
+    if path.is_dir():
+        with readable("a folder"):
+            return [File(file) for file in _walk(path, _SEARCH_DEPTH) if not _is_hidden(file.name)]
+    if path.suffix.lower() != ".zip":
+        return [File(path)]
+    with readable("a zip archive"), zipfile.ZipFile(path) as archive:
+        members = sorted(info.filename for info in archive.infolist() if not info.is_dir())
+    return [File(path, name) for name in members if not any(map(_is_hidden, name.split("/")))]

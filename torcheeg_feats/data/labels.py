@@ -1,0 +1,110 @@
+"""Turning a trial table's ratings and labels into classes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing, unknown
+from . import deap
+from .trials import IDENTIFIERS
+
+# For each class, the level (low or high) that each rating must have.
+Rules = Mapping[str, Mapping[str, str]]
+
+QUADRANTS: Rules = {
+    "LVLA": {"valence": "low", "arousal": "low"},
+    "LVHA": {"valence": "low", "arousal": "high"},
+    "HVLA": {"valence": "high", "arousal": "low"},
+    "HVHA": {"valence": "high", "arousal": "high"},
+}
+MOST_CLASSES = 100
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Each trial's class as a code into `names`, or -1 where it has none."""
+
+    names: tuple[str, ...]
+    codes: np.ndarray
+
+    def only(self, names: tuple[str, ...]) -> "Classes":
+        """The same trials, with every other class left unlabelled."""
+        for name in names:
+            if name not in self.names:
+                raise unknown("class", name, self.names)
+        recoded = np.array([names.index(n) if n in names else -1 for n in self.names] + [-1])
+        return Classes(names, recoded[self.codes])
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that could be a target."""
+    return [str(name) for name in table.columns if name not in (*IDENTIFIERS, "block")]
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    if name not in table.columns:
+        raise unknown("label", name, label_columns(table))
+    return table[name]
+
+
+def midpoint(table: pd.DataFrame, name: str, midpoints: Mapping[str, float]) -> float | None:
+    """Where a rating is cut into low and high, or None if the column holds classes.
+
+    Unless the data set says, a column named like one of DEAP's ratings is cut at 5, provided
+    that it is not made of class codes.
+    """
+    values = _column(table, name)
+    if name in midpoints:
+        return midpoints[name]
+    if name in deap.RATINGS and pd.api.types.is_numeric_dtype(values):
+        return None if values.dropna().isin([-1, 0, 1, 2]).all() else deap.MIDPOINTS[name]
+    return None
+
+
+def _as_text(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) else str(value)
+
+
+def column_classes(table: pd.DataFrame, name: str, threshold: float | None) -> Classes:
+    """The classes of one column: `low` and `high` about a threshold, or else its own values."""
+    values = _column(table, name)
+    if threshold is not None:
+        if not pd.api.types.is_numeric_dtype(values):
+            raise InputError(
+                f"'{name}' is not numeric, so it has no threshold: remove that option."
+            )
+        return Classes(("low", "high"), np.where(values.isna(), -1, values > threshold))
+    is_fractional = values.dtype.kind == "f" and (values.dropna() % 1 != 0).any()
+    if is_fractional or values.nunique() > MOST_CLASSES:
+        raise InputError(
+            f"'{name}' has {values.nunique()} different values, which are no class labels. If it "
+            f"is a rating, say where to cut it, as in targets.{name}.threshold=5."
+        )
+    codes, names = pd.factorize(values, sort=True)
+    return Classes(tuple(_as_text(value) for value in names.tolist()), codes)
+
+
+def rule_classes(
+    table: pd.DataFrame, rules: Rules, otherwise: str | None, thresholds: Mapping[str, float | None]
+) -> Classes:
+    """Each trial's first matching rule. Trials that lack a needed rating get no class."""
+    levels = {name: column_classes(table, name, cut) for name, cut in thresholds.items()}
+    for name, classes in levels.items():
+        if classes.names not in (("low", "high"), ("high", "low"), ("0", "1")):
+            raise InputError(
+                f"a rule needs '{name}' to be a rating, but its values are "
+                f"{listing(classes.names)}. Give the target a threshold."
+            )
+    is_high = {
+        name: classes.codes == (0 if classes.names[0] == "high" else 1)
+        for name, classes in levels.items()
+    }
+    matches = [
+        np.all([is_high[name] == (level == "high") for name, level in rule.items()], axis=0)
+        for rule in rules.values()
+    ]
+    codes = np.select(matches, list(range(len(rules))), -1 if otherwise is None else len(rules))
+    codes[np.any([classes.codes < 0 for classes in levels.values()], axis=0)] = -1
+    return Classes((*rules, *([] if otherwise is None else [otherwise])), codes)

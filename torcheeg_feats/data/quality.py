@@ -1,0 +1,65 @@
+"""Finding channels and trials that would spoil a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from .trials import SubjectData
+
+# A channel is clipped when this share of its samples, and at least this many, sit at an extreme.
+_CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.01, 8
+# Scalp EEG varies by some microvolts to some hundreds; unfiltered recordings drift far more.
+_LEAST_STD, _MOST_STEP = 0.05, 3000.0
+
+
+def _problems(trial: np.ndarray) -> dict[str, np.ndarray]:
+    """For each kind of problem, which channels of a trial have it."""
+    low, high = trial.min(-1, keepdims=True), trial.max(-1, keepdims=True)
+    finite = (np.isfinite(low) & np.isfinite(high))[:, 0]
+    flat = finite & (low == high)[:, 0]
+    at_extreme = np.maximum(np.count_nonzero(trial == low, -1), np.count_nonzero(trial == high, -1))
+    clipped = at_extreme >= max(_CLIPPED_SHARE * trial.shape[-1], _CLIPPED_SAMPLES)
+    return {"not finite": ~finite, "flat": flat, "clipped": clipped & finite & ~flat}
+
+
+def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
+    """One row per problem of a trial's channel: `row`, `trial`, `channel`, `problem`."""
+    found = [
+        (row, data.table["trial"].iloc[row], ch_names[channel], problem)
+        for row, trial in enumerate(data.signals)
+        for problem, channels in _problems(trial).items()
+        for channel in np.flatnonzero(channels)
+    ]
+    for row, before in enumerate(() if data.baselines is None else data.baselines):
+        for channel in np.flatnonzero(~np.isfinite(before).all(-1)):
+            found.append((row, data.table["trial"].iloc[row], ch_names[channel], "not finite"))
+    return pd.DataFrame(found, columns=["row", "trial", "channel", "problem"]).drop_duplicates()
+
+
+def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
+    """One sentence for each kind of problem."""
+    sentences = []
+    for problem, rows in problems.groupby("problem", sort=False):
+        trials = rows["trial"].unique()
+        where = "every trial" if len(trials) == n_trials > 1 else f"trial {listing(trials, most=8)}"
+        sentences.append(
+            f"channel {listing(rows['channel'].unique(), most=8)} is {problem} in {where}."
+        )
+    return sentences
+
+
+def doubt_units(data: SubjectData) -> list[str]:
+    """A sentence if the signals do not look like microvolts."""
+    sample = np.asarray(data.signals[0][:, :100_000], float)
+    sample = sample[np.isfinite(sample).all(-1) & (np.ptp(sample, axis=-1) != 0)]
+    if not len(sample):
+        return []
+    std, step = np.median(sample.std(-1)), np.median(np.abs(np.diff(sample)))
+    if std < _LEAST_STD:
+        unit = "volts" if std < _LEAST_STD / 100 else "millivolts"
+        return [f"the signals vary by only {std:.2g}, which looks like {unit}, not microvolts."]
+    if step > _MOST_STEP:
+        return [f"the signals move by {step:.3g} per sample, too much for microvolts: raw counts?"]
+    return []

@@ -1,0 +1,30 @@
+"""Every name that a config may use, each with a line about it."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from ..features import families
+from ..features.preprocessing import STEPS
+from ..features.presets import PRESETS
+from ..models.classifiers import CLASSIFIERS
+from .config_files import bundled, load_config
+from .reducers import METHODS
+from .splits import SCHEMES
+
+
+def _first_lines(classes: Mapping[str, Any]) -> dict[str, str]:
+    return {name: (inspect.getdoc(cls) or "").partition("\n")[0] for name, cls in classes.items()}
+
+
+def catalogue() -> dict[str, dict[str, str]]:
+    """Names and descriptions, by heading."""
+    return {
+        "Configs": {name: load_config(name).description for name in bundled()},
+        "Presets": {name: preset.description for name, preset in PRESETS.items()},
+        "Feature families": _first_lines(dict(sorted(families().items()))),
+        "Preprocessing": _first_lines(STEPS),
+        "Selectors": METHODS,
+        "Classifiers": _first_lines(CLASSIFIERS),
+        "Splits": {name: scheme.words for name, scheme in SCHEMES.items()},
+    }

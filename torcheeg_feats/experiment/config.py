@@ -1,0 +1,226 @@
+"""What a config may say."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from ..errors import InputError, unknown
+from ..limits import MOST_GRID_POINTS
+from ..options import Count, Names, Overlap, Positive, as_list, explain, known_options, spelled
+
+CONFIG_VERSION = 1
+SCHEMES = (
+    "leave_one_trial_out",
+    "kfold",
+    "leave_one_block_out",
+    "leave_one_block_out_within_session",
+    "leave_one_subject_out",
+    "subject_kfold",
+    "subject_splits",
+    "pooled_kfold",
+)
+
+
+def one_of(*names: str) -> Any:
+    """A validator for a name among `names`, in any letter case."""
+    return BeforeValidator(lambda value: spelled("value", value, names))
+
+
+def _counts(value: Any) -> Any:
+    """Accept a number, a list, or `{from: 2, to: 50, step: 1}` with both ends included."""
+    if not isinstance(value, Mapping):
+        return as_list(value)
+    span = {"from": 1, "step": 1} | known_options(value, ["from", "to", "step"], "key")
+    if not all(isinstance(span.get(key), int) and span[key] > 0 for key in ("from", "to", "step")):
+        raise InputError("write a range with whole numbers from 1 up, as in {from: 2, to: 50}.")
+    counts = range(span["from"], span["to"] + 1, span["step"])
+    if len(counts) > MOST_GRID_POINTS:
+        raise InputError(f"this range is past the limit of {MOST_GRID_POINTS:,} grid points.")
+    return list(counts)
+
+
+Counts = Annotated[tuple[Count, ...], BeforeValidator(_counts), Field(min_length=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+Folds = Annotated[int, Field(ge=2)]
+Specs = Annotated[list[Any], BeforeValidator(lambda v: [v] if isinstance(v, str | Mapping) else v)]
+
+
+class Section(BaseModel):
+    """A mapping whose keys are all known."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        return (
+            known_options(value, cls.model_fields, "key") if isinstance(value, Mapping) else value
+        )
+
+
+class Data(Section):
+    """Where the trials come from."""
+
+    path: str | None = None
+    options: dict[str, Any] = {}
+    subjects: Names | None = None
+    simulate: dict[str, Any] = {}
+    bad_trials: Annotated[str, one_of("stop", "drop")] = "stop"
+
+
+class Target(Section):
+    """What to predict."""
+
+    column: str | None = None
+    threshold: float | None = None
+    rules: dict[str, dict[str, Literal["low", "high"]]] | None = None
+    otherwise: str | None = None
+    classes: Names | None = None
+    optional: bool = False
+
+
+class FeatureSet(Section):
+    """Some of the extracted columns. `include` and `exclude` are patterns over their names."""
+
+    include: Names = ("*",)
+    exclude: Names = ()
+    channels: Names | None = None
+    bands: Names | None = None
+
+
+class Split(Section):
+    """How trials are dealt into training and test folds."""
+
+    scheme: Annotated[
+        tuple[Annotated[str, one_of(*SCHEMES)], ...], BeforeValidator(as_list), Field(min_length=1)
+    ] = ("leave_one_trial_out",)
+    folds: Folds = 10
+    repeats: Annotated[int, Field(ge=1, le=100_000)] = 100
+    test_fraction: Fraction = 0.25
+    inner_folds: Folds = 5
+    metric: Annotated[str, one_of("accuracy", "balanced_accuracy")] = "accuracy"
+
+
+class Comparison(Section):
+    """Every combination of the listed parts. A part that is left out means all of them."""
+
+    targets: Names | None = None
+    features: Names | None = None
+    selectors: Names | None = None
+    classifiers: Names | None = None
+    join_features: Annotated[int, Field(ge=2)] | None = None
+    class_subsets: Literal["all"] | Counts | None = None
+
+
+class Usage(Section):
+    """Ranking again on subsamples, to see how steadily columns are chosen."""
+
+    resamples: Annotated[int, Field(ge=0, le=100_000)] = 0
+    fraction: Fraction = 0.9
+    top: Counts = (50,)
+
+
+class Figure(Section):
+    """One accuracy from a paper."""
+
+    what: str
+    accuracy: Annotated[float, Field(ge=0, le=1)]
+
+
+class Published(Section):
+    """A paper's figures, shown in the report when the data is the paper's data set."""
+
+    source: str
+    dataset: str
+    figures: tuple[Figure, ...]
+
+
+class Config(Section):
+    """One experiment. Under a name, null switches an entry off."""
+
+    version: int = CONFIG_VERSION
+    name: str = "run"
+    description: str = ""
+    data: Data = Data()
+    targets: dict[str, Target | None] = {}
+    average_trials: bool = False
+    preprocess: Specs = []
+    window: Positive | None = None
+    window_overlap: Overlap = 0.0
+    features: Specs
+    feature_sets: dict[str, FeatureSet | None] = {"all": FeatureSet()}
+    normalize_subjects: bool = False
+    scale: Annotated[str, one_of("zscore", "minmax", "none")] = "zscore"
+    selectors: dict[str, dict[str, Any] | None] = {"none": {}}
+    classifiers: dict[str, dict[str, Any] | None] = {"svm": {"model": "linear_svm"}}
+    comparisons: Annotated[tuple[Comparison, ...], Field(min_length=1)] = (Comparison(),)
+    split: Split = Split()
+    permutations: Annotated[int, Field(ge=0, le=100_000)] = 0
+    usage: Usage = Usage()
+    save_model: bool = False
+    published: Published | None = None
+    dtype: Annotated[str, one_of("float32", "float64")] = "float32"
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+
+    @field_validator("version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > CONFIG_VERSION:
+            raise InputError(f"version {version} is from a later release: upgrade torcheeg-feats.")
+        return version
+
+    @field_validator("targets", "feature_sets", "selectors", "classifiers", mode="before")
+    @classmethod
+    def _named(cls, value: Any, info: Any) -> Any:
+        return named_entries(info.field_name, value)
+
+
+def named_entries(section: str, value: Any) -> Any:
+    """Spell out the short forms: a list of names, and a bare value in the place of a mapping."""
+    main = {
+        "targets": "column",
+        "feature_sets": "include",
+        "selectors": "method",
+        "classifiers": "model",
+    }
+    if isinstance(value, str):
+        value = [value]
+    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+        if section == "feature_sets":
+            return {name: {"include": [f"{name}.*"]} for name in value}
+        return {name: {} if section == "targets" else {main[section]: name} for name in value}
+    if not isinstance(value, Mapping):
+        return value
+    return {
+        name: entry
+        if entry is None or isinstance(entry, Mapping | Section)
+        else {main[section]: entry}
+        for name, entry in value.items()
+    }
+
+
+def active(entries: Mapping[str, Any], wanted: Names | None, what: str) -> list[str]:
+    """The wanted names, or all, without those that are switched off."""
+    for name in wanted or ():
+        if name not in entries:
+            raise unknown(what, name, entries)
+    return [name for name in wanted or entries if entries[name] is not None]
+
+
+def validate(raw: Any) -> Config:
+    """A checked config, or one error that names the key."""
+    try:
+        return Config.model_validate(raw)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
+        raise InputError(f"{key}: {explain(problem)}" if key else explain(problem)) from None

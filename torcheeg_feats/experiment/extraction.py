@@ -1,0 +1,178 @@
+"""From a subject's trials to its rows of features."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import CodeType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from ..data import quality
+from ..data.trials import Source, SubjectData
+from ..errors import InputError, located
+from ..features import FeatureExtractor
+from .cache import NO_CACHE, Arrays, Cache, digest
+
+
+class UnusableData(InputError):
+    """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
+
+
+@dataclass(frozen=True)
+class SubjectFeatures:
+    """A subject's feature rows: one per trial, or one per window."""
+
+    trials: pd.DataFrame
+    values: np.ndarray
+    trial_of_row: np.ndarray
+    content: str  # a digest of the signals and labels
+    notes: tuple[str, ...] = ()
+    skipped: tuple[tuple[str, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class ExtractionJob:
+    """All that a worker needs to compute one subject's features."""
+
+    source: Source
+    extractor: FeatureExtractor
+    dtype: str = "float32"
+    drop_bad_trials: bool = False
+    cache: Cache = NO_CACHE
+    # Per trial, the class within which trials are averaged; negative to leave it out.
+    average_by: np.ndarray | None = None
+
+
+def _rows(data: SubjectData, rows: Sequence[int]) -> SubjectData:
+    if len(rows) == len(data.signals):
+        return data
+    baselines = None if data.baselines is None else [data.baselines[row] for row in rows]
+    table = data.table.iloc[list(rows)].reset_index(drop=True)
+    return SubjectData([data.signals[row] for row in rows], table, baselines, data.notes)
+
+
+def _averaged(data: SubjectData, classes: np.ndarray) -> SubjectData:
+    """One mean trial per class, named after the first of them."""
+    groups = [np.flatnonzero(classes == code) for code in np.unique(classes[classes >= 0])]
+
+    def means(trials: Any) -> list[np.ndarray]:
+        if any(len({trials[row].shape for row in rows}) > 1 for rows in groups):
+            shortest = min(trial.shape[-1] for trial in trials)
+            trials = [trial[:, :shortest] for trial in trials]
+            notes.append(f"to be averaged, trials were cut to the shortest's {shortest} samples.")
+        return [np.mean([trials[row] for row in rows], axis=0, dtype=float) for rows in groups]
+
+    notes = list(data.notes)
+    table = data.table.iloc[[rows[0] for rows in groups]].reset_index(drop=True)
+    baselines = None if data.baselines is None else means(data.baselines)
+    return SubjectData(means(data.signals), table, baselines, tuple(notes))
+
+
+def _batches(data: SubjectData) -> list[list[int]]:
+    """Rows of the trials that have one length."""
+    by_length: dict[Any, list[int]] = {}
+    for row, trial in enumerate(data.signals):
+        before = None if data.baselines is None else data.baselines[row].shape
+        by_length.setdefault((trial.shape, before), []).append(row)
+    return list(by_length.values())
+
+
+def compute_rows(data: SubjectData, extractor: FeatureExtractor, dtype: str) -> Arrays:
+    """The summaries of every trial or window, and the trial that each row belongs to."""
+    per_trial: dict[int, np.ndarray] = {}
+    for rows in _batches(data):
+        batch = _rows(data, rows)
+        baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
+        with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
+            values = extractor._summarise(np.asarray(batch.signals, dtype), baseline).cpu().numpy()
+        per_trial |= zip(rows, values.reshape(len(rows), -1, values.shape[-1]), strict=True)
+    ordered = [per_trial[row] for row in range(len(per_trial))]
+    trial_of_row = np.repeat(np.arange(len(ordered)), [len(part) for part in ordered])
+    values = np.concatenate(ordered)
+    if not np.isfinite(values).all():
+        trial = data.table["trial"].iloc[trial_of_row[np.isfinite(values).all(1).argmin()]]
+        raise InputError(
+            f"trial {trial} gives features that are not finite in {dtype}. Check that the signals "
+            "are in microvolts, or compute in float64 (dtype=float64)."
+        )
+    return {"values": values, "trial_of_row": trial_of_row}
+
+
+def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
+    """Why each unusable trial is so: a value that is not finite, or no signal at all."""
+    flat = problems[problems["problem"] == "flat"].groupby("row").size()
+    reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
+    for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
+        reasons[row] = f"channel {found['channel'].iloc[0]} has a NaN or infinite value"
+    return dict(sorted(reasons.items()))
+
+
+def _own_code(family: type) -> list[Any]:
+    """What a user's own family computes, so that editing it does not reuse stale features."""
+
+    def content(code: CodeType) -> list[Any]:
+        constants = [content(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
+        return [code.co_code, code.co_names, constants]
+
+    own = [cls for cls in family.__mro__ if not cls.__module__.startswith(("torch", "builtins"))]
+    members = [
+        inspect.unwrap(m) for cls in own for name, m in vars(cls).items() if name[:2] != "__"
+    ]
+    return [content(member.__code__) for member in members if hasattr(member, "__code__")]
+
+
+def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, bool]:
+    """Read, check and extract one subject, and say whether the cache had its features."""
+    try:
+        data, subject = job.source.read(), job.source.subject
+    except InputError as error:
+        raise UnusableData(error) from None
+    ch_names = job.extractor.settings()["ch_names"]
+    where = (
+        job.source.location
+        if subject in job.source.location
+        else f"{job.source.location}, subject {subject}"
+    )
+    with located(where):
+        problems = quality.find_problems(data, ch_names)
+        bad = _bad_rows(problems, len(ch_names))
+        skipped = tuple(
+            ("", subject, str(data.table["trial"].iloc[r]), why) for r, why in bad.items()
+        )
+        if bad and not job.drop_bad_trials:
+            raise InputError(
+                f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} trials are "
+                "bad). Repair them, or leave them out with data.bad_trials=drop (--drop-bad)."
+            )
+        good = [row for row in range(len(data.signals)) if row not in bad]
+        doubts = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
+        data = _rows(data, good)
+        if job.average_by is not None:
+            data = _averaged(data, job.average_by[good])
+        if len(data.signals) == 0:
+            raise UnusableData(
+                "no usable trial is left. Repair the recording, or leave this subject out."
+            )
+        doubts += quality.doubt_units(data)
+
+        signals = digest(
+            list(data.signals), None if data.baselines is None else list(data.baselines)
+        )
+        extractor = job.extractor.to(device)
+        code = [_own_code(type(family)) for family in extractor.families]
+        arrays, was_cached = job.cache.get(
+            "features",
+            [signals, extractor.settings(), code, job.dtype, torch.device(device).type],
+            lambda: compute_rows(data, extractor, job.dtype),
+        )
+    return SubjectFeatures(
+        data.table,
+        arrays["values"],
+        arrays["trial_of_row"],
+        digest(signals, data.table.to_csv()),
+        (*data.notes, *(f"{where}: {doubt}" for doubt in doubts)),
+        skipped,
+    ), was_cached

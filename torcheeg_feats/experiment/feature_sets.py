@@ -1,0 +1,38 @@
+"""Choosing columns by name, band and channel."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from .. import electrodes
+from ..errors import InputError, check_choices, unknown
+from .config import FeatureSet
+
+
+def _matching(columns: pd.DataFrame, patterns: tuple[str, ...]) -> np.ndarray:
+    found = np.zeros(len(columns), bool)
+    for pattern in patterns:
+        matches = np.array([fnmatchcase(name, pattern) for name in columns["name"]])
+        if not matches.any():
+            prefixes = columns["name"].str.partition(".")[0].unique()
+            problem = unknown("pattern", pattern, [f"{prefix}.*" for prefix in prefixes])
+            raise InputError(f"no column matches: {problem}")
+        found |= matches
+    return found
+
+
+def select_columns(columns: pd.DataFrame, chosen: FeatureSet) -> np.ndarray:
+    """The positions of a set's columns. A pair belongs to `channels` if both of its ends do."""
+    keep = _matching(columns, chosen.include) & ~_matching(columns, chosen.exclude)
+    if chosen.bands is not None:
+        check_choices("band", chosen.bands, columns["band"].dropna().unique())
+        keep &= columns["band"].isin(chosen.bands).to_numpy()
+    if chosen.channels is not None:
+        known = pd.concat([columns["channel"], columns["channel2"]]).dropna().unique().tolist()
+        names = [known[i] for i in electrodes.indices(chosen.channels, known)]
+        second_is_in = columns["channel2"].isna() | columns["channel2"].isin(names)
+        keep &= (columns["channel"].isin(names) & second_is_in).to_numpy()
+    if not keep.any():
+        raise InputError("no column meets all of its conditions: loosen one.")
+    return np.flatnonzero(keep)

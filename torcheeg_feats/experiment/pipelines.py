@@ -1,0 +1,207 @@
+"""Expanding a config's parts and comparisons into the pipelines to evaluate."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone, is_classifier
+
+from ..data.labels import Classes
+from ..errors import InputError, check_choices, located
+from ..limits import MOST_GRID_POINTS, MOST_PIPELINES
+from ..models.classifiers import CLASSIFIERS, Classifier, Given, Weighted
+from ..options import known_options, spelled
+from .config import Comparison, Config, active
+from .feature_sets import select_columns
+from .reducers import Reducer, build_reducer, by_kind
+from .targets import Targets
+
+# Each variant of a classifier, under the words for its grid point.
+Variants = tuple[tuple[str, Classifier], ...]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A feature set, a selector and a classifier. Its grid is counts by variants."""
+
+    features: str
+    selector: str
+    classifier: str
+    columns: np.ndarray
+    reducer: Reducer
+    counts: tuple[int, ...]  # the values of k that differ on these columns
+    widths: tuple[int, ...]  # how many leading columns each keeps
+    variants: Variants
+
+    @property
+    def names(self) -> dict[str, str]:
+        """How the tables name this pipeline."""
+        return {"features": self.features, "selector": self.selector, "classifier": self.classifier}
+
+    def settings(self) -> list[str]:
+        """Each grid point in words."""
+        counts = [f"k={k}" if self.reducer.k else "" for k in self.counts]
+        return [
+            " ".join(filter(None, pair)) for pair in product(counts, (v[0] for v in self.variants))
+        ]
+
+    @property
+    def grid_size(self) -> int:
+        """The number of grid points."""
+        return len(self.counts) * len(self.variants)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A target and the pipelines to evaluate on it. The first is the headline."""
+
+    target: str
+    base: str  # the target of which this one may be a subset of classes
+    classes: Classes
+    pipelines: tuple[Pipeline, ...]
+
+
+def _check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"{count:,} {what} are past the limit of {most:,}. Ask for fewer.")
+
+
+def build_variants(entry: dict[str, Any]) -> Variants:
+    """A classifier at each combination of the options that are given as lists."""
+    model = next((value for key, value in entry.items() if str(key).lower() == "model"), None)
+    if isinstance(model, BaseEstimator):
+        if not is_classifier(model):
+            raise InputError(f"{type(model).__name__} is no scikit-learn classifier.")
+        names = list(model.get_params())
+    elif model is None:
+        raise InputError(f"give a model, one of: {', '.join(CLASSIFIERS)}.")
+    else:
+        model = CLASSIFIERS[spelled("model", model, CLASSIFIERS)]
+        names = model.option_names()
+    options = known_options(entry, ["model", *names], "key")
+    del options["model"]
+    grid = {key: value for key, value in options.items() if isinstance(value, list)}
+    _check_count(math.prod(map(len, grid.values())), MOST_GRID_POINTS, "grid points")
+    if not all(grid.values()):
+        raise InputError("a list of values to choose from is empty: give at least one.")
+
+    def variant(values: tuple[Any, ...]) -> tuple[str, Classifier]:
+        point = dict(zip(grid, values, strict=True))
+        words = " ".join(f"{key}={value}" for key, value in point.items())
+        if isinstance(model, BaseEstimator):
+            return words, Given(template=clone(model).set_params(**options | point))
+        return words, model(**options | point)
+
+    return tuple(variant(values) for values in product(*grid.values()))
+
+
+class Parts:
+    """A config's feature sets, selectors and classifiers, checked before any data is read."""
+
+    def __init__(self, config: Config, columns: pd.DataFrame) -> None:
+        self.config, self.table = config, columns
+        self.sets = self._built("feature_sets", lambda entry: select_columns(columns, entry))
+        self.reducers = self._built("selectors", build_reducer)
+        self.variants = self._built("classifiers", build_variants)
+        self.combinations = []
+        for position, comparison in enumerate(config.comparisons):
+            with located(f"comparisons.{position}"):
+                self.combinations.append(self._combine(comparison))
+        if not any(self.combinations):
+            raise InputError(
+                "every pipeline is switched off: keep a feature set, selector and classifier."
+            )
+
+    def _built(self, section: str, build: Any) -> dict[str, Any]:
+        built = {}
+        for name, entry in getattr(self.config, section).items():
+            with located(f"{section}.{name}"):
+                built[name] = None if entry is None else build(entry)
+        return built
+
+    def _combine(self, comparison: Comparison) -> list[Pipeline]:
+        sets = active(self.sets, comparison.features, "feature set")
+        selectors = active(self.reducers, comparison.selectors, "selector")
+        classifiers = active(self.variants, comparison.classifiers, "classifier")
+        size = comparison.join_features or 1
+        _check_count(
+            math.comb(len(sets), size) * len(selectors) * len(classifiers),
+            MOST_PIPELINES,
+            "pipelines",
+        )
+        return [
+            self._pipeline(*names)
+            for names in product(combinations(sets, size), selectors, classifiers)
+        ]
+
+    def _pipeline(self, sets: tuple[str, ...], selector: str, classifier: str) -> Pipeline:
+        columns = np.unique(np.concatenate([self.sets[name] for name in sets]))
+        reducer = self.reducers[selector]
+        sizes = np.arange(1, len(columns) + 1)
+        if reducer.method == "first_kinds":
+            order, sizes = by_kind(self.table.iloc[columns])
+            columns = columns[order]
+        counts = tuple(sorted({min(k, len(sizes)) for k in reducer.k or [len(sizes)]}))
+        widths = tuple(int(sizes[k - 1]) for k in counts)
+        variants = self.variants[classifier]
+        _check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
+        return Pipeline(
+            "+".join(sets), selector, classifier, columns, reducer, counts, widths, variants
+        )
+
+
+def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
+    if sizes is None:
+        return [names]
+    sizes = [
+        n for n in (range(len(names), 1, -1) if sizes == "all" else sizes) if 2 <= n <= len(names)
+    ]
+    _check_count(sum(math.comb(len(names), n) for n in sizes), MOST_PIPELINES, "subsets of classes")
+    return [subset for n in sizes for subset in combinations(names, n)]
+
+
+def _with_usable_weights(pipeline: Pipeline, classes: Classes, stand_in: bool) -> Pipeline:
+    """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
+    variants = []
+    for words, variant in pipeline.variants:
+        if isinstance(variant, Weighted) and isinstance(variant.class_weight, dict):
+            if stand_in and not set(variant.class_weight) <= set(classes.names):
+                variant = dataclasses.replace(variant, class_weight="balanced")
+            else:
+                with located(f"classifiers.{pipeline.classifier}.class_weight"):
+                    check_choices("class", variant.class_weight, classes.names)
+        variants.append((words, variant))
+    return dataclasses.replace(pipeline, variants=tuple(variants))
+
+
+def plan_problems(parts: Parts, targets: Targets) -> list[Problem]:
+    """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
+    planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
+    known = dict.fromkeys(parts.config.targets) | targets.classes
+    total = 0
+    for comparison, pipelines in zip(parts.config.comparisons, parts.combinations, strict=True):
+        wanted = None if targets.stand_ins else comparison.targets
+        for base in active(known, wanted, "target"):
+            classes = targets.classes[base]
+            usable = {
+                tuple(p.names.values()): _with_usable_weights(p, classes, targets.stand_ins)
+                for p in pipelines
+            }
+            for subset in _class_subsets(classes.names, comparison.class_subsets):
+                planned.setdefault((base, subset), {}).update(usable)
+                total += len(usable) * len(parts.config.split.scheme)
+                _check_count(total, MOST_PIPELINES, "pipelines")
+    return [
+        Problem(
+            base if subset == targets.classes[base].names else f"{base}[{'|'.join(subset)}]",
+            base,
+            targets.classes[base].only(subset),
+            tuple(pipelines.values()),
+        )
+        for (base, subset), pipelines in planned.items()
+        if pipelines
+    ]

@@ -1,0 +1,103 @@
+"""Telling the user how far a run is."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from ..errors import InputError
+from .workers import Workers
+
+# Without a terminal there is no bar, so a line is printed this often.
+_SECONDS_BETWEEN_LINES = 60
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time in words."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+class Reporter:
+    """Notes and progress on standard error. The notes are also kept, for the report."""
+
+    def __init__(self, *, quiet: bool) -> None:
+        self.console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False)
+        self.notes: list[str] = []
+
+    def say(self, text: str) -> None:
+        """Print a line."""
+        self.console.print(text, soft_wrap=True)
+
+    def note(self, *notes: str) -> None:
+        """Print and keep what the user should know about this run."""
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
+                self.say(f"Note: {note}")
+
+    def map(
+        self, title: str, workers: Workers, work: Callable[[Any, str], Any], jobs: Sequence[Any]
+    ) -> list[Any]:
+        """Each job's value, or its InputError. `work` gives a value and whether it was cached."""
+        results: list[Any] = [None] * len(jobs)
+        if not jobs:
+            return results
+        columns = (
+            TextColumn(title),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("{task.description}"),
+        )
+        is_live = self.console.is_terminal or self.console.is_jupyter
+        start = since = last_line = time.monotonic()
+        n_cached = n_computed = 0
+        with Progress(
+            *columns,
+            console=self.console,
+            disable=not is_live or self.console.quiet,
+            transient=True,
+        ) as bar:
+            line = bar.add_task("", total=len(jobs))
+            for n_done, (position, result) in enumerate(workers.map(work, jobs), 1):
+                now = time.monotonic()
+                was_cached = not isinstance(result, InputError) and result[1]
+                results[position] = result if isinstance(result, InputError) else result[0]
+                n_cached, n_computed = n_cached + was_cached, n_computed + (not was_cached)
+                since = since if n_computed else now
+                # Until every worker has finished a job, the rate is not yet known.
+                at_once = 1 if workers.scheduler else workers.count()
+                left = (now - since) / max(n_computed, at_once) * (len(jobs) - n_done)
+                bar.update(
+                    line,
+                    advance=1,
+                    description=f"about {duration(left)} left" if n_computed else "",
+                )
+                if (
+                    not is_live
+                    and left > 10
+                    and (n_computed == 1 or now - last_line > _SECONDS_BETWEEN_LINES)
+                ):
+                    self.say(f"{title}: {n_done}/{len(jobs)}, about {duration(left)} left")
+                    last_line = now
+        cached = f", {n_cached} from the cache" if n_cached else ""
+        self.say(f"{title}: {len(jobs)} done in {duration(time.monotonic() - start)}{cached}")
+        return results
+
+
+def raise_failures(results: Sequence[Any], what: str) -> None:
+    """Raise one error for all the jobs that failed."""
+    failures = list(dict.fromkeys(str(r) for r in results if isinstance(r, InputError)))
+    n_failed = sum(isinstance(result, InputError) for result in results)
+    if not failures:
+        return
+    if n_failed == len(results):
+        raise InputError(
+            failures[0] + (f" (All {n_failed} {what} failed.)" if n_failed > 1 else "")
+        )
+    kept = f"The other {len(results) - n_failed} {what} are done and kept for the next run."
+    more = [f"... and {len(failures) - 5} more."] if len(failures) > 5 else []
+    raise InputError("\n".join([*failures[:5], *more, kept]))

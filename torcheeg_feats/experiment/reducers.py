@@ -1,0 +1,95 @@
+"""A config's selectors: pruning, then a ranking with its grid of counts, then PCA."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ..errors import InputError
+from ..options import known_options, spelled, validate_fields
+from ..selection import MRMR, EffectSize, ReliefF
+from ..selection.base import Selector
+from .config import Counts, Fraction
+
+RANKINGS: dict[str, Callable[..., Selector]] = {
+    "mrmr": MRMR,
+    "relieff": ReliefF,
+    "cohen": partial(EffectSize, measure="cohen"),
+    "wilks": partial(EffectSize, measure="wilks"),
+    "roy": partial(EffectSize, measure="roy"),
+}
+METHODS = {
+    "none": "Every column.",
+    "first_kinds": "The first k kinds in column order, such as HOC orders 1 to k.",
+    "mrmr": "Minimum redundancy, maximum relevance.",
+    "relieff": "ReliefF.",
+    "cohen": "Cohen's f squared of each column.",
+    "wilks": "Forward selection by Wilks' lambda.",
+    "roy": "Forward selection by Roy's theta.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reducer:
+    """What is done to the scaled columns before a classifier sees them."""
+
+    method: str = "none"
+    k: Counts | None = None
+    prune: Fraction | None = None
+    pca: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    options: tuple[tuple[str, Any], ...] = ()
+
+    def __post_init__(self) -> None:
+        validate_fields(self)
+        if self.method == "none" and self.k is not None:
+            raise InputError(
+                f"k needs a method that ranks the columns: {', '.join(list(METHODS)[1:])}."
+            )
+        if self.method != "none" and self.k is None:
+            raise InputError("give k: how many to keep, or a list of counts to choose from.")
+        if self.method == "first_kinds" and self.prune is not None:
+            raise InputError("first_kinds keeps whole kinds, so it cannot follow prune: drop one.")
+        if self.pca is not None and self.pca > 1 and self.pca % 1:
+            raise InputError(
+                f"pca is a share of the variance below 1, or a whole count: {self.pca}."
+            )
+        if self.k is not None:
+            object.__setattr__(self, "k", tuple(sorted(set(self.k))))
+        if self.ranks:
+            self.selector().check_options()
+
+    @property
+    def ranks(self) -> bool:
+        """Whether the order of the columns is learned from labels."""
+        return self.method in RANKINGS
+
+    def selector(self) -> Selector:
+        """The selector of `method`."""
+        return RANKINGS[self.method](**dict(self.options))
+
+
+def build_reducer(entry: dict[str, Any]) -> Reducer:
+    """A reducer from its entry in a config, where the method's own options stand beside the rest."""
+    given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
+    method = spelled("method", given or "none", METHODS)
+    own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
+    shared = ["method", "k", "prune", "pca"]
+    extra = [name for name in own if name not in ("k", "device", "measure", "groups")]
+    options = known_options(entry, shared + extra, "key") | {"method": method}
+    if options.get("pca") is True:
+        options["pca"] = 0.95
+    return Reducer(
+        **{key: value for key, value in options.items() if key in shared and value is not False},
+        options=tuple((key, value) for key, value in options.items() if key in extra),
+    )
+
+
+def by_kind(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' positions sorted by kind, and how many the first 1, 2, ... kinds hold."""
+    kinds = columns.groupby(["family", "kind"], sort=False).ngroup().to_numpy()
+    return np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()

@@ -1,0 +1,107 @@
+"""Gathering the tasks' predictions, for one target under one split."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .cache import Arrays
+from .pipelines import Problem
+from .splits import SCHEMES
+from .statistics import metrics
+from .tasks import Task
+
+
+@dataclass(frozen=True)
+class Tested:
+    """Every test of a trial under one labelling, with each pipeline's predictions.
+
+    In repeated splits a trial is tested more than once.
+    """
+
+    problem: Problem
+    scheme: str
+    trials: pd.DataFrame  # per test: subject, session, trial, fold
+    n_distinct: int
+    truth: np.ndarray
+    subject: np.ndarray  # per test, a position in `subjects`
+    subjects: list[str]
+    fold: np.ndarray  # per test, a position among all folds
+    arrays: Sequence[Arrays]
+
+    @classmethod
+    def gather(
+        cls, tasks: Sequence[Task], arrays: Sequence[Arrays], table: pd.DataFrame
+    ) -> "Tested":
+        """From tasks of one problem, scheme and permutation."""
+        folds = [
+            (task, n, fold) for task in tasks for n, fold in enumerate(task.folds, task.first_fold)
+        ]
+        rows = np.concatenate([task.unit.trials[fold.test] for task, _, fold in folds])
+        sizes = [len(fold.test) for _, _, fold in folds]
+        trials = table.iloc[rows][["subject", "session", "trial"]].reset_index(drop=True)
+        subject, subjects = pd.factorize(trials["subject"])
+        return cls(
+            tasks[0].unit.problem,
+            tasks[0].unit.scheme,
+            trials.assign(fold=np.repeat([n for _, n, _ in folds], sizes)),
+            len(np.unique(rows)),
+            np.concatenate([task.codes[fold.test] for task, _, fold in folds]),
+            subject,
+            subjects.tolist(),
+            np.repeat(np.arange(len(folds)), sizes),
+            arrays,
+        )
+
+    @property
+    def per_subject(self) -> bool:
+        """Whether each subject has models of their own. Then subjects count equally, else trials."""
+        return SCHEMES[self.scheme].per_subject
+
+    def at_every_setting(self, pipeline: int) -> np.ndarray:
+        """Predictions `(grid point, test)`."""
+        return np.concatenate([arrays[f"predictions{pipeline}"] for arrays in self.arrays], -1)
+
+    def rankings(self, pipeline: int) -> np.ndarray:
+        """The ranked columns `(fold, k)`."""
+        return np.concatenate([arrays[f"ranking{pipeline}"] for arrays in self.arrays])
+
+    def chosen(self, pipeline: int) -> np.ndarray:
+        """Each fold's grid point, as chosen inside its training trials."""
+        return np.concatenate([arrays["chosen"][pipeline] for arrays in self.arrays])
+
+    def nested(self, pipeline: int) -> np.ndarray:
+        """The prediction of each test at its fold's chosen grid point."""
+        return self.at_every_setting(pipeline)[
+            self.chosen(pipeline)[self.fold], np.arange(len(self.fold))
+        ]
+
+    def confusion(self, predictions: np.ndarray) -> np.ndarray:
+        """Predictions `(..., test)` as counts `(..., subject, true, predicted)`."""
+        n = len(self.problem.classes.names)
+        cells = (self.subject * n + self.truth) * n + predictions.reshape(-1, len(self.truth))
+        counts = [np.bincount(row, minlength=len(self.subjects) * n * n) for row in cells]
+        return np.reshape(counts, (*predictions.shape[:-1], len(self.subjects), n, n))
+
+    def scores(self, confusion: np.ndarray) -> dict[str, np.ndarray]:
+        """The overall scores of counts `(..., subject, true, predicted)`."""
+        if self.per_subject:
+            return {name: values.mean(-1) for name, values in metrics(confusion).items()}
+        return metrics(confusion.sum(-3))
+
+    def best_on_test(self, confusion: np.ndarray, metric: str) -> np.ndarray:
+        """Each test's grid point when the test folds choose it: per subject, or once for all."""
+        if self.per_subject:
+            return metrics(confusion)[metric].round(12).argmax(0)[self.subject]
+        return np.full(len(self.truth), self.scores(confusion)[metric].round(12).argmax())
+
+    def baselines(self) -> np.ndarray:
+        """Per subject, the accuracy of always answering the most common class."""
+        counts = self.confusion(self.truth).sum(-1)
+        hits = counts.max(-1) if self.per_subject else counts[:, counts.sum(0).argmax()]
+        return hits / counts.sum(-1)
+
+    def weights(self) -> np.ndarray:
+        """What each subject counts for in the overall accuracy."""
+        return np.ones(len(self.subjects)) if self.per_subject else np.bincount(self.subject)

@@ -1,0 +1,114 @@
+"""Claiming a run's folder, and filling it."""
+
+import platform
+import shutil
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__, atomic, run_files, tables
+from ..errors import InputError, check_choices
+from .scores import Tables
+
+_PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")
+_OWN_FILES = ("config.yaml", "report.html", *(f"{name}.csv" for name in run_files.TABLES))
+_OWN_FOLDERS = ("figures", "models")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run's folder."""
+
+    folder: Path
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the saved tables, such as `predictions`, `subjects` or `usage`."""
+        check_choices("table", [name], run_files.TABLES)
+        return run_files.read_table(Path(self.folder), name)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row per target, pipeline and way of tuning."""
+        return self.table("summary")
+
+    @property
+    def notes(self) -> list[str]:
+        """What the run had to say about the data."""
+        return run_files.read_record(Path(self.folder))["notes"]
+
+
+def _is_free(folder: Path, identity: str) -> bool:
+    """Whether the folder is new, or holds nothing but this same run."""
+    if not folder.exists():
+        return True
+    if folder.is_file():
+        raise InputError(f"{folder} is a file: give a folder for the results.")
+    if not (folder / run_files.RECORD).exists():
+        return all(entry.name.endswith(atomic.PARTIAL_SUFFIX) for entry in folder.iterdir())
+    record = run_files.read_record(folder)
+    return record.get("identity") == identity or record.get("status") == "failed"
+
+
+def _taken(folder: Path, what: str) -> InputError:
+    return InputError(
+        f"{folder} holds {what}. Choose another --out, or replace it with --overwrite."
+    )
+
+
+class RunFolder:
+    """The folder of the run in progress."""
+
+    def __init__(self, out: Path | None, name: str, identity: str, *, overwrite: bool) -> None:
+        """Without `out`, the first of runs/NAME, runs/NAME-2, ... that is free."""
+        if out is None:
+            stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)
+            candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+            out = next(path for path in candidates if overwrite or _is_free(path, identity))
+        elif not overwrite and not _is_free(out, identity):
+            raise _taken(
+                out, "a different run" if (out / run_files.RECORD).exists() else "other files"
+            )
+        self.path, self.identity = out, identity
+        self._earlier = (
+            {} if overwrite or not (out / run_files.RECORD).exists() else run_files.read_record(out)
+        )
+
+    def _record(self, status: str, **more: Any) -> None:
+        run_files.write_record(self.path, {"status": status, "identity": self.identity} | more)
+
+    def _is_finished(self) -> bool:
+        return self._earlier.get("status") == "finished"
+
+    def begin(self, config_text: str) -> None:
+        """Claim the folder. A finished run of the same config stays whole until it is replaced."""
+        if self._is_finished():
+            return
+        self._record("running")
+        for name in _OWN_FILES:
+            (self.path / name).unlink(missing_ok=True)
+        for name in _OWN_FOLDERS:
+            shutil.rmtree(self.path / name, ignore_errors=True)
+        atomic.write(self.path / "config.yaml", config_text)
+
+    def give_up(self) -> None:
+        """Free the folder after bad input: it holds no results, and a mended config may have it."""
+        if not self._is_finished() and not (self.path / "summary.csv").exists():
+            self._record("failed")
+
+    def check_data(self, content: str) -> None:
+        """Refuse to replace results that the same config gave on other data."""
+        if self._is_finished() and self._earlier["data"]["content"] != content:
+            raise _taken(self.path, "a run of this config on data that has changed since")
+
+    def finish(self, pieces: Tables, **record: Any) -> None:
+        """Write the tables, and last the record that says they are complete."""
+        for name, leading in run_files.TABLES.items():
+            parts = [part for part in pieces.get(name, []) if len(part)]
+            table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=leading)
+            tables.write_csv(self.path / f"{name}.csv", table)
+        versions = {"torcheeg-feats": __version__, "python": platform.python_version()}
+        self._record("finished", versions=versions | {p: version(p) for p in _PACKAGES}, **record)

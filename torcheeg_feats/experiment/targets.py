@@ -1,0 +1,85 @@
+"""A config's targets, as classes of the trials at hand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..data import labels
+from ..data.labels import Classes
+from ..errors import InputError, listing, located
+from .config import Target
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The classes of each target, and whether the data's own labels stand in for the config's."""
+
+    classes: dict[str, Classes]
+    stand_ins: bool
+    notes: tuple[str, ...]
+
+
+def _rules(name: str, target: Target, table: pd.DataFrame) -> labels.Rules | None:
+    is_quadrant = (target.column or name) == "quadrant" and "quadrant" not in table
+    return target.rules or (labels.QUADRANTS if is_quadrant else None)
+
+
+def _needed(name: str, target: Target, table: pd.DataFrame) -> list[str]:
+    rules = _rules(name, target, table)
+    return (
+        list({r: 0 for rule in rules.values() for r in rule}) if rules else [target.column or name]
+    )
+
+
+def _classes(
+    name: str, target: Target, table: pd.DataFrame, midpoints: Mapping[str, float]
+) -> Classes:
+    cuts = {
+        column: labels.midpoint(table, column, midpoints)
+        if target.threshold is None
+        else target.threshold
+        for column in _needed(name, target, table)
+    }
+    if rules := _rules(name, target, table):
+        return labels.rule_classes(table, rules, target.otherwise, cuts)
+    return labels.column_classes(table, target.column or name, cuts[target.column or name])
+
+
+def _own_labels(table: pd.DataFrame) -> list[str]:
+    names = labels.label_columns(table)
+    if not names:
+        raise InputError(
+            "the data has no labels to predict. Add an array of one value per trial to the .npz, "
+            "or a label column to a manifest; `extract` works without labels."
+        )
+    return [name for name in names if name in ("valence", "arousal")] or names
+
+
+def resolve_targets(
+    wanted: Mapping[str, Target | None], table: pd.DataFrame, midpoints: Mapping[str, float]
+) -> Targets:
+    """An optional target is passed over where the data lacks it. If none is left, or none is
+    given, the data's own labels are the targets."""
+    found, notes = {}, []
+    for name, target in wanted.items():
+        if target is None or (
+            target.optional and not set(_needed(name, target, table)) <= set(table)
+        ):
+            continue
+        with located(f"targets.{name}"):
+            classes = _classes(name, target, table, midpoints)
+            if not target.optional or set(target.classes or ()) <= set(classes.names):
+                found[name] = classes.only(target.classes) if target.classes else classes
+        if target.classes is None and (n_missing := (classes.codes < 0).sum()):
+            notes.append(
+                f"{name}: {n_missing} of {len(table)} trials have no class, and are left out."
+            )
+    if found:
+        return Targets(found, False, tuple(notes))
+    own = resolve_targets({name: Target() for name in _own_labels(table)}, table, midpoints)
+    if asked := [name for name, target in wanted.items() if target is not None]:
+        notes.append(
+            f"the data has no {' or '.join(asked)}, so the target is its {listing(own.classes)}."
+        )
+    return Targets(own.classes, bool(asked), (*notes, *own.notes))

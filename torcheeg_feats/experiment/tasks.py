@@ -1,0 +1,221 @@
+"""The units of work of a run: some outer folds of one problem, with their inner folds."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from ..errors import located
+from .cache import Arrays, Cache, digest
+from .config import Config
+from .folds import Evaluator
+from .pipelines import Pipeline, Problem
+from .samples import Samples
+from .splits import SCHEMES, Fold, Groups, assert_apart, inner_folds
+
+# The folds of a model over all subjects are shared out into at most this many tasks.
+_MOST_POOLED_TASKS = 12
+
+
+def generator(seed: int, *names: object) -> np.random.Generator:
+    """Random numbers that depend on the seed and on what they are for, and on nothing else."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Trials that are split among themselves: one subject's, or everyone's."""
+
+    problem: Problem
+    scheme: str
+    subject: str | None
+    trials: np.ndarray  # rows of the run's trial table
+    groups: Groups
+    samples: Samples
+    content: str
+
+    @property
+    def codes(self) -> np.ndarray:
+        """The class of each trial."""
+        return self.problem.classes.codes[self.trials]
+
+    def inputs(self, config: Config, device: str) -> list[Any]:
+        """What every result on this unit depends on, for the cache."""
+        fitted = [block.family.spec() for block in self.samples.layout.fitted]
+        data = [self.content, self.groups, self.subject, self.problem.classes.names, fitted]
+        return [*data, config.scale, config.seed, torch.device(device).type]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Outer folds to evaluate. Permutation 0 has the true labels."""
+
+    unit: Unit
+    permutation: int
+    codes: np.ndarray
+    folds: tuple[Fold, ...]
+    first_fold: int
+    config: Config
+    cache: Cache
+
+
+def _why_unusable(
+    codes: np.ndarray, groups: Groups, scheme: str, classes: tuple[str, ...]
+) -> str | None:
+    sizes = np.bincount(codes, minlength=len(classes))
+    if (sizes > 0).sum() < 2:
+        return f"one class only ({classes[codes[0]]})" if len(codes) else "no trial has a class"
+    if sizes.max() < 2:
+        return (
+            "one trial per class, so none can be held out; try split.scheme=leave_one_subject_out"
+        )
+    whole = SCHEMES[scheme].keeps_whole
+    if len(np.unique(getattr(groups, whole))) < 2:
+        return f"one {whole} only, so none can be held out; try split.scheme=kfold"
+    if scheme.endswith("within_session"):
+        blocks_per_session = pd.Series(groups.block).groupby(groups.session).nunique()
+        if blocks_per_session.min() < 2:
+            return "a session has one block only; try split.scheme=leave_one_block_out"
+    return None
+
+
+def plan_units(
+    problem: Problem, scheme: str, table: pd.DataFrame, samples: Samples
+) -> tuple[list[Unit], list[tuple[str, ...]]]:
+    """The problem's units under a scheme, and a row for each subject that has to be skipped."""
+    labelled = problem.classes.codes >= 0
+    subjects = table["subject"].unique().tolist() if SCHEMES[scheme].per_subject else [None]
+    units, skipped = [], []
+    for subject in subjects:
+        trials = np.flatnonzero(
+            labelled & (subject is None or (table["subject"] == subject).to_numpy())
+        )
+        groups = Groups.of(table.iloc[trials])
+        if reason := _why_unusable(
+            problem.classes.codes[trials], groups, scheme, problem.classes.names
+        ):
+            skipped.append((problem.target, subject or "all", "", reason))
+        else:
+            own = samples.of_trials(trials)
+            units.append(
+                Unit(
+                    problem,
+                    scheme,
+                    subject,
+                    trials,
+                    groups,
+                    own,
+                    digest(own.values, own.trial_of_row),
+                )
+            )
+    return units, skipped
+
+
+def _permuted(unit: Unit, rng: np.random.Generator) -> np.ndarray:
+    """Labels shuffled within each subject, or between subjects if each has one class.
+
+    Blocks or subjects of one class move as a whole, as their trials are not independent.
+    """
+    codes, subject = unit.codes, unit.groups.subject
+
+    def is_pure(groups: np.ndarray) -> bool:
+        return bool(pd.Series(codes).groupby(groups).nunique().max() == 1)
+
+    if is_pure(subject):
+        moving, within = subject, np.zeros_like(subject)
+    else:
+        moving, within = (
+            (unit.groups.block if is_pure(unit.groups.block) else unit.groups.trial),
+            subject,
+        )
+    _, first, group_of_trial = np.unique(moving, return_index=True, return_inverse=True)
+    shuffled = codes[first]
+    for stratum in np.unique(within):
+        members = within[first] == stratum
+        shuffled[members] = rng.permutation(shuffled[members])
+    return shuffled[group_of_trial]
+
+
+def plan_tasks(unit: Unit, config: Config, cache: Cache) -> Iterator[Task]:
+    """The tasks of a unit, for the true labels and then for each permutation."""
+    scheme = SCHEMES[unit.scheme]
+    for permutation in range(config.permutations + 1):
+        rng = generator(config.seed, unit.subject, permutation)
+        codes = _permuted(unit, rng) if permutation else unit.codes
+        folds = scheme.folds(unit.groups, codes, config.split, rng)
+        is_shared = not (
+            scheme.per_subject or permutation or unit.problem.target != unit.problem.base
+        )
+        step = math.ceil(len(folds) / _MOST_POOLED_TASKS) if is_shared else len(folds)
+        for first in range(0, len(folds), step):
+            yield Task(
+                unit, permutation, codes, tuple(folds[first : first + step]), first, config, cache
+            )
+
+
+def grid_scores(predictions: np.ndarray, truth: np.ndarray, metric: str) -> np.ndarray:
+    """The score of each grid point, rounded so that equal scores tie."""
+    weights = 1 / np.bincount(truth)[truth] if metric == "balanced_accuracy" else None
+    return np.average(predictions == truth, axis=-1, weights=weights).round(12)
+
+
+def choose_settings(
+    evaluator: Evaluator, folds: list[list[Fold]], pipelines: tuple[Pipeline, ...], metric: str
+) -> np.ndarray:
+    """The best grid point `(pipeline, outer fold)` over each outer fold's inner folds.
+
+    Ties go to the earlier point, which has the fewer features.
+    """
+    chosen = np.zeros((len(pipelines), len(folds)), np.int32)
+    tuned = [position for position, pipeline in enumerate(pipelines) if pipeline.grid_size > 1]
+    outcomes = evaluator.predict(
+        [f for inner in folds for f in inner], [pipelines[i] for i in tuned]
+    )
+    for position, by_fold in zip(tuned, outcomes, strict=True):
+        remaining = iter(by_fold)
+        for outer, inner in enumerate(folds):
+            if inner:
+                predictions = np.concatenate([next(remaining).predictions for _ in inner], -1)
+                truth = evaluator.codes[np.concatenate([fold.test for fold in inner])]
+                chosen[position, outer] = grid_scores(predictions, truth, metric).argmax()
+    return chosen
+
+
+def evaluator_for(unit: Unit, codes: np.ndarray, config: Config, device: str) -> Evaluator:
+    """The evaluator of a unit's trials. Folds are computed in float64, which MPS lacks."""
+    device = "cpu" if torch.device(device).type == "mps" else device
+    return Evaluator(
+        unit.samples, codes, unit.problem.classes.names, config.scale, config.seed, device
+    )
+
+
+def _evaluate(task: Task, device: str) -> Arrays:
+    unit, split, pipelines = task.unit, task.config.split, task.unit.problem.pipelines
+    kept_whole = SCHEMES[unit.scheme].keeps_whole
+    whole = getattr(unit.groups, kept_whole)
+    evaluator = evaluator_for(unit, task.codes, task.config, device)
+    inner = []
+    for number, fold in enumerate(task.folds, task.first_fold):
+        assert_apart(whole[fold.train], whole[fold.test], kept_whole)
+        rng = generator(task.config.seed, unit.subject, task.permutation, number)
+        inner.append(inner_folds(fold, whole, task.codes, split.inner_folds, rng))
+    arrays = {"chosen": choose_settings(evaluator, inner, pipelines, split.metric)}
+    for position, outcomes in enumerate(evaluator.predict(task.folds, pipelines)):
+        predictions = np.concatenate([outcome.predictions for outcome in outcomes], -1)
+        arrays[f"predictions{position}"] = predictions.astype(np.int8)
+        arrays[f"ranking{position}"] = np.stack([o.ranking for o in outcomes]).astype(np.int32)
+    return arrays
+
+
+def run_task(task: Task, device: str) -> tuple[Arrays, bool]:
+    """A task's predictions, rankings and chosen grid points, and whether they were cached."""
+    unit, config = task.unit, task.config
+    folds = [unit.scheme, config.split.model_dump(), task.folds, task.first_fold, task.permutation]
+    inputs = [unit.inputs(config, device), folds, task.codes, unit.problem.pipelines]
+    with located(unit.problem.target + (f", subject {unit.subject}" if unit.subject else "")):
+        return task.cache.get("folds", inputs, lambda: _evaluate(task, device))

@@ -1,0 +1,172 @@
+"""Which columns, families, bands and electrodes the selectors choose."""
+
+import dataclasses
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from ..selection.scaling import fit_scaler
+from .cache import Arrays, Cache
+from .config import Config
+from .folds import rank_columns
+from .pipelines import Pipeline
+from .results import Tested
+from .scores import Tables
+from .splits import Fold
+from .statistics import metrics
+from .tasks import Unit, evaluator_for, generator
+
+_MOST_LISTED_COLUMNS = 200
+
+
+def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_array]:
+    """Every family, type, band and channel (`by`, `value`), and its share in each column.
+
+    A pair counts half for each electrode, and a ratio half for each band.
+    """
+    band = columns["band"].fillna("broadband")
+    kind = columns["kind"].where(columns["kind"] != columns["family"], "")
+    types = (
+        (columns["family"] + " " + kind + " " + columns["band"].fillna(""))
+        .str.split()
+        .str.join(" ")
+    )
+    parts = {
+        "family": columns["family"],
+        "type": types,
+        "band": band.str.split("/").explode(),
+        "channel": pd.concat([columns["channel"], columns["channel2"]]).dropna(),
+    }
+    frames = [
+        pd.DataFrame(
+            {"by": by, "value": values, "share": 1 / values.groupby(level=0).transform("size")}
+        )
+        for by, values in parts.items()
+    ]
+    long = pd.concat(frames)
+    groups = long.groupby(["by", "value"], sort=False).ngroup().to_numpy()
+    names = long[["by", "value"]].drop_duplicates().reset_index(drop=True)
+    entries = (long["share"].to_numpy(float), (groups, long.index.to_numpy()))
+    return names, scipy.sparse.csr_array(entries, shape=(len(names), len(columns)))
+
+
+class UsageCounter:
+    """Turns chosen columns into usage: how much more often a group is chosen than by chance."""
+
+    def __init__(self, columns: pd.DataFrame) -> None:
+        self.columns = columns
+        self.groups, self.shares = _memberships(columns)
+
+    def _picks(self, rankings: np.ndarray, widths: np.ndarray) -> scipy.sparse.csr_array:
+        """A matrix (column, ranking) with 1 for each column among a ranking's first."""
+        ranking, rank = np.nonzero(
+            (np.arange(rankings.shape[1]) < widths[:, None]) & (rankings >= 0)
+        )
+        entries = (np.ones(len(rank)), (rankings[ranking, rank], ranking))
+        return scipy.sparse.csr_array(entries, shape=(len(self.columns), len(rankings)))
+
+    def table(
+        self, pipeline: Pipeline, rankings: np.ndarray, widths: np.ndarray, weights: np.ndarray
+    ) -> pd.DataFrame:
+        """Per group: its share of the picks, its share of the columns on offer, and their ratio."""
+        picks = self._picks(rankings, widths)
+        picked = (self.shares @ picks).toarray() / picks.sum(0)
+        offered = self.shares[:, pipeline.columns].sum(1) / len(pipeline.columns)
+        weights = weights if weights.any() else np.ones_like(weights)
+        mean = np.average(picked, axis=1, weights=weights)
+        spread = np.sqrt(np.average((picked - mean[:, None]) ** 2, axis=1, weights=weights))
+        table = self.groups.assign(share_chosen=mean, share_offered=offered, usage_sd=spread)[
+            offered > 0
+        ]
+        table.insert(2, "usage", table["share_chosen"] / table["share_offered"])
+        return table.assign(usage_sd=table["usage_sd"] / table["share_offered"])
+
+    def fold_tables(self, tested: Tested) -> Tables:
+        """`usage` and `selected` at each fold's chosen count, weighted by the accuracy it reached."""
+        tables: Tables = defaultdict(list)
+        for position, pipeline in enumerate(tested.problem.pipelines):
+            if not pipeline.reducer.ranks or tested.problem.target != tested.problem.base:
+                continue
+            key = {"target": tested.problem.target, "split": tested.scheme} | pipeline.names
+            rankings = tested.rankings(position)
+            widths = np.array(pipeline.widths)[tested.chosen(position) // len(pipeline.variants)]
+            weights = np.ones(len(rankings))
+            if tested.per_subject:
+                subject_of_fold = tested.subject[np.unique(tested.fold, return_index=True)[1]]
+                accuracy = metrics(tested.confusion(tested.nested(position)))["accuracy"]
+                weights = (accuracy / np.bincount(subject_of_fold))[subject_of_fold]
+            usage = self.table(pipeline, rankings, widths, weights)
+            tables["usage"].append(
+                pd.DataFrame(key | {"source": "folds", "top": np.nan} | dict(usage))
+            )
+            share = self._picks(rankings, widths).sum(1) / len(rankings)
+            best = np.argsort(-share, kind="stable")[
+                : min(np.count_nonzero(share), _MOST_LISTED_COLUMNS)
+            ]
+            listed = {
+                "column": self.columns["name"].to_numpy()[best],
+                "share_of_folds": share[best],
+            }
+            tables["selected"].append(pd.DataFrame(key | listed))
+        return tables
+
+    def resampled_tables(self, jobs: list["ResamplingJob"], results: list[Arrays]) -> Tables:
+        """`usage` among the first `top` columns of each subsample, for the units of one problem."""
+        tables: Tables = defaultdict(list)
+        unit = jobs[0].unit
+        for position, pipeline in enumerate(jobs[0].pipelines()):
+            rankings = np.concatenate([arrays[str(position)] for arrays in results])
+            key = {"target": unit.problem.target, "split": unit.scheme} | pipeline.names
+            for top in sorted({min(top, rankings.shape[1]) for top in jobs[0].config.usage.top}):
+                usage = self.table(
+                    pipeline, rankings, np.full(len(rankings), top), np.ones(len(rankings))
+                )
+                tables["usage"].append(
+                    pd.DataFrame(key | {"source": "resamples", "top": top} | dict(usage))
+                )
+        return tables
+
+
+@dataclass(frozen=True)
+class ResamplingJob:
+    """Ranking a unit's columns on subsamples of its trials. No score comes from it."""
+
+    unit: Unit
+    config: Config
+    cache: Cache
+
+    def pipelines(self) -> list[Pipeline]:
+        """One pipeline, without a classifier, per feature set and ranking selector."""
+        ranking = [p for p in self.unit.problem.pipelines if p.reducer.ranks]
+        distinct = {(p.features, p.selector): p for p in ranking}
+        return [dataclasses.replace(p, classifier="", variants=()) for p in distinct.values()]
+
+
+def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
+    unit, usage = job.unit, job.config.usage
+    rng, n = generator(job.config.seed, unit.subject, "usage"), len(unit.trials)
+    size = max(round(usage.fraction * n), 2)
+    folds = [Fold(np.sort(rng.permutation(n)[:size]), np.arange(0)) for _ in range(usage.resamples)]
+    evaluator = evaluator_for(unit, unit.codes, job.config, device)
+    arrays = {}
+    for position, pipeline in enumerate(job.pipelines()):
+        k = min(max(usage.top), len(pipeline.columns))
+        rankings = np.empty((len(folds), k), np.int32)
+        for positions, rows in evaluator.stacks(folds, len(pipeline.columns)):
+            train = rows.columns(pipeline.columns)[0]
+            train = fit_scaler(train, job.config.scale)(train)
+            rankings[positions] = rank_columns(train, rows.labels, rows.n_classes, pipeline, k).of(
+                pipeline
+            )
+        arrays[str(position)] = rankings
+    return arrays
+
+
+def run_resampling(job: ResamplingJob, device: str) -> tuple[Arrays, bool]:
+    """Each pipeline's rankings `(subsample, k)`, and whether they were cached."""
+    unit, config = job.unit, job.config
+    inputs = [unit.inputs(config, device), unit.codes, job.pipelines(), config.usage.model_dump()]
+    return job.cache.get("usage", inputs, lambda: _rank_subsamples(job, device))

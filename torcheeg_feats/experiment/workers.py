@@ -1,0 +1,150 @@
+"""Spreading jobs over processes, GPUs or a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+import torch
+from threadpoolctl import ThreadpoolController
+
+from ..errors import InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+_MOST_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
+_CONNECT_SECONDS = 20
+
+
+def check_device(name: str) -> str:
+    """The device's full name; `auto` is the GPU if there is one."""
+    available = {
+        "cpu": True,
+        "cuda": torch.cuda.is_available(),
+        "mps": torch.backends.mps.is_available(),
+    }
+    if name == "auto":
+        return "cuda" if available["cuda"] else "cpu"
+    kind, _, index = name.partition(":")
+    if kind not in available or (index and not index.isdigit()):
+        raise InputError(f"unknown device '{name}'. Choose from: auto, cpu, cuda, cuda:N, mps.")
+    if not available[kind] or (kind == "cuda" and int(index or 0) >= torch.cuda.device_count()):
+        raise InputError(f"torch finds no device '{name}' on this machine. Use --device cpu.")
+    return name
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Busy neighbours slow threaded torch manyfold, and sums must not depend on the job count."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with ThreadpoolController().limit(limits=1):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _attempt(
+    work: Callable[[Job, str], Result], job: Job, index: int, device: str
+) -> tuple[int, Any]:
+    """Bad input comes back as a value, so that it does not end the other jobs."""
+    try:
+        device = check_device(device)
+        if device == "cuda":
+            device = f"cuda:{index % torch.cuda.device_count()}"
+        with _one_thread():
+            return index, work(job, device)
+    except InputError as error:
+        return index, error
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where jobs run. Their results do not depend on it."""
+
+    device: str = "auto"
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
+            raise InputError(f"jobs must be 1 or more, or -1 for every core, not {self.jobs}.")
+        if self.scheduler is None:
+            check_device(self.device)
+
+    def count(self) -> int:
+        """How many processes to use."""
+        if self.jobs is not None:
+            return joblib.cpu_count() if self.jobs == -1 else self.jobs
+        device = check_device(self.device)
+        if device == "cpu":
+            return min(joblib.cpu_count(), _MOST_AUTOMATIC_JOBS)
+        return torch.cuda.device_count() if device == "cuda" else 1
+
+    def map(
+        self, work: Callable[[Job, str], Result], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Result | InputError]]:
+        """Each job's position and the result of `work(job, device)`, as they finish."""
+        if self.scheduler is not None:
+            yield from self._on_cluster(work, jobs)
+        elif self.count() == 1 or len(jobs) == 1:
+            yield from (_attempt(work, job, i, self.device) for i, job in enumerate(jobs))
+        else:
+            yield from self._in_processes(work, jobs)
+
+    def _in_processes(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
+        calls = (joblib.delayed(_attempt)(work, job, i, self.device) for i, job in enumerate(jobs))
+        parallel = joblib.Parallel(
+            self.count(),
+            backend="loky",
+            return_as="generator_unordered",
+            batch_size=1,
+            mmap_mode="c",
+        )
+        try:
+            yield from parallel(calls)
+        except BrokenProcessPool:
+            raise InputError(
+                "a worker process was killed, most often for lack of memory. Run the same command "
+                "with fewer --jobs: finished work is kept."
+            ) from None
+
+    def _on_cluster(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
+        try:
+            client = distributed.Client(
+                self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {self.scheduler} ({error}). Check the address."
+            ) from None
+        with client:
+            futures = [
+                client.submit(_Call(work, job, i, self.device), pure=False)
+                for i, job in enumerate(jobs)
+            ]
+            try:
+                for future in distributed.as_completed(futures, loop=client.loop):
+                    yield future.result()
+            except distributed.KilledWorker:
+                raise InputError(
+                    "one job killed several Dask workers, most often for lack of memory. Give them "
+                    "more, and run the same command again: finished work is kept."
+                ) from None
+
+
+class _Call:
+    """A job that Dask ships whole, rather than searching its arguments for graph keys."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __call__(self) -> Any:
+        return _attempt(*self.arguments)

@@ -1,0 +1,76 @@
+"""Checking a batch of trials, and feeding it to the families chunk by chunk."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from ..functional.execution import chunk_length, use_kernel
+from ..functional.signal import Signal, as_float_tensor, without_autocast
+
+
+def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
+    """A float tensor `(..., channel, time)` that matches the channel names."""
+    x = as_float_tensor(x)
+    n = len(ch_names)
+    if x.ndim >= 2 and x.shape[-2] == n:
+        return x
+    problem = f"{what} must have the shape (..., {n} channels, time), not {tuple(x.shape)}."
+    if x.ndim >= 2 and n in x.shape:
+        axis = -1 if x.shape[-1] == n else list(x.shape).index(n)
+        raise InputError(f"{problem} The axes look swapped: pass x.swapaxes({axis}, -2).")
+    raise InputError(f"{problem} Give one name per channel in ch_names.")
+
+
+def _refuse_non_finite(trials: Tensor, ch_names: Sequence[str], what: str) -> None:
+    """Checked only where it costs no device sync; elsewhere a NaN shows in the features."""
+    if not use_kernel(trials) or np.isfinite(trials.detach().sum(-1).numpy()).all():
+        return
+    for trial, channel, sample in np.argwhere(~np.isfinite(trials.detach().numpy()))[:1]:
+        raise InputError(
+            f"{what}: trial {trial}, channel {ch_names[channel]} has a NaN or infinite value at "
+            f"sample {sample}. Repair or drop that trial or channel."
+        )
+
+
+def extract_in_chunks(
+    extract: Callable[[Signal], Tensor],
+    x: Any,
+    baseline: Any,
+    *,
+    ch_names: Sequence[str],
+    device: torch.device,
+    workspace: float,
+    memory_budget: int,
+) -> Tensor:
+    """Apply `extract` to signals `(trial, channel, time)`, keeping the batch shape of `x`.
+
+    Data on the CPU is moved to `device` one chunk at a time.
+    """
+    x = as_trials(x, ch_names)
+    if x.numel() == 0:
+        raise InputError(f"the signals are empty: their shape is {tuple(x.shape)}.")
+    device = device if x.device.type == "cpu" else x.device
+    dtype = torch.float32 if device.type == "mps" else x.dtype
+    trials = x.reshape(-1, *x.shape[-2:])
+    _refuse_non_finite(trials, ch_names, "signals")
+    if baseline is not None:
+        baseline = as_trials(baseline, ch_names, "the baseline")
+        if baseline.shape[:-1] != x.shape[:-1]:
+            raise InputError("the baseline must have the signals' shape in every axis but time.")
+        baseline = baseline.reshape(-1, *baseline.shape[-2:])
+        _refuse_non_finite(baseline, ch_names, "the baseline")
+
+    def extract_rows(rows: slice) -> Tensor:
+        before = None if baseline is None else Signal(baseline[rows].to(device, dtype))
+        chunk = trials[rows].to(device, dtype)
+        return extract(Signal(chunk, baseline=before, memory_budget=memory_budget))
+
+    trial_bytes = trials.shape[1] * trials.shape[2] * trials.element_size()
+    length = chunk_length(trial_bytes, workspace, device, memory_budget)
+    with without_autocast(device):
+        out = torch.cat([extract_rows(slice(i, i + length)) for i in range(0, len(trials), length)])
+    return out.reshape(x.shape[:-2] + out.shape[1:])

@@ -1,0 +1,42 @@
+"""Families of every pair of channels."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from .. import functional
+from ..functional.information import MOST_BINS
+from ..options import Overlap, Positive
+from .family import Family
+from .spectral import Spectral
+
+
+class CrossSpectral(Spectral):
+    """The options of a family that compares the spectra of two channels over frames."""
+
+    PAIRWISE = True
+
+    overlap: Overlap = 0.5
+
+
+class Coherence(CrossSpectral, name="coherence"):
+    """Magnitude-squared coherence per band."""
+
+    function = functional.coherence
+
+
+class Pearson(Family, name="pearson"):
+    """Pearson's correlation."""
+
+    function = functional.pearson
+    PAIRWISE = True
+
+
+class MutualInformation(Family, name="mutual_information"):
+    """Mutual information from a joint histogram."""
+
+    function = functional.mutual_information
+    PAIRWISE = True
+
+    bins: Annotated[int, Field(ge=2, le=MOST_BINS)] = 16
+    temperature: Positive | None = None

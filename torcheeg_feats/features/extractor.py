@@ -1,0 +1,214 @@
+"""Many families as one module."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.base import BaseEstimator, TransformerMixin
+from torch import Tensor, nn
+
+from ..electrodes import check_names
+from ..errors import InputError
+from ..functional import numerics
+from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, chunk_length
+from ..functional.signal import Signal
+from ..options import known_options, spelled
+from .batching import extract_in_chunks
+from .columns import column_table
+from .epochs import signals_of
+from .family import Family, FittedFamily, build_family, families
+from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step, build_step
+from .presets import PRESETS, preset
+
+FamilySpec = str | Mapping[str, Any] | Family
+StepSpec = str | Mapping[str, Any] | Step
+
+
+def _listed(specs: Any) -> list[Any]:
+    return [specs] if isinstance(specs, str | Mapping | nn.Module) else list(specs)
+
+
+def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
+    """A preset's own steps follow the user's, but come before a cut into windows."""
+    specs: list[Any] = []
+    steps = _listed(preprocess)
+    ends_in_windows = bool(steps) and (
+        isinstance(steps[-1], SlidingWindows)
+        or (isinstance(steps[-1], Mapping) and "windows" in steps[-1])
+    )
+    for spec in _listed(features):
+        if isinstance(spec, str):
+            spec = spelled("feature family or preset", spec, [*families(), *PRESETS])
+        if isinstance(spec, str) and spec in PRESETS:
+            specs += PRESETS[spec].features
+            at = len(steps) - ends_in_windows
+            steps[at:at] = PRESETS[spec].preprocess
+        else:
+            specs.append(spec)
+    return specs, steps
+
+
+class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
+    """Feature families side by side: `(..., channel, time)` to `(..., column)`.
+
+    The families share their spectra, band signals and moments. Calling it gives tensors with
+    gradients; `fit` and `transform` make it a scikit-learn transformer.
+
+    Args:
+        features: Each a family's or preset's name, `{name: {option: value}}`, or a `Family`.
+        sfreq: The sampling rate in Hz.
+        ch_names: One name per channel.
+        preprocess: Steps to apply first, written like the families. With `windows` as the
+            last, the result is `(..., window, column)`.
+        memory_budget: Bytes of working memory, which set how many trials go through at once.
+    """
+
+    def __init__(
+        self,
+        features: FamilySpec | Sequence[FamilySpec],
+        *,
+        sfreq: float,
+        ch_names: Sequence[str],
+        preprocess: StepSpec | Sequence[StepSpec] = (),
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    ) -> None:
+        super().__init__()
+        self.features = features
+        self.sfreq = sfreq
+        self.ch_names = ch_names
+        self.preprocess = preprocess
+        self.memory_budget = memory_budget
+        if not memory_budget >= MIB:
+            raise InputError(
+                f"memory_budget is in bytes: give at least 2**20, not {memory_budget}."
+            )
+        specs, step_specs = _with_presets_expanded(features, preprocess)
+        if not specs:
+            raise InputError("give at least one feature family, as in ['hjorth'].")
+
+        self._names = names = check_names(ch_names)
+        steps: list[Step] = []
+        for spec in step_specs:
+            if steps and isinstance(steps[-1], SlidingWindows):
+                raise InputError("'windows' must be the last preprocessing step.")
+            steps.append(build_step(spec, sfreq, names))
+            sfreq, names = steps[-1].out_sfreq, steps[-1].out_ch_names
+        built = [build_family(spec, sfreq, names) for spec in specs]
+        self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
+        self._columns = column_table([column for family in built for column in family.layout()])
+        self._workspace = sum(family.workspace() for family in built)
+
+    @classmethod
+    def from_preset(
+        cls, name: str, *, sfreq: float, ch_names: Sequence[str], **options: Any
+    ) -> Self:
+        """The features of a published study. `torcheeg-feats list` shows the names."""
+        preset(name)
+        return cls(name, sfreq=sfreq, ch_names=ch_names, **options)
+
+    @property
+    def families(self) -> list[Family]:
+        """The family modules, in the order of their columns."""
+        return [family for family in self._families if isinstance(family, Family)]
+
+    @property
+    def steps(self) -> list[Step]:
+        """The preprocessing modules, in order."""
+        return [step for step in self._steps if isinstance(step, Step)]
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """One row per column: name, family, kind, band, channel, channel2."""
+        return self._columns.copy()
+
+    def settings(self) -> dict[str, Any]:
+        """Plain keywords from which an equal extractor can be built, with every default filled in."""
+        return {
+            "features": [family.spec() for family in self.families],
+            "sfreq": float(self.sfreq),
+            "ch_names": list(self._names),
+            "preprocess": [step.spec() for step in self.steps],
+        }
+
+    def _apply_to_families(
+        self, of_family: Callable[[Family, Signal], Tensor], x: Any, baseline: Any
+    ) -> Tensor:
+        def side_by_side(signal: Signal) -> Tensor:
+            return torch.cat([of_family(family, signal) for family in self.families], -1)
+
+        def after_steps(signal: Signal) -> Tensor:
+            for step in self.steps:
+                signal = step.change(signal)
+            # Windows multiply the batch, so what the steps give is cut into chunks again.
+            *batch, n_channels, n_times = signal.samples.shape
+            signal = signal.mapped("trials", lambda y: y.flatten(0, -3))
+            trial_bytes = n_channels * n_times * signal.dtype.itemsize
+            length = chunk_length(
+                trial_bytes, self._workspace, signal.samples.device, signal.memory_budget
+            )
+            return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(
+                0, batch
+            )
+
+        return extract_in_chunks(
+            after_steps if self.steps else side_by_side,
+            x,
+            baseline,
+            ch_names=self._names,
+            device=self.families[0].device,
+            workspace=STEP_WORKSPACE * len(self.steps) or self._workspace,
+            memory_budget=self.memory_budget,
+        )
+
+    def forward(self, x: Any, *, baseline: Any = None) -> Tensor:
+        """The features of a tensor or array `(..., channel, time)`, in its precision.
+
+        `baseline` is the signal from before the stimulus, for families that ask for it.
+        """
+        return self._apply_to_families(lambda f, signal: f.values(signal).flatten(1), x, baseline)
+
+    def _summarise(self, x: Any, baseline: Any = None) -> Tensor:
+        """As `forward`, with each fitted family's summaries in the place of its columns."""
+        return self._apply_to_families(lambda f, signal: f.summarise(signal), x, baseline)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the families that learn from class labels, such as `csp`. Others need no fitting."""
+        fitted = [family for family in self.families if isinstance(family, FittedFamily)]
+        if not fitted:
+            return self
+        x = signals_of(X, self.sfreq, self._names)
+        if y is None or np.shape(y) != np.shape(x)[:1] or len(np.unique(y)) < 2:
+            raise InputError(
+                f"{fitted[0].name} needs y: one class label per trial, of 2 or more classes."
+            )
+        classes, codes = np.unique(y, return_inverse=True)
+        for family in fitted:
+            alone = FeatureExtractor(
+                family, sfreq=self.sfreq, ch_names=self._names, preprocess=self.steps
+            )
+            with torch.no_grad():
+                summaries = numerics.widen(alone._summarise(x).flatten(0, -2).cpu())
+            labels = torch.from_numpy(codes).repeat_interleave(len(summaries) // len(codes))
+            family.adopt(family.learn(summaries[None], labels[None], len(classes))[0])
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """The features of an array `(trial, channel, time)` or of MNE `Epochs`, as an array."""
+        with torch.no_grad():
+            return self(signals_of(X, self.sfreq, self._names)).cpu().numpy()
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The column names."""
+        return self._columns["name"].to_numpy(object)
+
+    def set_params(self, **params: Any) -> Self:
+        """Build the extractor again with some arguments changed."""
+        current, device = self.get_params(deep=False), self.families[0].device
+        changed = type(self)(**current | known_options(params, current)).to(device)
+        self.__dict__.update(changed.__dict__)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True  # an unfitted family says so itself, by name

@@ -1,0 +1,247 @@
+"""The base of every feature family, and the registry of their names."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from itertools import chain, combinations
+from typing import Any, ClassVar
+
+import pandas as pd
+import torch
+from torch import Tensor
+
+from .. import electrodes
+from ..errors import InputError, check_choices
+from ..functional.bands import all_edges
+from ..functional.constants import take
+from ..functional.execution import DEFAULT_MEMORY_BUDGET
+from ..functional.filtering import band_signal
+from ..functional.signal import WORKSPACE, Signal
+from ..functional.spectrum import framing
+from ..functional.timing import sample_range
+from ..options import Count, Names, Overlap, Positive, name_and_options, spelled
+from .batching import extract_in_chunks
+from .columns import Cell, Column, Site, column_table, describe
+from .configurable import Configurable
+from .option_types import NamedBands, Span
+
+FAMILIES: dict[str, type["Family"]] = {}
+# Working memory of one float64 band signal and its FFTs, in multiples of the input.
+_FILTER_WORKSPACE = 16
+
+
+class Family(Configurable):
+    """A feature family: `(..., channel, time)` to `(..., column)`.
+
+    A subclass declares its options as annotated attributes, and either sets `function` or
+    overrides `compute`. Passing `name=` in the class statement registers it.
+
+    The options below belong to every family, and act in this order.
+
+    Args:
+        channels: Use only these channels.
+        span: Use only `[start, stop)` in seconds. Negative times count from the end.
+        last: Use only the last so many seconds, or all of a shorter signal.
+        filter: Band-filter first, giving one set of columns per band.
+        filter_order: The Butterworth design order.
+        window: Compute in sliding windows of so many seconds, and average over them.
+        window_overlap: The fraction by which those windows overlap.
+        label: Begin the column names with this instead of the family's name.
+    """
+
+    # Called with the signal, and with those of the family's options that it has keywords for.
+    function: ClassVar[Callable[..., Tensor]]
+    KINDS: ClassVar[tuple[str, ...]] = ()
+    PAIRWISE: ClassVar[bool] = False
+    # Peak working memory, in multiples of the input.
+    WORKSPACE: ClassVar[float] = WORKSPACE
+
+    channels: Names | None = None
+    span: Span | None = None
+    last: Positive | None = None
+    filter: NamedBands | None = None
+    filter_order: Count = 4
+    window: Positive | None = None
+    window_overlap: Overlap = 0.0
+    label: str | None = None
+
+    def __init_subclass__(cls, *, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is None:
+            return
+        taken = FAMILIES.get(name)
+        # Defining one's own family again, as a notebook cell does, replaces it.
+        if taken is not None and taken.__module__ != cls.__module__:
+            raise InputError(
+                f"the family name '{name}' belongs to {taken.__module__}: rename yours."
+            )
+        cls.name = name
+        FAMILIES[name] = cls
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._n_cells = len(self.cells())
+
+    def setup(self) -> None:
+        wanted = self.ch_names if self.channels is None else self.channels
+        self.picks = tuple(electrodes.indices(wanted, self.ch_names))
+        self.picked = electrodes.check_names([self.ch_names[i] for i in self.picks])
+        options = self.options()
+        for bands in (self.filter, options.get("bands")):
+            if isinstance(bands, Mapping):
+                all_edges(bands, self.sfreq)
+        if self.KINDS:
+            check_choices("kind", options["kinds"], self.KINDS)
+        if self.PAIRWISE and len(self.picks) < 2:
+            raise InputError("this family compares channels, so it needs 2 or more.")
+        self._settings = repr((self.name, self.ch_names, options | {"label": None}))
+
+    def cells(self) -> list[Cell]:
+        """What `compute` gives for each channel or pair, in order: bands, then kinds."""
+        options = self.options()
+        kinds, bands = options.get("kinds", [self.name]), options.get("bands", [None])
+        return [Cell(kind, band) for band in bands for kind in kinds]
+
+    def sites(self) -> list[Site]:
+        """The channels or pairs along the first axis that `compute` adds."""
+        if self.PAIRWISE:
+            return [Site(*pair) for pair in combinations(self.picked, 2)]
+        return [Site(channel) for channel in self.picked]
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords for `function`."""
+        return {option: getattr(self, option) for option in _keywords(type(self))}
+
+    def compute(self, signal: Signal) -> Tensor:
+        """`(..., channel, time)` to `(..., site, cell)`; the cells may span any number of axes."""
+        return type(self).function(signal, **self.arguments())
+
+    def filtered_cells(self) -> list[Cell]:
+        """The cells of every band of `filter`."""
+        if self.filter is None:
+            return self.cells()
+        return [
+            Cell(cell.kind, f"{name}:{cell.band}" if cell.band else name)
+            for name in self.filter
+            for cell in self.cells()
+        ]
+
+    def layout(self) -> list[Column]:
+        """Every column, in order."""
+        cells, label = self.filtered_cells(), self.label or self.name
+        return [describe(label, self.name, cell, site) for site in self.sites() for cell in cells]
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """One row per column: name, family, kind, band, channel, channel2."""
+        return column_table(self.layout())
+
+    def workspace(self) -> float:
+        """Peak working memory with these options, in multiples of the input."""
+        each = self.WORKSPACE / (1 - self.window_overlap)
+        return len(self.filter) * (each + _FILTER_WORKSPACE) if self.filter else each
+
+    def _selected(self, signal: Signal) -> Signal:
+        """The chosen channels and time span."""
+        if self.picked != self.ch_names:
+            signal = signal.mapped(("channels", self.picks), lambda x: take(x, -2, self.picks))
+        start, stop = sample_range(self.span, self.sfreq, signal.n_times)
+        if self.last is not None:
+            start = max(start, stop - round(self.last * self.sfreq))
+        if stop - start == signal.n_times:
+            return signal
+        return signal.derived(("span", start, stop), lambda x: x[..., start:stop].contiguous())
+
+    def views(self, signal: Signal) -> list[Signal]:
+        """The signals that `compute` sees: one, or one per band of `filter`."""
+        signal = self._selected(signal)
+        if self.filter is None:
+            return [signal]
+        return [band_signal(signal, self.sfreq, b, self.filter_order) for b in self.filter.values()]
+
+    def _of_view(self, view: Signal) -> Tensor:
+        n_trials, n_cells = len(view.samples), self._n_cells
+        if self.window is None:
+            return self.compute(view).reshape(n_trials, -1, n_cells)
+        windows = view.windows(*framing(self.sfreq, self.window, self.window_overlap)[:2])
+        return self.compute(windows).mean(1).reshape(n_trials, -1, n_cells)
+
+    def values(self, signal: Signal) -> Tensor:
+        """`(trial, channel, time)` to `(trial, site, cell)`, shared between equal families."""
+        has_state = any(t.numel() for t in chain(self.parameters(), self.buffers()))
+        try:
+            return signal.shared(
+                ("family", id(self) if has_state else self._settings),
+                lambda: torch.cat([self._of_view(view) for view in self.views(signal)], -1),
+            )
+        except InputError as error:
+            raise InputError(f"{self.label or self.name}: {error}") from None
+
+    def summarise(self, signal: Signal) -> Tensor:
+        """`(trial, summary_size())`: all that can be computed of a trial before any fitting."""
+        return self.values(signal).flatten(1)
+
+    def summary_size(self) -> int:
+        """How many values `summarise` gives per trial."""
+        return len(self.layout())
+
+    def forward(self, x: Any, *, baseline: Any = None) -> Tensor:
+        """`(..., channel, time)` to `(..., column)`."""
+        return extract_in_chunks(
+            lambda signal: self.values(signal).flatten(1),
+            x,
+            baseline,
+            ch_names=self.ch_names,
+            device=self.device,
+            workspace=self.workspace(),
+            memory_budget=DEFAULT_MEMORY_BUDGET,
+        )
+
+
+class FittedFamily(Family):
+    """A family that learns from labels, and so is fitted again on each training fold.
+
+    The costly part, `summarise`, needs no labels and is computed once per trial.
+    """
+
+    def learn(self, summaries: Tensor, labels: Tensor, n_classes: int) -> Tensor:
+        """The fitted state `(fold, ...)` from summaries (fold, trial, summary) and class codes."""
+        raise NotImplementedError
+
+    def project(self, summaries: Tensor, state: Tensor) -> Tensor:
+        """The columns `(fold, trial, column)` of summaries under each fold's state."""
+        raise NotImplementedError
+
+    def adopt(self, state: Tensor) -> None:
+        """Keep the state of one fold, for `forward` to use."""
+        raise NotImplementedError
+
+
+@cache
+def _keywords(family: type[Family]) -> tuple[str, ...]:
+    accepted = inspect.signature(family.function).parameters
+    return tuple(option for option in ("sfreq", *family.defaults()) if option in accepted)
+
+
+@cache
+def _import_installed_families() -> None:
+    for entry in entry_points(group="torcheeg_feats.families"):
+        entry.load()
+
+
+def families() -> dict[str, type[Family]]:
+    """Every registered family by name, with those of installed packages."""
+    _import_installed_families()
+    return dict(FAMILIES)
+
+
+def build_family(spec: Any, sfreq: float, ch_names: Names) -> Family:
+    """A family from its name, from `{name: options}`, or one that is built already."""
+    if isinstance(spec, Family):
+        spec.check_fits(sfreq, ch_names)
+        return spec
+    name, options = name_and_options(spec, "feature family")
+    return FAMILIES[spelled("feature family", name, families())].configured(
+        options, sfreq, ch_names
+    )

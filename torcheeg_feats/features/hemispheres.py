@@ -1,0 +1,75 @@
+"""Families of symmetric electrode pairs."""
+
+from typing import Any, Literal
+
+from torch import Tensor
+
+from .. import electrodes, functional
+from ..errors import InputError, listing
+from ..functional.hemispheres import ASYMMETRY_KINDS
+from ..functional.signal import Signal
+from ..options import Names
+from .columns import Cell, Site
+from .family import Family, build_family
+
+
+class Hemispheric(Family):
+    """The options of a family that compares mirrored electrodes."""
+
+    direction: Literal["left_right", "right_left"] = "left_right"
+    pairs: tuple[tuple[str, str], ...] | None = None
+
+    def setup(self) -> None:
+        super().setup()
+        pairs = electrodes.symmetric_pairs(self.picked) if self.pairs is None else self.pairs
+        if not pairs:
+            raise InputError(
+                f"no symmetric pair, such as F3 and F4, among {listing(self.picked)}. Use 10-20 "
+                "names, or give the option pairs: [[left, right], ...]."
+            )
+        step = 1 if self.direction == "left_right" else -1
+        found = [electrodes.indices(pair[::step], self.picked) for pair in pairs]
+        self.index_pairs = tuple((first, second) for first, second in found)
+
+    def sites(self) -> list[Site]:
+        return [Site(self.picked[first], self.picked[second]) for first, second in self.index_pairs]
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"pairs": self.index_pairs}
+
+
+class Asymmetry(Hemispheric, name="asymmetry"):
+    """Difference and ratio of any per-channel family over symmetric pairs."""
+
+    function = functional.asymmetry
+    KINDS = ASYMMETRY_KINDS
+
+    of: str | dict[str, Any] = "band_power"
+    kinds: Names = ASYMMETRY_KINDS
+
+    def setup(self) -> None:
+        super().setup()
+        self.inner = build_family(self.of, self.sfreq, self.picked)
+        if self.inner.sites() != [Site(channel) for channel in self.picked]:
+            raise InputError(
+                f"'of' needs a family with one value per channel, which this {self.inner.name} "
+                "is not. To use fewer channels, give `channels` to asymmetry itself."
+            )
+
+    def cells(self) -> list[Cell]:
+        name = self.inner.label or self.inner.name
+        return [
+            Cell(f"{kind}_{name}" if cell.kind == name else f"{kind}_{name}_{cell.kind}", cell.band)
+            for cell in self.inner.filtered_cells()
+            for kind in self.kinds
+        ]
+
+    def workspace(self) -> float:
+        return super().workspace() * self.inner.workspace() / self.WORKSPACE
+
+    def compute(self, signal: Signal) -> Tensor:
+        batch = signal.samples.shape[:-2]
+        if len(batch) > 1:
+            signal = signal.mapped("trials", lambda x: x.flatten(0, -3))
+        values = self.inner.values(signal).unflatten(0, batch)
+        return functional.asymmetry(values, **self.arguments())

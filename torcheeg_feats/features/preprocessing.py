@@ -1,0 +1,190 @@
+"""Modules that change signals before their features are computed."""
+
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from .. import electrodes, functional
+from ..errors import InputError
+from ..functional import numerics
+from ..functional.audio import rate_ratio
+from ..functional.bands import all_edges
+from ..functional.constants import take
+from ..functional.execution import DEFAULT_MEMORY_BUDGET
+from ..functional.filtering import band_signal, notch_sections, notched
+from ..functional.signal import Signal
+from ..functional.spectrum import framing
+from ..functional.timing import sample_range
+from ..options import Count, Names, Overlap, Positive, name_and_options, spelled
+from .batching import extract_in_chunks
+from .configurable import Configurable
+from .option_types import NamedBands, Span
+
+STEPS: dict[str, type["Step"]] = {}
+# Working memory of a step, in multiples of its input: a filter's float64 FFTs are the most.
+STEP_WORKSPACE = 16
+
+
+class Step(Configurable):
+    """A preprocessing step: `(..., channel, time)` to `(..., channel, time)`.
+
+    Attributes:
+        out_sfreq: The sampling rate after it.
+        out_ch_names: The channels after it.
+    """
+
+    def __init_subclass__(cls, *, name: str) -> None:
+        super().__init_subclass__()
+        cls.name = name
+        STEPS[name] = cls
+
+    def setup(self) -> None:
+        self.out_sfreq, self.out_ch_names = self.sfreq, self.ch_names
+
+    def change(self, signal: Signal) -> Signal:
+        """The signal after this step."""
+        raise NotImplementedError
+
+    def forward(self, x: Any) -> Tensor:
+        return extract_in_chunks(
+            lambda signal: self.change(signal).x,
+            x,
+            None,
+            ch_names=self.ch_names,
+            device=self.device,
+            workspace=STEP_WORKSPACE,
+            memory_budget=DEFAULT_MEMORY_BUDGET,
+        )
+
+
+class Pick(Step, name="pick"):
+    """Keep some channels, in the order given."""
+
+    channels: Names
+
+    def setup(self) -> None:
+        super().setup()
+        self._picks = tuple(electrodes.indices(self.channels, self.ch_names))
+        self.out_ch_names = electrodes.check_names([self.ch_names[i] for i in self._picks])
+
+    def change(self, signal: Signal) -> Signal:
+        return signal.mapped(("channels", self._picks), lambda x: take(x, -2, self._picks))
+
+
+class Bipolar(Step, name="bipolar"):
+    """The channels in `keep`, then each pair's difference, named as in `F3-F4`."""
+
+    pairs: tuple[tuple[str, str], ...]
+    keep: Names = ()
+
+    def setup(self) -> None:
+        super().setup()
+        if not self.pairs:
+            raise InputError("give at least one pair, as in pairs: [[F3, F4]].")
+        self._plus = tuple(
+            electrodes.indices([*self.keep, *(p[0] for p in self.pairs)], self.ch_names)
+        )
+        self._minus = tuple(electrodes.indices([p[1] for p in self.pairs], self.ch_names))
+        self.out_ch_names = electrodes.check_names([*self.keep, *map("-".join, self.pairs)])
+
+    def change(self, signal: Signal) -> Signal:
+        def derive(x: Tensor) -> Tensor:
+            minus = torch.nn.functional.pad(take(x, -2, self._minus), (0, 0, len(self.keep), 0))
+            return numerics.widen(take(x, -2, self._plus)) - minus
+
+        return signal.mapped(("bipolar", self._plus, self._minus), derive)
+
+
+class AverageReference(Step, name="average_reference"):
+    """Subtract the mean over channels."""
+
+    def change(self, signal: Signal) -> Signal:
+        return signal.mapped(self.name, lambda x: x - numerics.widen(x).mean(-2, keepdim=True))
+
+
+class Filter(Step, name="filter"):
+    """A Butterworth filter, zero-phase unless `causal`."""
+
+    band: NamedBands
+    order: Count = 4
+    causal: bool = False
+
+    def setup(self) -> None:
+        super().setup()
+        if len(all_edges(self.band, self.sfreq)) != 1:
+            raise InputError("give one band here. For several, use a family's `filter` option.")
+
+    def change(self, signal: Signal) -> Signal:
+        (band,) = self.band.values()
+        return band_signal(signal, self.sfreq, band, self.order, self.causal)
+
+
+class Notch(Step, name="notch"):
+    """Remove line noise at one frequency."""
+
+    frequency: Positive
+    quality: Positive = 30.0
+    causal: bool = False
+
+    def setup(self) -> None:
+        super().setup()
+        notch_sections(self.frequency, self.quality, self.sfreq)
+
+    def change(self, signal: Signal) -> Signal:
+        return notched(signal, self.sfreq, self.frequency, self.quality, self.causal)
+
+
+class Resample(Step, name="resample"):
+    """Change the sampling rate."""
+
+    to: Positive
+
+    def setup(self) -> None:
+        super().setup()
+        rate_ratio(self.sfreq, self.to)
+        self.out_sfreq = self.to
+
+    def change(self, signal: Signal) -> Signal:
+        return signal.mapped(
+            (self.name, self.to),
+            lambda x: functional.resample(Signal(numerics.widen(x)), sfreq=self.sfreq, to=self.to),
+        )
+
+
+class Crop(Step, name="crop"):
+    """Keep `[start, stop)` in seconds. With `if_short: shift`, a span past the end moves back."""
+
+    span: Span
+    if_short: Literal["error", "shift"] = "error"
+
+    def change(self, signal: Signal) -> Signal:
+        start, stop = self.span
+        seconds = signal.n_times / self.sfreq
+        if self.if_short == "shift" and stop is not None and stop > seconds:
+            start, stop = max((start or 0) - (stop - seconds), 0), None
+        first, last = sample_range((start, stop), self.sfreq, signal.n_times)
+        return signal.derived(("span", first, last), lambda x: x[..., first:last].contiguous())
+
+
+class SlidingWindows(Step, name="windows"):
+    """Cut into whole windows: `(..., channel, time)` to `(..., window, channel, time)`."""
+
+    seconds: Positive
+    overlap: Overlap = 0.0
+
+    def setup(self) -> None:
+        super().setup()
+        self.frames = framing(self.sfreq, self.seconds, self.overlap)
+
+    def change(self, signal: Signal) -> Signal:
+        return signal.windows(self.frames.length, self.frames.hop)
+
+
+def build_step(spec: Any, sfreq: float, ch_names: Names) -> Step:
+    """A step from its name, from `{name: options}`, or one that is built already."""
+    if isinstance(spec, Step):
+        spec.check_fits(sfreq, ch_names)
+        return spec
+    name, options = name_and_options(spec, "preprocessing step")
+    return STEPS[spelled("preprocessing step", name, STEPS)].configured(options, sfreq, ch_names)

@@ -1,0 +1,75 @@
+"""Causal filtering and resampling, which torchaudio does."""
+
+from fractions import Fraction
+from types import ModuleType
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import numerics
+from .constants import constant
+from .signal import Signal, per_channel
+
+# A Kaiser-windowed sinc that is flat to about 90 % of the lower Nyquist frequency.
+_ZERO_CROSSINGS, _ROLLOFF, _KAISER_BETA = 64, 0.95, 10.0
+_MOST_RATIO_TERM = 2048
+
+
+def _torchaudio() -> ModuleType:
+    try:
+        import torchaudio.functional
+    except (ImportError, OSError, RuntimeError) as error:
+        raise InputError(
+            f"resampling and causal filters need torchaudio, which does not import beside torch "
+            f"{torch.__version__} ({str(error).splitlines()[0]}). Install both from the same "
+            "index, as in: pip install --force-reinstall torch torchaudio"
+        ) from None
+    return torchaudio.functional
+
+
+def causal(
+    signal: Signal, sections: tuple[tuple[float, ...], ...], *, passes_offset: bool
+) -> Tensor:
+    """Filter forwards only, in float64, as if the first sample had been there for ever."""
+    x = numerics.widen(signal.samples)
+    out = x - x[..., :1]
+    for section in constant(np.array, sections, like=x):
+        out = _torchaudio().lfilter(out, section[3:], section[:3], clamp=False)
+    return out + x[..., :1] if passes_offset else out
+
+
+def rate_ratio(sfreq: float, to: float) -> Fraction:
+    """The new rate over the old, in small whole numbers."""
+    ratio = Fraction(to / sfreq).limit_denominator(_MOST_RATIO_TERM)
+    if not (0 < ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / to - 1) < 1e-9):
+        raise InputError(
+            f"cannot resample from {sfreq:g} to {to:g} Hz: their ratio is no simple fraction. "
+            "Choose a rate that is a simple multiple or fraction of sfreq."
+        )
+    return ratio
+
+
+@per_channel
+def resample(signal: Signal, *, sfreq: float, to: float) -> Tensor:
+    """Band-limited resampling: `(..., time)` to `(..., ceil(time * to / sfreq))`."""
+    ratio = rate_ratio(sfreq, to)
+    if ratio == 1:
+        return signal.x
+    signal.require(2, "resampling")
+    x = numerics.widen(signal.samples)
+    # torchaudio pads with zeros, so the line between the ends is taken out and put back after.
+    first, slope = x[..., :1], (x[..., -1:] - x[..., :1]) / (signal.n_times - 1)
+    times = torch.arange(signal.n_times, dtype=x.dtype, device=x.device)
+    out = _torchaudio().resample(
+        x - first - slope * times,
+        ratio.denominator,
+        ratio.numerator,
+        lowpass_filter_width=_ZERO_CROSSINGS,
+        rolloff=_ROLLOFF,
+        resampling_method="sinc_interp_kaiser",
+        beta=_KAISER_BETA,
+    )
+    new_times = torch.arange(out.shape[-1], dtype=x.dtype, device=x.device) / float(ratio)
+    return (out + first + slope * new_times).to(signal.dtype)

@@ -1,0 +1,46 @@
+"""Constant tensors, designed once in NumPy and kept per device."""
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+Design = Callable[..., np.ndarray]
+
+
+def _build(
+    design: Design, arguments: tuple[Hashable, ...], device: torch.device, dtype: torch.dtype
+) -> Tensor:
+    array = np.array(design(*arguments))
+    kept = {"f": dtype, "c": torch.promote_types(dtype, torch.complex64)}.get(array.dtype.kind)
+    # A tensor made in inference mode could not join a later backward pass.
+    with torch.inference_mode(False):
+        return torch.from_numpy(array).to(device=device, dtype=kept)
+
+
+_cached = lru_cache(maxsize=256)(_build)
+
+
+def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
+    """`design(*arguments)` on the device of `like`, and in its precision unless it is integer."""
+    is_real = type(like) in (Tensor, torch.nn.Parameter)  # fake tensors must stay out of the cache
+    dtype = torch.float64 if like.dtype in (torch.float64, torch.complex128) else torch.float32
+    return (_cached if is_real else _build)(design, arguments, like.device, dtype)
+
+
+def take(x: Tensor, dim: int, positions: tuple[int, ...]) -> Tensor:
+    """`index_select` at fixed positions."""
+    return x.index_select(dim, constant(np.array, positions, like=x))
+
+
+def _upper_triangle(n: int) -> np.ndarray:
+    rows, columns = np.triu_indices(n, 1)
+    return rows * n + columns
+
+
+def upper_triangle(matrix: Tensor) -> Tensor:
+    """`(..., channel, channel)` to `(..., pair)`, in the order (0, 1), (0, 2), ..., (1, 2), ..."""
+    positions = constant(_upper_triangle, matrix.shape[-1], like=matrix)
+    return matrix.flatten(-2).index_select(-1, positions)

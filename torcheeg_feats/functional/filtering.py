@@ -1,0 +1,124 @@
+"""IIR filters. The zero-phase ones are FFT convolutions equal to `scipy.signal.sosfiltfilt`."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import audio, numerics
+from .bands import Band, band_edges
+from .constants import constant
+from .signal import Signal, per_channel
+
+# Second-order sections in SciPy's layout, as tuples so that they can key a cache.
+Sections = tuple[tuple[float, ...], ...]
+
+
+@lru_cache(maxsize=256)
+def butterworth_sections(low: float, high: float, order: int, sfreq: float) -> Sections:
+    """A low-pass if the band starts at 0, a high-pass if it ends at Nyquist, else a band-pass."""
+    if order < 1:
+        raise InputError(f"the filter order must be 1 or more, not {order}.")
+    if low == 0 and high == sfreq / 2:
+        return ((1.0, 0.0, 0.0, 1.0, 0.0, 0.0),)
+    if low == 0:
+        sections = scipy.signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
+    elif high == sfreq / 2:
+        sections = scipy.signal.butter(order, low, "highpass", fs=sfreq, output="sos")
+    else:
+        sections = scipy.signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos")
+    return tuple(map(tuple, sections.tolist()))
+
+
+def _edge_padding(sections: Sections) -> int:
+    """SciPy's default: three times the number of taps."""
+    unused = min(sum(s[2] == 0 for s in sections), sum(s[5] == 0 for s in sections))
+    return 3 * (2 * len(sections) + 1 - unused)
+
+
+def _frequency_response(sections: Sections, n_times: int) -> np.ndarray:
+    """The spectrum of the impulse response, long enough that nothing wraps around."""
+    impulse = np.zeros(n_times)
+    impulse[0] = 1
+    response = scipy.signal.sosfilt(np.array(sections), impulse)
+    audible = np.flatnonzero(np.abs(response) > 1e-19 * np.abs(response).max())[-1] + 1
+    n_fft = 2 * scipy.fft.next_fast_len(int(n_times + audible) // 2 + 1, real=True)
+    return np.fft.rfft(response[:audible], n_fft)
+
+
+def _settled_pass(x: Tensor, response: Tensor, passes_offset: bool) -> Tensor:
+    """Filter forwards, as if the first sample had been there for ever."""
+    n_fft, first = 2 * (len(response) - 1), x[..., :1]
+    out = torch.fft.irfft(torch.fft.rfft(x - first, n_fft) * response, n_fft)[..., : x.shape[-1]]
+    return out + first if passes_offset else out
+
+
+def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:
+    """Filter forwards and backwards in float64. The gain at 0 Hz must be either 1 or 0."""
+    pad = _edge_padding(sections)
+    signal.require(pad + 1, "this filter order")
+    x = numerics.widen(signal.samples)
+    before = 2 * x[..., :1] - x[..., 1 : pad + 1].flip(-1)
+    after = 2 * x[..., -1:] - x[..., -pad - 1 : -1].flip(-1)
+    padded = torch.cat([before, x, after], -1)
+    response = constant(_frequency_response, sections, padded.shape[-1], like=x)
+    forwards = _settled_pass(padded, response, passes_offset)
+    return _settled_pass(forwards.flip(-1), response, passes_offset)[..., pad:-pad].flip(-1)
+
+
+def _filtered(signal: Signal, sections: Sections, passes_offset: bool, causal: bool) -> Signal:
+    """The shared filtered signal, which keeps its samples in float64."""
+    run = audio.causal if causal else zero_phase
+    return signal.mapped(
+        ("filter", sections, causal),
+        lambda x: run(Signal(x), sections, passes_offset=passes_offset),
+    )
+
+
+def band_signal(
+    signal: Signal, sfreq: float, band: Band, order: int, causal: bool = False
+) -> Signal:
+    """The signal within a band."""
+    low, high = band_edges(band, sfreq)
+    return _filtered(signal, butterworth_sections(low, high, order, sfreq), low == 0, causal)
+
+
+@lru_cache(maxsize=64)
+def notch_sections(frequency: float, quality: float, sfreq: float) -> Sections:
+    """The one section of `scipy.signal.iirnotch`."""
+    if not 0 < frequency < sfreq / 2:
+        raise InputError(
+            f"a notch at {frequency:g} Hz must lie below the Nyquist frequency, {sfreq / 2:g} Hz. "
+            "Remove it, or check sfreq."
+        )
+    return (tuple(np.concatenate(scipy.signal.iirnotch(frequency, quality, sfreq)).tolist()),)
+
+
+def notched(signal: Signal, sfreq: float, frequency: float, quality: float, causal: bool) -> Signal:
+    """The signal without one frequency."""
+    return _filtered(signal, notch_sections(frequency, quality, sfreq), True, causal)
+
+
+@per_channel
+def butterworth(
+    signal: Signal, *, sfreq: float, band: Band, order: int = 4, causal: bool = False
+) -> Tensor:
+    """Butterworth filter: `(..., time)` to `(..., time)`.
+
+    Equals `scipy.signal.sosfiltfilt`, edges included; `order` is SciPy's design argument.
+    A band from 0 is a low-pass, and one that ends at Nyquist (or None) a high-pass. A `causal`
+    filter runs forwards only, from the steady state of the first sample.
+    """
+    return band_signal(signal, sfreq, band, order, causal).x
+
+
+@per_channel
+def notch(
+    signal: Signal, *, sfreq: float, frequency: float, quality: float = 30.0, causal: bool = False
+) -> Tensor:
+    """Remove line noise, over a width of `frequency / quality`: `(..., time)` to `(..., time)`."""
+    return notched(signal, sfreq, frequency, quality, causal).x

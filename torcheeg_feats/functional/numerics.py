@@ -1,0 +1,90 @@
+"""Arithmetic that stays finite on flat signals and precise under reduced-precision settings.
+
+The guards act on exact zeros only, so no result depends on the unit of the signal.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
+
+
+def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
+    """A quotient that is 0, with gradient 0, where the denominator is 0."""
+    return numerator / denominator.masked_fill(denominator == 0, math.inf)
+
+
+def sqrt(x: Tensor) -> Tensor:
+    """A square root whose gradient at 0 is 0."""
+    zero = x == 0
+    return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
+
+
+def log(x: Tensor) -> Tensor:
+    """A natural logarithm that is `LOG_OF_ZERO`, with gradient 0, at 0."""
+    zero = x == 0
+    return x.masked_fill(zero, 1).log().masked_fill(zero, LOG_OF_ZERO)
+
+
+def x_log_x(x: Tensor) -> Tensor:
+    """`x log x` for `x >= 0`, continued to 0 at 0."""
+    return x * x.clamp_min(torch.finfo(x.dtype).tiny).log()
+
+
+def squared_modulus(z: Tensor) -> Tensor:
+    """`|z|^2` of a complex tensor."""
+    return torch.addcmul(z.real.square(), z.imag, z.imag)
+
+
+def mean_square(x: Tensor) -> Tensor:
+    """Mean of squares over the last axis."""
+    if x.shape[-1] > 2**15:  # the fused norm adds naively, and would drift on long signals
+        return x.square().mean(-1)
+    return torch.linalg.vector_norm(x, dim=-1).square() / x.shape[-1]
+
+
+def widen(x: Tensor) -> Tensor:
+    """`x` in float64, on every device that has it."""
+    return x if x.device.type == "mps" else x.double()
+
+
+def _is_reduced(x: Tensor, operation: str) -> bool:
+    """Whether the backend may round float32 operands to TF32 or bfloat16."""
+    if x.dtype not in (torch.float32, torch.complex64) or x.device.type not in ("cpu", "cuda"):
+        return False
+    backends = torch.backends
+    if not hasattr(backends, "fp32_precision"):  # torch before 2.9
+        if operation == "conv":
+            return x.is_cuda and backends.cudnn.allow_tf32
+        return torch.get_float32_matmul_precision() != "highest"
+    on_cuda = backends.cuda if operation == "matmul" else backends.cudnn
+    setting = getattr(on_cuda if x.is_cuda else backends.mkldnn, operation).fp32_precision
+    return setting not in ("ieee", "none")
+
+
+def _in_full_precision(
+    operation: str, compute: Callable[[Tensor, Tensor], Tensor], a: Tensor, b: Tensor
+) -> Tensor:
+    if not _is_reduced(a, operation):
+        return compute(a, b)
+    wide = torch.promote_types(a.dtype, torch.float64)
+    return compute(a.to(wide), b.to(wide)).to(a.dtype)
+
+
+def matmul(a: Tensor, b: Tensor) -> Tensor:
+    """`a @ b` at full precision, whatever the global TF32 flags say."""
+    return _in_full_precision("matmul", torch.matmul, a, b)
+
+
+def correlate(x: Tensor, filters: Tensor, *, stride: int = 1) -> Tensor:
+    """Slide `filters` (filter, tap) along `(..., time)`, giving `(..., filter, position)`."""
+    out = _in_full_precision(
+        "conv",
+        lambda rows, taps: torch.nn.functional.conv1d(rows, taps, stride=stride),
+        x.reshape(-1, 1, x.shape[-1]),
+        filters.unsqueeze(1),
+    )
+    return out.reshape(*x.shape[:-1], *out.shape[1:])

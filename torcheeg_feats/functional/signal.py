@@ -1,0 +1,193 @@
+"""A batch of signals that remembers its intermediates, and the decorator that makes one."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import numerics
+from .execution import DEFAULT_MEMORY_BUDGET, chunk_length
+
+P = ParamSpec("P")
+T = TypeVar("T")
+# Working memory of an ordinary function, in multiples of its input.
+WORKSPACE = 12
+
+
+def as_float_tensor(x: Any) -> Tensor:
+    """A float32 or float64 tensor of `x`, sharing its memory where it can."""
+    if not isinstance(x, Tensor):
+        array = np.asarray(x)
+        if array.dtype.kind not in "fiub":
+            raise InputError(f"signals must be an array of real numbers, not of {array.dtype}.")
+        dtype = np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64
+        return torch.from_numpy(np.require(array, dtype, ["C", "W"]))
+    if x.is_complex():
+        raise InputError("signals must be real numbers, not complex ones.")
+    return x if x.dtype == torch.float64 else x.float()
+
+
+def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
+    """A block in which autocast lowers nothing."""
+    if device.type in ("cpu", "cuda", "mps", "xpu"):
+        return torch.autocast(device.type, enabled=False)
+    return nullcontext()
+
+
+class Signal:
+    """Signals `(..., time)` whose spectra, band signals and moments are computed once.
+
+    Every feature function takes one in place of a tensor, and then shares what it holds.
+    """
+
+    def __init__(
+        self,
+        samples: Tensor,
+        *,
+        dtype: torch.dtype | None = None,
+        baseline: "Signal | None" = None,
+        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+    ) -> None:
+        self.samples = samples  # may be wider than `dtype`: filters give float64
+        self.dtype = dtype or samples.dtype
+        self.baseline = baseline
+        self.memory_budget = memory_budget
+        self.n_times = samples.shape[-1]
+        self._shared: dict[Hashable, Any] = {}
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute()`, computed the first time that `key` is asked for."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
+
+    def derived(self, key: Hashable, change: Callable[[Tensor], Tensor]) -> "Signal":
+        """The shared signal that `change` makes of these samples. The baseline is kept as is."""
+        return self.shared(key, lambda: self.holding(change(self.samples), self.baseline))
+
+    def mapped(self, key: Hashable, change: Callable[[Tensor], Tensor]) -> "Signal":
+        """As `derived`, with the same change made to the baseline."""
+        baseline = self.baseline and self.baseline.mapped(key, change)
+        return self.shared(key, lambda: self.holding(change(self.samples), baseline))
+
+    def windows(self, length: int, hop: int) -> "Signal":
+        """Sliding windows `(..., window, channel, time)`, each with its trial's baseline."""
+        self.require(length, "one window")
+
+        def compute() -> Signal:
+            cut = self.samples.unfold(-1, length, hop).transpose(-2, -3).contiguous()
+            if self.baseline is None:
+                return self.holding(cut)
+            before = self.baseline.samples.unsqueeze(-3).expand(*cut.shape[:-1], -1)
+            return self.holding(cut, self.holding(before))
+
+        return self.shared(("windows", length, hop), compute)
+
+    def split(self, length: int) -> Iterator["Signal"]:
+        """Pieces along the first axis, each with intermediates of its own."""
+        for start in range(0, len(self.samples), length):
+            rows = slice(start, start + length)
+            baseline = self.baseline and self.holding(self.baseline.samples[rows])
+            yield self.holding(self.samples[rows], baseline)
+
+    def holding(self, samples: Tensor, baseline: "Signal | None" = None) -> "Signal":
+        """A signal of other samples, with this one's precision and memory budget."""
+        return Signal(
+            samples, dtype=self.dtype, baseline=baseline, memory_budget=self.memory_budget
+        )
+
+    def require(self, n_times: int, what: str) -> None:
+        """Refuse a signal shorter than `n_times` samples."""
+        if self.n_times < n_times:
+            raise InputError(
+                f"{what} needs at least {n_times} samples, but the signal has {self.n_times}. "
+                "Use longer trials or windows, and check that time is the last axis."
+            )
+
+    @property
+    def x(self) -> Tensor:
+        """The samples in the working precision."""
+        return self.shared("x", lambda: self.samples.to(self.dtype))
+
+    @property
+    def anchored(self) -> Tensor:
+        """The samples less the first one: free of large offsets, and exactly 0 when flat."""
+        return self.shared(
+            "anchored", lambda: (self.samples - self.samples[..., :1]).to(self.dtype)
+        )
+
+    @property
+    def centered(self) -> Tensor:
+        """The samples less their mean."""
+        return self.shared("centered", lambda: self.anchored - self.anchored.mean(-1, keepdim=True))
+
+    @property
+    def variance(self) -> Tensor:
+        """Variance over time, dividing by N."""
+        return self.shared("variance", lambda: numerics.mean_square(self.centered))
+
+    @property
+    def std(self) -> Tensor:
+        """Standard deviation over time, dividing by N."""
+        return self.shared("std", lambda: numerics.sqrt(self.variance))
+
+    @property
+    def standardized(self) -> Tensor:
+        """The z-scored samples; 0 for a flat signal."""
+        return self.shared("z", lambda: numerics.divide(self.centered, self.std.unsqueeze(-1)))
+
+    @property
+    def nan_marker(self) -> Tensor:
+        """0 per signal, or NaN where it is not finite. Added to counts, which would hide a NaN."""
+        return self.shared("nan_marker", lambda: 0 * self.x.detach().sum(-1))
+
+    def lagged_difference(self, lag: int) -> Tensor:
+        """`x[t + lag] - x[t]`."""
+        return (self.samples[..., lag:] - self.samples[..., :-lag]).to(self.dtype)
+
+
+SignalLike = Tensor | np.ndarray | Signal
+
+
+def _chunked(
+    function: Callable[Concatenate[Signal, P], Tensor], axes: tuple[str, ...]
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    @wraps(function)
+    def run(x: SignalLike, /, *args: P.args, **options: P.kwargs) -> Tensor:
+        if isinstance(x, Signal):
+            return function(x, *args, **options)
+        x = as_float_tensor(x)
+        if x.ndim < len(axes) or x.numel() == 0:
+            raise InputError(
+                f"{function.__name__} takes non-empty signals of shape (..., {', '.join(axes)}), "
+                f"not {tuple(x.shape)}."
+            )
+        batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]
+        item_bytes = math.prod(item) * x.element_size()
+        length = chunk_length(item_bytes, WORKSPACE, x.device, DEFAULT_MEMORY_BUDGET)
+        with without_autocast(x.device):
+            chunks = x.reshape(-1, *item).split(length)
+            out = torch.cat([function(Signal(chunk), *args, **options) for chunk in chunks])
+        return out.reshape(batch + out.shape[1:])
+
+    return run
+
+
+def per_channel(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """Let a function of a `Signal` take tensors and arrays `(..., time)`, chunk by chunk."""
+    return _chunked(function, ("time",))
+
+
+def across_channels(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """As `per_channel`, for functions of `(..., channel, time)`."""
+    return _chunked(function, ("channel", "time"))

@@ -1,0 +1,20 @@
+"""Differentiable stand-ins for comparisons, which tend to them as the temperature falls."""
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import numerics
+
+
+def soft_step(x: Tensor, scale: Tensor, temperature: float) -> Tensor:
+    """`x >= 0` as a sigmoid of width `temperature * scale`; 1 where the scale is 0."""
+    if not temperature > 0:
+        raise InputError(f"temperature must be above 0, or None for exact counts: {temperature}.")
+    return torch.sigmoid(numerics.divide(x, scale * temperature)).masked_fill(scale == 0, 1)
+
+
+def soft_changes(positive: Tensor) -> Tensor:
+    """The expected number of changes along a sequence of probabilities of being positive."""
+    earlier, later = positive[..., :-1], positive[..., 1:]
+    return (earlier + later - 2 * earlier * later).sum(-1)

@@ -1,0 +1,76 @@
+"""Short-time spectra, shared by every frequency-domain family."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.signal
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import numerics
+from .constants import constant
+from .signal import Signal
+
+
+class Framing(NamedTuple):
+    """How a signal is cut into frames, in samples."""
+
+    length: int
+    hop: int
+    taper: str
+
+    def count(self, n_times: int) -> int:
+        """How many whole frames fit."""
+        return (n_times - self.length) // self.hop + 1
+
+
+def framing(sfreq: float, seconds: float, overlap: float, taper: str = "boxcar") -> Framing:
+    """Frames of `seconds` that overlap by a fraction of their length."""
+    length = round(seconds * sfreq)
+    if length < 2:
+        raise InputError(f"{seconds:g} s is under 2 samples at sfreq {sfreq:g}: make it longer.")
+    if not 0 <= overlap < 1:
+        raise InputError(f"overlap is a fraction from 0 up to 1, as in 0.5, not {overlap}.")
+    return Framing(length, length - int(length * overlap), taper)
+
+
+def taper_window(taper: str, length: int) -> np.ndarray:
+    """The periodic window of `scipy.signal.get_window`."""
+    try:
+        return scipy.signal.get_window(taper, length)
+    except ValueError:
+        raise InputError(
+            f"unknown taper '{taper}'. Use a SciPy window name, such as hamming, hann or boxcar."
+        ) from None
+
+
+def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
+    """Frames `(..., frame, sample)`, each less its mean and tapered. A last partial one is left."""
+    signal.require(frames.length, "one frame")
+    cut = signal.anchored.unfold(-1, frames.length, frames.hop)
+    window = constant(taper_window, frames.taper, frames.length, like=cut)
+    return (cut - cut.mean(-1, keepdim=True)).mul_(window)
+
+
+def spectra(signal: Signal, frames: Framing) -> Tensor:
+    """The unscaled FFT of each tapered frame: `(..., frame, frequency)`."""
+    return signal.shared(
+        ("spectra", frames), lambda: torch.fft.rfft(tapered_frames(signal, frames))
+    )
+
+
+def periodograms(signal: Signal, frames: Framing) -> Tensor:
+    """The squared modulus of `spectra`."""
+    return signal.shared(
+        ("periodograms", frames), lambda: numerics.squared_modulus(spectra(signal, frames))
+    )
+
+
+def power_per_bin(frames: Framing) -> np.ndarray:
+    """What turns a periodogram into a one-sided density times the bin width."""
+    one_sided = np.full(frames.length // 2 + 1, 2.0)
+    one_sided[0] = 1
+    if frames.length % 2 == 0:
+        one_sided[-1] = 1
+    return one_sided / (frames.length * np.sum(taper_window(frames.taper, frames.length) ** 2))

@@ -1,0 +1,114 @@
+"""Moments and differences of the waveform."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError, check_choices
+from . import numerics
+from .signal import Signal, per_channel
+
+
+def _mean(signal: Signal) -> Tensor:
+    # Filtered EEG has a mean near 0, which a float32 sum would leave to rounding.
+    return signal.shared("mean", lambda: numerics.widen(signal.samples).mean(-1).to(signal.dtype))
+
+
+def _absolute_difference(signal: Signal, lag: int) -> Tensor:
+    return signal.shared(("abs_difference", lag), lambda: signal.lagged_difference(lag).abs())
+
+
+def _mean_difference(signal: Signal, lag: int) -> Tensor:
+    return signal.shared(
+        ("mean_difference", lag), lambda: _absolute_difference(signal, lag).mean(-1)
+    )
+
+
+def _median(signal: Signal) -> Tensor:
+    n = signal.n_times
+    middle = signal.x.sort(-1).values[..., (n - 1) // 2 : n // 2 + 1]
+    return middle.mean(-1) + signal.nan_marker
+
+
+def _kurtosis(signal: Signal) -> Tensor:
+    excess = numerics.mean_square(signal.standardized.square()) - 3
+    return excess.masked_fill(signal.variance == 0, 0)
+
+
+_STATISTICS: dict[str, Callable[[Signal], Tensor]] = {
+    "power": lambda s: s.variance + _mean(s).square(),
+    "mean": _mean,
+    "std": lambda s: s.std,
+    "diff1": lambda s: _mean_difference(s, 1),
+    "diff1_norm": lambda s: numerics.divide(_mean_difference(s, 1), s.std),
+    "diff2": lambda s: _mean_difference(s, 2),
+    "diff2_norm": lambda s: numerics.divide(_mean_difference(s, 2), s.std),
+    "min": lambda s: s.x.amin(-1),
+    "max": lambda s: s.x.amax(-1),
+    "variance": lambda s: s.variance,
+    "median": _median,
+    "skewness": lambda s: s.standardized.pow(3).mean(-1),
+    "kurtosis": _kurtosis,
+    "diff1_max": lambda s: _absolute_difference(s, 1).amax(-1),
+    "diff2_max": lambda s: _absolute_difference(s, 2).amax(-1),
+}
+STATISTICS_KINDS = tuple(_STATISTICS)
+HJORTH_KINDS = ("mobility", "complexity", "activity")
+
+
+@per_channel
+def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -> Tensor:
+    """Statistics of the waveform: `(..., time)` to `(..., kind)`.
+
+    `diff1` and `diff2` are the mean absolute differences at lags 1 and 2, and `_norm` divides
+    them by `std`. Kurtosis is the excess over 3.
+    """
+    check_choices("kind", kinds, STATISTICS_KINDS)
+    signal.require(3, "statistics")
+    return torch.stack([_STATISTICS[kind](signal) for kind in kinds], -1)
+
+
+def _variance_of_steps(steps: Tensor, x: Tensor) -> Tensor:
+    """Variance of `steps`, the differences of `x`, whose sum telescopes."""
+    mean = (x[..., -1:] - x[..., :1]).to(steps.dtype) / steps.shape[-1]
+    return numerics.mean_square(steps - mean)
+
+
+@per_channel
+def hjorth(signal: Signal, *, kinds: Sequence[str] = HJORTH_KINDS[:2]) -> Tensor:
+    """Hjorth's parameters, per sample rather than per second: `(..., time)` to `(..., kind)`."""
+    check_choices("kind", kinds, HJORTH_KINDS)
+    signal.require(4, "hjorth")
+    first = signal.lagged_difference(1)
+    slope = numerics.sqrt(_variance_of_steps(first, signal.samples))
+    curvature = numerics.sqrt(_variance_of_steps(first.diff(), first))
+    mobility = numerics.divide(slope, signal.std)
+    values = {
+        "activity": signal.variance,
+        "mobility": mobility,
+        "complexity": numerics.divide(numerics.divide(curvature, slope), mobility),
+    }
+    return torch.stack([values[kind] for kind in kinds], -1)
+
+
+@per_channel
+def nsi(signal: Signal, *, segments: int = 10) -> Tensor:
+    """Non-stationarity index: `(..., time)` to `(...)`.
+
+    The standard deviation of the segment means of the z-scored signal. Where the length does
+    not divide evenly, the first segments are one sample longer.
+    """
+    if segments < 2:
+        raise InputError(f"nsi needs 2 or more segments, not {segments}.")
+    signal.require(segments, f"nsi with {segments} segments")
+    length, longer = divmod(signal.n_times, segments)
+    head, tail = signal.centered.split([longer * (length + 1), (segments - longer) * length], -1)
+    means = torch.cat(
+        [
+            head.unflatten(-1, (longer, length + 1)).mean(-1),
+            tail.unflatten(-1, (segments - longer, length)).mean(-1),
+        ],
+        -1,
+    )
+    return numerics.divide(Signal(means).std, signal.std)

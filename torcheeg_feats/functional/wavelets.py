@@ -1,0 +1,172 @@
+"""The discrete wavelet transform as strided convolutions, and its features."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pywt
+import torch
+from torch import Tensor
+
+from ..errors import InputError, check_choices, unknown
+from . import numerics
+from .constants import constant
+from .signal import Signal, as_float_tensor, per_channel, without_autocast
+
+DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
+DWT_BANDS = ("delta", "theta", "alpha", "beta", "gamma")
+# PyWavelets' names for how a signal is continued past its ends, and NumPy's.
+_PAD_MODES = {
+    "symmetric": "symmetric",
+    "reflect": "reflect",
+    "periodic": "wrap",
+    "constant": "edge",
+    "zero": "constant",
+}
+# A PyWavelets name, or the (2, tap) low-pass and high-pass decomposition filters.
+Wavelet = str | Tensor
+
+
+def decomposition_filters(wavelet: str) -> np.ndarray:
+    """The (2, tap) low-pass and high-pass filters of a PyWavelets wavelet."""
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise unknown("wavelet", wavelet, pywt.wavelist(kind="discrete"))
+    return np.array(pywt.Wavelet(wavelet).filter_bank[:2])
+
+
+def _filters(wavelet: Wavelet, like: Tensor) -> Tensor:
+    if isinstance(wavelet, Tensor):
+        return wavelet.to(like.dtype)
+    return constant(decomposition_filters, wavelet, like=like)
+
+
+def _edge_positions(n_times: int, before: int, after: int, mode: str) -> np.ndarray:
+    positions = np.pad(np.arange(n_times), (before, after), _PAD_MODES[mode])  # type: ignore[call-overload]
+    return np.concatenate([positions[:before], positions[before + n_times :]])
+
+
+def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
+    """One level: the approximation and the detail of `x`."""
+    n_taps = filters.shape[-1]
+    before, after = n_taps - 2, n_taps - 1
+    if mode == "zero":
+        padded = torch.nn.functional.pad(x, (before, after))
+    else:
+        edges = x.index_select(
+            -1, constant(_edge_positions, x.shape[-1], before, after, mode, like=x)
+        )
+        padded = torch.cat([edges[..., :before], x, edges[..., before:]], -1)
+    both = numerics.correlate(padded, filters.flip(-1), stride=2)
+    return both[..., 0, :], both[..., 1, :]
+
+
+def _offset_is_set_aside(wavelet: Wavelet, mode: str) -> bool:
+    # An offset reaches the details through zero padding, and through filters (learned ones,
+    # or the truncated Meyer) whose high-pass does not sum to 0.
+    return mode != "zero" and isinstance(wavelet, str) and wavelet != "dmey"
+
+
+def _level(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> tuple[Tensor, Tensor]:
+    """The shared approximation (without the offset, where possible) and detail at a level."""
+
+    def compute() -> tuple[Tensor, Tensor]:
+        if level > 1:
+            x = _level(signal, wavelet, mode, level - 1)[0]
+        else:
+            x = signal.centered if _offset_is_set_aside(wavelet, mode) else signal.x
+        return _split(x, _filters(wavelet, x), mode)
+
+    name = wavelet if isinstance(wavelet, str) else id(wavelet)
+    return signal.shared(("wavelet", name, mode, level), compute)
+
+
+def approximation(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> Tensor:
+    """The approximation coefficients at a level."""
+    coefficients = _level(signal, wavelet, mode, level)[0]
+    if not _offset_is_set_aside(wavelet, mode):
+        return coefficients
+    offset = signal.x[..., :1] - signal.centered[..., :1]
+    return coefficients + offset * math.sqrt(2) ** level
+
+
+def wavedec(
+    x: Tensor | np.ndarray, *, level: int, wavelet: Wavelet = "db4", mode: str = "symmetric"
+) -> list[Tensor]:
+    """`pywt.wavedec` along the last axis: `[A_level, D_level, ..., D_1]`, each `(..., n)`."""
+    check_choices("mode", [mode], _PAD_MODES)
+    if level < 1:
+        raise InputError(f"the wavelet level must be 1 or more, not {level}.")
+    signal = Signal(as_float_tensor(x))
+    signal.require(2, "wavedec")
+    with without_autocast(signal.samples.device):
+        details = [_level(signal, wavelet, mode, j)[1] for j in range(level, 0, -1)]
+        return [approximation(signal, wavelet, mode, level), *details]
+
+
+def band_level(band: str, sfreq: float) -> int:
+    """The level whose details hold a band; for delta, the level whose approximation does."""
+    check_choices("wavelet band", [band], DWT_BANDS)
+    below_gamma = {"gamma": 0, "beta": 1, "alpha": 2, "theta": 3, "delta": 3}[band]
+    level = round(math.log2(sfreq / 64)) + below_gamma
+    if level < 1:
+        raise InputError(
+            f"wavelet band '{band}' lies past the Nyquist frequency at sfreq {sfreq:g}. "
+            "Leave it out of bands and ree_bands, or check sfreq."
+        )
+    return level
+
+
+@per_channel
+def dwt(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Sequence[str] = DWT_BANDS[1:],
+    kinds: Sequence[str] = ("energy", "entropy"),
+    wavelet: Wavelet = "db4",
+    mode: str = "symmetric",
+    ree_bands: Sequence[str] = DWT_BANDS[2:],
+) -> Tensor:
+    """Features of wavelet coefficients c: `(..., time)` to `(..., band, kind)`.
+
+    `energy` is sum(c^2), `power` its mean, and `entropy` -sum(c^2 log c^2). `rms` pools the
+    band with every finer level. `ree` is the band's energy over the total of `ree_bands`.
+    """
+    check_choices("kind", kinds, DWT_KINDS)
+    check_choices("mode", [mode], _PAD_MODES)
+    check_choices("wavelet band", bands, DWT_BANDS)
+    deepest = max(band_level(band, sfreq) for band in bands)
+    signal.require(2**deepest, f"a wavelet transform to level {deepest}")
+
+    def coefficients(band: str) -> Tensor:
+        level = band_level(band, sfreq)
+        if band == "delta":
+            return approximation(signal, wavelet, mode, level)
+        return _level(signal, wavelet, mode, level)[1]
+
+    def energy(c: Tensor) -> Tensor:
+        return numerics.mean_square(c) * c.shape[-1]
+
+    def rms(band: str) -> Tensor:
+        pooled = [_level(signal, wavelet, mode, j + 1)[1] for j in range(band_level(band, sfreq))]
+        if band == "delta":
+            pooled.append(coefficients(band))
+        total = torch.stack([energy(c) for c in pooled]).sum(0)
+        return numerics.sqrt(total / sum(c.shape[-1] for c in pooled))
+
+    def per_band(compute: Callable[[str], Tensor], names: Sequence[str] = bands) -> Tensor:
+        return torch.stack([compute(band) for band in names], -1)
+
+    values = {"energy": per_band(lambda band: energy(coefficients(band)))}
+    if "power" in kinds:
+        values["power"] = per_band(lambda band: numerics.mean_square(coefficients(band)))
+    if "entropy" in kinds:
+        values["entropy"] = -per_band(lambda b: numerics.x_log_x(coefficients(b).square()).sum(-1))
+    if "rms" in kinds:
+        values["rms"] = per_band(rms)
+    if any(kind.endswith("ree") for kind in kinds):
+        total = per_band(lambda band: energy(coefficients(band)), ree_bands).sum(-1, keepdim=True)
+        values["ree"] = numerics.divide(values["energy"], total)
+        values["log_ree"] = numerics.log(values["ree"])
+        values["abs_log_ree"] = values["log_ree"].abs()
+    return torch.stack([values[kind] for kind in kinds], -1)

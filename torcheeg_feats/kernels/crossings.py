@@ -1,0 +1,49 @@
+"""Counting higher-order crossings."""
+
+import numpy as np
+from numba import prange
+
+from .launch import Kernel, compiled, reordered
+
+
+@reordered
+def _mean(row: np.ndarray) -> float:
+    total = 0.0
+    for t in range(len(row)):
+        total += row[t]
+    return total / len(row)
+
+
+@compiled
+def _symbol_changes(values: np.ndarray, level: float) -> int:
+    later = values[1:]
+    changes = 0
+    for t in range(len(later)):
+        changes += (later[t] >= level) != (values[t] >= level)
+    return changes
+
+
+@compiled
+def _difference(values: np.ndarray, out: np.ndarray) -> None:
+    later = values[1:]
+    for t in range(len(later)):
+        out[t] = later[t] - values[t]
+
+
+@compiled
+def _count_row(row: np.ndarray, counts: np.ndarray) -> None:
+    order, n = len(counts), len(row)
+    current, spare = row.astype(np.float64), np.empty(n)
+    mean = _mean(current)
+    for k in range(order):
+        changes = _symbol_changes(current[order - 1 - k : n - k], mean if k == 0 else 0.0)
+        counts[k] = changes + 0.0 * mean  # NaN in, NaN out
+        _difference(current[: n - k], spare)
+        current, spare = spare, current
+
+
+@Kernel
+def count_crossings(rows: np.ndarray, counts: np.ndarray) -> None:
+    """Fill `counts` (row, order) from `rows` (row, time)."""
+    for r in prange(len(rows)):
+        _count_row(rows[r], counts[r])

@@ -1,0 +1,56 @@
+"""Compiling a loop on first use, and running it on a given number of threads."""
+
+import os
+import threading
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numba
+
+# Lets sums vectorise, and unlike full fastmath keeps NaN and infinity meaningful.
+_REORDER = {"reassoc", "contract"}
+_IMPORTING_PROCESS = os.getpid()
+# Numba's fallback threading layer aborts when two Python threads enter it at once.
+_PARALLEL_REGION = threading.Lock()
+
+
+def compiled(loop: Callable[..., Any], **options: Any) -> Any:
+    """`numba.njit`, cached on disk wherever there is a writable place for it."""
+    options = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return numba.njit(cache=True, **options)(loop)
+    except RuntimeError:
+        return numba.njit(**options)(loop)
+
+
+def reordered(loop: Callable[..., Any]) -> Any:
+    """Compile a helper whose sums may be taken in any order."""
+    return compiled(loop, fastmath=_REORDER)
+
+
+class Kernel:
+    """A function with a `numba.prange` loop, in a threaded and a serial build.
+
+    The serial build serves one-thread workers and forked processes, where OpenMP is unsafe.
+    """
+
+    def __init__(self, loop: Callable[..., Any]) -> None:
+        # Numba's disk cache goes by name, so the second build needs a name of its own.
+        twin = FunctionType(loop.__code__, loop.__globals__, f"{loop.__name__}_serial")
+        twin.__qualname__ = twin.__name__
+        self._serial = compiled(twin)
+        self._threaded = compiled(loop, parallel=True)
+
+    def __call__(self, *arguments: Any, threads: int) -> None:
+        threads = min(threads, vars(numba.config)["NUMBA_NUM_THREADS"])
+        if threads == 1 or os.getpid() != _IMPORTING_PROCESS:
+            self._serial(*arguments)
+            return
+        with _PARALLEL_REGION:
+            before = numba.get_num_threads()
+            numba.set_num_threads(threads)
+            try:
+                self._threaded(*arguments)
+            finally:
+                numba.set_num_threads(before)

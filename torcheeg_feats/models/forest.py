@@ -1,0 +1,103 @@
+"""A random forest that is fast on small samples."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..kernels.forest import forest_probabilities, grow_forest
+from ..selection.base import check_whole
+
+
+class Trees(NamedTuple):
+    """The arrays (tree, node) of a forest, as `kernels.forest` describes them."""
+
+    feature: np.ndarray
+    threshold: np.ndarray
+    left: np.ndarray
+    shares: np.ndarray
+
+    def probabilities(self, x: np.ndarray) -> np.ndarray:
+        """`(sample, feature)` to `(sample, class)`."""
+        return forest_probabilities(np.require(x, np.float32, ["C", "W"]), *self)
+
+
+def grow(
+    x: np.ndarray, codes: np.ndarray, n_trees: int, weights: np.ndarray | None, seed: int
+) -> Trees:
+    """Fit trees to `x` (sample, feature) and class codes, drawing samples by their weights."""
+    by_feature = np.ascontiguousarray(x.T, np.float32)  # scikit-learn's trees split in float32 too
+    order = by_feature.argsort(1, kind="stable")
+    cumulative = np.empty(0) if weights is None else np.cumsum(weights, dtype=float)
+    shape = (n_trees, 2 * len(x))
+    trees = Trees(
+        np.zeros(shape, np.int32),
+        np.zeros(shape),
+        np.zeros(shape, np.int32),
+        np.zeros((*shape, codes.max() + 1), np.float32),
+    )
+    threads = torch.get_num_threads()
+    grow_forest(
+        np.take_along_axis(by_feature, order, 1),
+        order.astype(np.uint32),
+        order.argsort(1).astype(np.uint32),
+        codes.astype(np.uint32),
+        cumulative / cumulative[-1:],
+        np.random.default_rng(seed).integers(2**64, size=n_trees, dtype=np.uint64),
+        *trees,
+        threads=threads,
+    )
+    torch.set_num_threads(threads)  # Numba resets the shared OpenMP pool as it starts.
+    return trees
+
+
+class SmallSampleForest(ClassifierMixin, BaseEstimator):
+    """scikit-learn's default random forest, without its cost per tree.
+
+    Bootstrap samples, Gini impurity, the square root of the features per split, and fully
+    grown trees.
+
+    Args:
+        n_estimators: The number of trees.
+        class_weight: `balanced`, or a weight per class, by which the bootstrap draws samples.
+        random_state: The seed.
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 1000,
+        *,
+        class_weight: str | Mapping[Any, float] | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.class_weight = class_weight
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Grow the trees on `X` (sample, feature) and class labels `y`."""
+        check_whole("n_estimators", self.n_estimators, 1)
+        X, y = validate_data(self, X, y, dtype=np.float32)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        weights = None if self.class_weight is None else compute_sample_weight(self.class_weight, y)
+        seed = check_random_state(self.random_state).randint(2**31)
+        self.trees_ = tuple(grow(X, codes, self.n_estimators, weights, seed))
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The share of the trees' votes for each class of `classes_`."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float32, reset=False)
+        return Trees(*self.trees_).probabilities(X)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The class with the most votes."""
+        winners = self.predict_proba(X).argmax(1)
+        return self.classes_[winners]

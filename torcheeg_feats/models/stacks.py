@@ -1,0 +1,43 @@
+"""Many training folds of one shape, stacked so that a classifier can take them at once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+# Takes one fold's training rows, their class codes and its test rows; gives the predicted codes.
+FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class FoldStack:
+    """Classification problems: in each fold, one for each of its `widths` leading columns."""
+
+    train: Tensor  # (fold, sample, feature)
+    labels: Tensor  # (fold, sample), codes into `classes`
+    test: Tensor  # (fold, sample, feature)
+    widths: Tensor  # (fold, count)
+    classes: tuple[str, ...]
+    seed: int
+
+    def split(self, length: int) -> Iterator["FoldStack"]:
+        """Stacks of at most `length` folds."""
+        for start in range(0, len(self.train), length):
+            rows = slice(start, start + length)
+            parts = self.train[rows], self.labels[rows], self.test[rows], self.widths[rows]
+            yield FoldStack(*parts, self.classes, self.seed)
+
+    def one_by_one(self, fit_predict: FitPredict) -> np.ndarray:
+        """The predictions `(fold, count, sample)` of a classifier that takes one problem at a time."""
+        arrays = [t.cpu().numpy() for t in (self.train, self.labels, self.test, self.widths)]
+        out = np.empty((*self.widths.shape, self.test.shape[1]), np.int64)
+        for predictions, train, labels, test, widths in zip(out, *arrays, strict=True):
+            if (labels == labels[0]).all():
+                predictions[:] = labels[0]
+                continue
+            for width in np.unique(widths):
+                predictions[widths == width] = fit_predict(
+                    train[:, :width], labels, test[:, :width]
+                )
+        return out

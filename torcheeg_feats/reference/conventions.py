@@ -1,0 +1,88 @@
+"""What all reference functions share: looping over signals, and the values of 0/0 and log 0."""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from itertools import combinations
+from typing import Any, Concatenate, ParamSpec
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+P = ParamSpec("P")
+Band = tuple[float, float | None]
+Bands = Mapping[str, Band]
+
+BANDS: Bands = {
+    "delta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "beta": (13, 30),
+    "gamma": (30, 45),
+}
+
+
+def each_signal(
+    function: Callable[Concatenate[np.ndarray, P], Any],
+) -> Callable[Concatenate[ArrayLike, P], np.ndarray]:
+    """Let a function of one signal take `(..., time)`."""
+
+    @wraps(function)
+    def run(x: ArrayLike, /, *args: P.args, **options: P.kwargs) -> np.ndarray:
+        x = np.asarray(x, float)
+        values = np.array([function(row, *args, **options) for row in x.reshape(-1, x.shape[-1])])
+        return values.reshape(x.shape[:-1] + values.shape[1:])
+
+    return run
+
+
+def each_pair(
+    function: Callable[Concatenate[np.ndarray, np.ndarray, P], Any],
+) -> Callable[Concatenate[ArrayLike, P], np.ndarray]:
+    """Let a function of two signals take `(..., channel, time)`, and give `(..., pair, ...)`."""
+
+    @wraps(function)
+    def run(x: ArrayLike, /, *args: P.args, **options: P.kwargs) -> np.ndarray:
+        x = np.asarray(x, float)
+        values = np.array(
+            [
+                [function(a, b, *args, **options) for a, b in combinations(trial, 2)]
+                for trial in x.reshape(-1, *x.shape[-2:])
+            ]
+        )
+        return values.reshape(x.shape[:-2] + values.shape[1:])
+
+    return run
+
+
+def is_flat(x: np.ndarray) -> bool:
+    """Whether every sample is the same."""
+    return bool(x.min() == x.max())
+
+
+def zero_mean(x: np.ndarray) -> np.ndarray:
+    """The signal less its mean, and exactly 0 if it is flat."""
+    return np.zeros_like(x) if is_flat(x) else x - x.mean()
+
+
+def ratio(a: ArrayLike, b: ArrayLike) -> np.ndarray:
+    """`a / b`, and 0 where `b` is 0."""
+    a, b = np.broadcast_arrays(a, b)
+    return np.divide(a, b, out=np.zeros(a.shape, np.result_type(a, float)), where=b != 0)
+
+
+def ln(x: ArrayLike) -> np.ndarray:
+    """The natural logarithm, with 0 read as the smallest normal float32."""
+    return np.log(np.where(np.asarray(x) == 0, float(np.finfo(np.float32).tiny), x))
+
+
+def in_band(frequencies: np.ndarray, band: Band, sfreq: float) -> np.ndarray:
+    """Which frequencies lie in the half-open band."""
+    low, high = band[0], sfreq / 2 if band[1] is None else band[1]
+    rounded = frequencies.round(9)  # SciPy's bin at 8 Hz can read 7.999999999999999
+    return (rounded >= low) & (rounded < high)
+
+
+def frame_options(sfreq: float, frame: float, overlap: float, taper: str) -> dict[str, Any]:
+    """SciPy's arguments for frames of `frame` seconds."""
+    length = round(frame * sfreq)
+    return {"fs": sfreq, "window": taper, "nperseg": length, "noverlap": int(length * overlap)}

@@ -1,0 +1,6 @@
+"""Figures and the HTML page, drawn from a run's saved tables."""
+
+from .page import write_report
+from .scalp import scalp_map
+
+__all__ = ["scalp_map", "write_report"]

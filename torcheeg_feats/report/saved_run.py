@@ -1,0 +1,61 @@
+"""A run's tables, as the report needs them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import run_files
+from ..errors import InputError
+
+PARTS = ["features", "selector", "classifier"]
+PROBLEM = ["target", "split"]
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """The record and the tables of a finished run."""
+
+    record: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    @classmethod
+    def read(cls, folder: Path) -> "SavedRun":
+        """Everything but the predictions, which are large and summed up in the other tables."""
+        record = run_files.read_record(folder)
+        if record.get("status") != "finished":
+            raise InputError(f"the run in {folder} has not finished. Run its command again.")
+        names = [name for name in run_files.TABLES if name != "predictions"]
+        return cls(record, {name: run_files.read_table(folder, name) for name in names})
+
+    def headlines(self) -> list[pd.Series]:
+        """The summary row of each target's first pipeline, under each split."""
+        summary = self.tables["summary"]
+        chosen = summary[summary["headline"]]
+        return [row for _, row in (chosen if len(chosen) else summary[:1]).iterrows()]
+
+    def rows(self, table: str, like: pd.Series, columns: list[str]) -> pd.DataFrame:
+        """The rows of a table that agree with `like` in some columns."""
+        rows = self.tables[table]
+        return rows[(rows[columns] == like[columns]).all(axis=1)]
+
+    def title(self, row: pd.Series) -> str:
+        """A target's name, with its split if the run has several."""
+        split = f", {row['split'].replace('_', ' ')}" if len(self.record["splits"]) > 1 else ""
+        return f"{row['target']}{split}"
+
+
+def pipeline_names(rows: pd.DataFrame) -> pd.Series:
+    """A name for each row's pipeline, from the parts that differ between the rows."""
+    parts = [part for part in PARTS if rows[part].nunique() > 1] or PARTS
+    return rows[parts].agg(" · ".join, axis=1)
+
+
+def beside_on_test(summary: pd.DataFrame) -> pd.DataFrame:
+    """One row per pipeline: its honest scores, and its on-test accuracy as `on_test`."""
+    is_optimistic = summary["tuning"] == "on_test"
+    optimistic = summary.loc[is_optimistic, [*PROBLEM, *PARTS, "accuracy"]]
+    return summary[~is_optimistic].merge(
+        optimistic.rename(columns={"accuracy": "on_test"}), how="left", on=[*PROBLEM, *PARTS]
+    )

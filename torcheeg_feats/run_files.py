@@ -1,0 +1,66 @@
+"""The files of a run's folder, shared by the runner that writes and the report that reads them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from . import atomic, tables
+from .errors import InputError
+
+RUN_FORMAT_VERSION = 1
+RECORD = "run.json"
+_PIPELINE = ["target", "split", "features", "selector", "classifier"]
+# Each table's leading columns, which are written even when it has no rows.
+TABLES = {
+    "summary": [*_PIPELINE, "tuning"],
+    "subjects": [*_PIPELINE, "tuning", "subject"],
+    "predictions": [*_PIPELINE, "tuning", "subject", "session", "trial"],
+    "confusion": [*_PIPELINE, "tuning", "true", "predicted"],
+    "grid": [*_PIPELINE, "setting"],
+    "comparisons": [*_PIPELINE, "differs_in", "other"],
+    "usage": [*_PIPELINE, "source", "top", "by", "value"],
+    "selected": [*_PIPELINE, "column"],
+    "columns": ["name", "family", "kind", "band", "channel", "channel2"],
+    "skipped": ["target", "subject", "trial", "reason"],
+}
+_TEXT_COLUMNS = {name for names in TABLES.values() for name in names} - {"top"}
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    """Write `run.json`."""
+    content = {"format_version": RUN_FORMAT_VERSION} | record
+    atomic.write(folder / RECORD, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """Read `run.json`."""
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        version = int(record["format_version"])
+    except OSError:
+        raise InputError(
+            f"{folder} has no {RECORD}, so it is no run's folder. Check the path."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder / RECORD} is damaged. Run the study again with --overwrite."
+        ) from None
+    if version > RUN_FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a later release: upgrade torcheeg-feats.")
+    return record
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    """One of `TABLES`, with its names and labels as text."""
+    path = folder / f"{name}.csv"
+    try:
+        table = tables.read_csv(path, _TEXT_COLUMNS)
+    except (OSError, ValueError):
+        table = pd.DataFrame()
+    if not set(TABLES[name]) <= set(table.columns):
+        raise InputError(
+            f"{path} is missing or was changed. Run the same command again to restore it."
+        )
+    return table

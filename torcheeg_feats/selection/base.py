@@ -1,0 +1,126 @@
+"""What every filter selector shares: scikit-learn's interface over a ranking in torch."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, validate_data
+from torch import Tensor
+
+from ..errors import InputError
+
+# Scratch space of one block of work, so that no sample-by-sample or feature-by-feature matrix
+# is ever held whole.
+BLOCK_BYTES = 64 * 2**20
+
+
+def block_size(item_bytes: int) -> int:
+    """How many items of scratch space make one block."""
+    return max(BLOCK_BYTES // max(item_bytes, 1), 1)
+
+
+def check_whole(name: str, value: Any, least: int, most: float = np.inf) -> None:
+    """Refuse an option that is not a whole number in range."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        bounds = f"of {least} or more" if most == np.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+
+
+def top(scores: Tensor, allowed: Tensor, k: int) -> Tensor:
+    """The `k` allowed columns of highest score, best first. Ties go to the lower index."""
+    scores = scores.masked_fill(~allowed, -torch.inf)
+    return scores.argsort(dim=-1, descending=True, stable=True)[..., :k]
+
+
+class ColumnChooser(TransformerMixin, BaseEstimator):
+    """A transformer that keeps the columns `selected_`, in that order."""
+
+    selected_: np.ndarray
+    n_features_in_: int
+
+    def transform(self, X: Any) -> np.ndarray:
+        """The chosen columns of `X` (sample, feature), in the order chosen."""
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False)[:, self.selected_]
+
+    def get_support(self, indices: bool = False) -> np.ndarray:
+        """A mask of the chosen columns, or their sorted indices."""
+        check_is_fitted(self)
+        mask = np.isin(np.arange(self.n_features_in_), self.selected_)
+        return np.flatnonzero(mask) if indices else mask
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the chosen columns, in the order chosen."""
+        check_is_fitted(self)
+        return _check_feature_names_in(self, input_features)[self.selected_]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def as_stack(X: np.ndarray, device: str) -> Tensor:
+    """A table (sample, feature) as a stack of one fold."""
+    return torch.from_numpy(np.require(X, requirements=["C", "W"]))[None].to(device)
+
+
+def on_host(value: Any) -> Any:
+    """A tensor as an array, so that scikit-learn can check it; anything else as it is."""
+    return value.detach().cpu().numpy() if isinstance(value, Tensor) else value
+
+
+class Selector(ColumnChooser):
+    """Ranks columns by their worth for classification, and keeps the first `k`.
+
+    Attributes:
+        selected_: Column indices in the order chosen; all of them if there are fewer than `k`.
+    """
+
+    k: int
+    device: str
+
+    def check_options(self) -> None:
+        """Refuse options out of range."""
+        check_whole("k", self.k, 1)
+
+    def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        """Rank the columns of many folds at once.
+
+        Takes `x` (fold, sample, feature), class codes (fold, sample) and a mask of the
+        candidates (fold, feature), and gives `(fold, k)`. Past a fold's number of candidates,
+        its entries mean nothing.
+        """
+        raise NotImplementedError
+
+    def _fit(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        """As `rank`, for a selector that also keeps fitted attributes."""
+        return self.rank(x, labels, n_classes, allowed, k)
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose columns of `X` (sample, feature) for the class labels `y`."""
+        self.check_options()
+        X, y = validate_data(
+            self, on_host(X), on_host(y), dtype=[np.float64, np.float32], ensure_min_samples=2
+        )
+        check_classification_targets(y)
+        classes, codes = np.unique(y, return_inverse=True)
+        if len(classes) < 2:
+            raise InputError("y has only 1 class, so no column can be ranked: give 2 or more.")
+        x, labels = as_stack(X, self.device), as_stack(codes.astype(np.int64), self.device)
+        allowed = torch.ones(1, X.shape[1], dtype=torch.bool, device=x.device)
+        chosen = self._fit(x, labels, len(classes), allowed, min(self.k, X.shape[1]))
+        self.selected_ = chosen[0].cpu().numpy()
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

@@ -1,0 +1,184 @@
+"""Effect sizes from the analysis of variance: Cohen's f squared, Wilks' lambda, Roy's theta."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..errors import check_choices
+from ..functional import numerics
+from .base import Selector, block_size, top
+
+MEASURES = ("cohen", "wilks", "roy")
+# A column whose within-class variance the chosen ones explain to this share would make E singular.
+_SINGULAR = 1e-10
+_NEWTON_STEPS = 8
+_SQUARINGS = 40
+
+
+class Scatter(NamedTuple):
+    """Square roots of the scatter matrices: H = between' between, E = within' within."""
+
+    between: Tensor  # (fold, class, feature)
+    within: Tensor  # (fold, at most min(sample, feature), feature)
+    within_squares: Tensor  # the diagonal of E
+    freedom: Tensor  # (fold, 1): samples minus classes, the most that E's rank can be
+
+
+def _scatter(x: Tensor, labels: Tensor, n_classes: int, *, with_factor: bool) -> Scatter:
+    n_folds, n, d = x.shape
+    first = numerics.widen(x[:, :1])  # taken out, so that a constant column is exactly 0
+    classes = torch.arange(n_classes, device=x.device)
+    members = (labels.unsqueeze(-1) == classes).to(first.dtype)
+    step = block_size(16 * n_folds * d)
+    blocks = list(zip(x.split(step, 1), members.split(step, 1), strict=True))
+    sizes = members.sum(1).unsqueeze(-1)
+    sums = first.new_zeros(n_folds, n_classes, d)
+    for rows, member in blocks:
+        sums += member.mT @ (rows - first)
+    means = numerics.divide(sums, sizes)
+
+    within, squares = first[:, :0], first.new_zeros(n_folds, d)
+    for rows, member in blocks:
+        residuals = rows - first - member @ means
+        squares += residuals.square().sum(1)
+        if with_factor:
+            within = torch.cat([within, residuals], 1)
+            if within.shape[1] > d:  # a tall table has a smaller factor with the same E
+                within = torch.linalg.qr(within, mode="r").R
+    between = sizes.sqrt() * (means - sums.sum(1, keepdim=True) / n)
+    return Scatter(between, within, squares, n - (sizes > 0).sum(1))
+
+
+def _cohen(scatter: Scatter) -> Tensor:
+    """Between over within sum of squares; infinite for a column that separates perfectly."""
+    between = scatter.between.square().sum(1)
+    return (between / scatter.within_squares).masked_fill(between == 0, 0)
+
+
+def _wilks_gain(explained: Tensor, additions: Tensor) -> Tensor:
+    """How much each candidate multiplies det(I + explained), less one."""
+    identity = torch.eye(explained.shape[-1], dtype=explained.dtype, device=explained.device)
+    factor = torch.linalg.cholesky_ex(identity + explained).L
+    return torch.linalg.solve_triangular(factor, additions, upper=False).square().sum(1)
+
+
+def _largest_eigenvalue(matrix: Tensor) -> Tensor:
+    """Of semi-definite matrices, by repeated squaring: an eigensolver would sync with the host."""
+    power = matrix
+    for _ in range(_SQUARINGS):
+        power = power / power.norm(dim=(-2, -1), keepdim=True).clamp_min(1e-300)
+        power = power @ power
+    trace = power.diagonal(dim1=-2, dim2=-1).sum(-1)
+    return numerics.divide((power * matrix).sum((-2, -1)), trace)
+
+
+def _roy_gain(explained: Tensor, additions: Tensor) -> Tensor:
+    """A score that is highest for the candidate v that most raises the largest eigenvalue.
+
+    With v v' added, that eigenvalue is the root of v' (root I - explained)^-1 v = 1. Newton's
+    steps climb to the highest root of all candidates, where the best has the largest left side.
+    """
+    identity = torch.eye(explained.shape[-1], dtype=explained.dtype, device=explained.device)
+    longest = additions.square().sum(1).amax(-1)
+    root = torch.maximum(_largest_eigenvalue(explained) * (1 + 1e-11), longest).clamp_min(1e-100)
+    for _ in range(_NEWTON_STEPS):
+        inverse = torch.linalg.inv_ex(root[:, None, None] * identity - explained).inverse
+        solved = inverse @ additions
+        sums, slopes = (solved * additions).sum(1), solved.square().sum(1)
+        root = root + numerics.divide((sums - 1) * sums, slopes).amax(-1).clamp_min(0)
+    return sums
+
+
+class Forward(NamedTuple):
+    """The outcome of forward selection, each `(fold, step)` but the last."""
+
+    chosen: Tensor
+    is_multivariate: Tensor
+    explained: Tensor  # (fold, step, class, class): shares its eigenvalues with inv(E) H
+
+
+def _forward(scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure: str) -> Forward:
+    """Add the best column `k` times. Each step sweeps it out of all the others at once."""
+    gain = _wilks_gain if measure == "wilks" else _roy_gain
+    univariate = _cohen(scatter)
+    between, within = scatter.between.clone(), scatter.within.clone()
+    left_over = scatter.within_squares
+    explained = between.new_zeros(len(between), between.shape[1], between.shape[1])
+    steps = []
+    for step in range(min(k, most_steps)):
+        usable = (
+            allowed & (left_over > _SINGULAR * scatter.within_squares) & (step < scatter.freedom)
+        )
+        inverse_norms = left_over.rsqrt().masked_fill(~usable, 0).unsqueeze(1)
+        additions = between * inverse_norms
+        # A column without any spread within classes separates them perfectly: it goes first.
+        perfect = allowed & univariate.isinf()
+        is_multivariate = usable.any(-1, keepdim=True)
+        scores = torch.where(
+            is_multivariate,
+            gain(explained, additions).masked_fill(~usable, -1),
+            univariate.masked_fill(~allowed, -1),
+        )
+        best = scores.masked_fill(perfect, torch.inf).argmax(-1, keepdim=True)
+        allowed = allowed.scatter(1, best, False)
+
+        at_best = best.unsqueeze(1)
+        addition = additions.take_along_dim(at_best, 2)
+        direction = within.take_along_dim(at_best, 2) * inverse_norms.take_along_dim(at_best, 2)
+        overlap = direction.mT @ within
+        within.baddbmm_(direction, overlap, alpha=-1)
+        between.baddbmm_(addition, overlap, alpha=-1)
+        left_over = within.square().sum(1)
+        explained = explained + addition @ addition.mT
+        steps.append((best[:, 0], is_multivariate[:, 0], explained))
+
+    chosen, multivariate, history = (torch.stack(parts, 1) for parts in zip(*steps, strict=True))
+    rest = top(univariate, allowed, k - len(steps))
+    padding = torch.zeros_like(rest, dtype=torch.bool)
+    return Forward(torch.cat([chosen, rest], 1), torch.cat([multivariate, padding], 1), history)
+
+
+class EffectSize(Selector):
+    """Columns ranked by how much of their variance lies between the classes.
+
+    Args:
+        k: How many columns to keep.
+        measure: `cohen` ranks each column alone by f squared. `wilks` and `roy` add the column
+            that most improves Wilks' lambda or Roy's theta of the set.
+        device: Where to compute.
+
+    Attributes:
+        scores_: Cohen's f squared of every column.
+        statistic_: Wilks' lambda or Roy's theta after each step that was multivariate.
+        univariate_from_: The step from which the within-class scatter was singular and the
+            ranking went on by f squared, or None.
+    """
+
+    def __init__(self, k: int = 50, *, measure: str = "cohen", device: str = "cpu") -> None:
+        self.k = k
+        self.measure = measure
+        self.device = device
+
+    def check_options(self) -> None:
+        super().check_options()
+        check_choices("measure", [self.measure], MEASURES)
+
+    def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        scatter = _scatter(x, labels, n_classes, with_factor=self.measure != "cohen")
+        if self.measure == "cohen":
+            return top(_cohen(scatter), allowed, k)
+        return _forward(scatter, allowed, k, x.shape[1], self.measure).chosen
+
+    def _fit(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        scatter = _scatter(x, labels, n_classes, with_factor=self.measure != "cohen")
+        self.scores_ = _cohen(scatter)[0].cpu().numpy()
+        if self.measure == "cohen":
+            return top(_cohen(scatter), allowed, k)
+        forward = _forward(scatter, allowed, k, x.shape[1], self.measure)
+        n_steps = int(forward.is_multivariate.sum())
+        self.univariate_from_ = None if n_steps == k else n_steps
+        roots = torch.linalg.eigvalsh(forward.explained[0, :n_steps].cpu()).numpy()
+        wilks, roy = 1 / (1 + roots).prod(-1), roots[:, -1] / (1 + roots[:, -1])
+        self.statistic_ = wilks if self.measure == "wilks" else roy
+        return forward.chosen

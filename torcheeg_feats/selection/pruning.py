@@ -1,0 +1,71 @@
+"""Dropping columns that nearly repeat an earlier one."""
+
+from typing import Any, Self
+
+import numpy as np
+import torch
+from sklearn.utils.validation import validate_data
+from torch import Tensor
+
+from ..errors import InputError
+from ..functional import numerics
+from ..functional.execution import use_kernel
+from .base import ColumnChooser, as_stack, block_size, on_host
+
+_COLUMNS_PER_BLOCK = 256
+
+
+def _unit_columns(x: Tensor) -> Tensor:
+    """`(fold, feature, sample)`, each column centred and of length 1, or 0 if it is constant."""
+    unit = (x - x[:, :1]).mT
+    unit.sub_(unit.mean(-1, keepdim=True))
+    norms = torch.linalg.vector_norm(unit, dim=-1, keepdim=True)
+    return unit.mul_(numerics.divide(torch.ones_like(norms), norms))
+
+
+def uncorrelated(x: Tensor, threshold: float) -> Tensor:
+    """A mask `(fold, feature)` of the columns of `x` (fold, sample, feature) to keep.
+
+    Going left to right, a column is dropped if its absolute correlation with a kept one is
+    above `threshold`.
+    """
+    unit = _unit_columns(x)
+    n_folds, d, _ = unit.shape
+    kept = torch.ones(n_folds, d, dtype=torch.bool, device=x.device)
+    is_host = use_kernel(x)
+    rows_per_step = block_size(
+        n_folds * _COLUMNS_PER_BLOCK * x.element_size() * (16 if is_host else 1)
+    )
+    for start in range(0, d, _COLUMNS_PER_BLOCK):
+        stop = min(start + _COLUMNS_PER_BLOCK, d)
+        block, alive = unit[:, start:stop], kept[:, start:stop]
+        for earlier in unit[:, :start].split(rows_per_step, 1) if start else ():
+            alive &= numerics.matmul(block, earlier.mT).abs_().amax(-1) <= threshold
+        apart = ~(numerics.matmul(block, block.mT).abs_() > threshold).triu(1)
+        # On the host it is free to look at which columns clash at all.
+        clashing = np.flatnonzero(~apart.numpy().all((0, 2))) if is_host else range(stop - start)
+        for column in clashing:
+            alive &= apart[:, column] | ~alive[:, column, None]
+        block *= alive.unsqueeze(-1)  # a dropped column rules out no later one
+    return kept
+
+
+class CorrelationPruner(ColumnChooser):
+    """Drops each column whose absolute correlation with an earlier kept one is above `threshold`.
+
+    Attributes:
+        selected_: The kept column indices, ascending.
+    """
+
+    def __init__(self, threshold: float = 0.98, *, device: str = "cpu") -> None:
+        self.threshold = threshold
+        self.device = device
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the columns of `X` (sample, feature) to keep. `y` is not used."""
+        if not 0 < self.threshold < 1:
+            raise InputError(f"threshold is a correlation between 0 and 1, not {self.threshold}.")
+        X = validate_data(self, on_host(X), dtype=[np.float64, np.float32])
+        kept = uncorrelated(as_stack(X, self.device), self.threshold)
+        self.selected_ = np.flatnonzero(kept[0].cpu().numpy())
+        return self

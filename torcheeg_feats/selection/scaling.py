@@ -1,0 +1,70 @@
+"""Scaling and PCA, fitted on the training rows of many folds at once."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ..functional import numerics
+
+SCALINGS = ("zscore", "minmax", "none")
+
+
+class Scaler(NamedTuple):
+    """`(x - center) * factor`, each `(fold, 1, feature)`."""
+
+    center: Tensor
+    factor: Tensor
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return (x - self.center).mul_(self.factor)
+
+
+def fit_scaler(train: Tensor, scaling: str) -> Scaler:
+    """The scaler of `train` (fold, sample, feature). A constant column becomes 0."""
+    low, high = train.amin(1, keepdim=True), train.amax(1, keepdim=True)
+    ones = torch.ones_like(low)
+    if scaling == "none":
+        return Scaler(torch.zeros_like(low), ones)
+    if scaling == "minmax":
+        return Scaler(low, numerics.divide(ones, high - low))
+    mean = train.mean(1, keepdim=True)
+    std = (train - mean).square_().mean(1, keepdim=True).sqrt().masked_fill(low == high, 0)
+    return Scaler(mean, numerics.divide(ones, std))
+
+
+class Projection(NamedTuple):
+    """Principal axes `(fold, feature, component)`, of which each fold keeps `widths`."""
+
+    mean: Tensor
+    axes: Tensor
+    widths: Tensor
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return (x - self.mean) @ self.axes
+
+
+def fit_pca(train: Tensor, keep: float) -> Projection:
+    """The PCA of `train` (fold, sample, feature): a share of the variance, or a count from 1 up."""
+    mean = train.mean(1, keepdim=True)
+    centered = train - mean
+    is_wide = train.shape[2] > train.shape[1]
+    variances, vectors = torch.linalg.eigh(
+        centered @ centered.mT if is_wide else centered.mT @ centered
+    )
+    variances, vectors = variances.flip(-1), vectors.flip(-1)
+    variances = variances.masked_fill(variances <= 1e-12 * variances[:, :1], 0)
+    axes = (
+        numerics.divide(centered.mT @ vectors, variances.sqrt().unsqueeze(1))
+        if is_wide
+        else vectors
+    )
+    # An axis has no sign of its own; fixing one makes results the same on every backend.
+    axes = axes * axes.gather(1, axes.abs().argmax(1, keepdim=True)).sign()
+    widths = (variances > 0).sum(-1)
+    if keep < 1:
+        explained = numerics.divide(variances.cumsum(-1), variances.sum(-1, keepdim=True))
+        widths = widths.minimum((explained <= keep).sum(-1) + 1)
+    else:
+        widths = widths.clamp(max=int(keep))
+    return Projection(mean, axes, widths.clamp(min=1))

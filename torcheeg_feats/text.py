@@ -1,0 +1,44 @@
+"""Decoding text files as people's programs save them."""
+
+import codecs
+import re
+
+from .errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Stands for each byte of a legacy code page, whose meaning the file does not state.
+UNDECODED = "\ufffd"
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding that a file's first bytes mark or betray; UTF-8 otherwise."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:400]
+    if sample[1::2].count(0) > len(sample) / 4:
+        return "utf-16-le"
+    if sample[0::2].count(0) > len(sample) / 4:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Text with plain line ends. Bytes of a legacy code page become `UNDECODED`."""
+    try:
+        text = content.decode(encoding or detect_encoding(content), errors="replace")
+    except LookupError:
+        raise InputError(f"unknown encoding '{encoding}'. Use a name such as cp1252.") from None
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\x00")
+
+
+def check_decoded(value: str, fix: str = "Save the file as UTF-8.") -> None:
+    """Refuse a value that matters and was written in an unknown code page."""
+    if UNDECODED in value:
+        raise InputError(f"'{value}' is written in a legacy code page, which is ambiguous. {fix}")
