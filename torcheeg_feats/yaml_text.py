@@ -43,7 +43,7 @@ for _kind, _pattern in {
     "merge": r"<<",
 }.items():
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"(?:{_pattern})$"), None)
-_Loader.add_constructor(None, _Loader.construct_undefined)  # type: ignore[arg-type]
+_Loader.add_constructor(None, _Loader.construct_undefined)
 
 
 def _check(node: yaml.Node, budget: list[int], depth: int = 1) -> None:

@@ -98,7 +98,7 @@ def scores(run: "Run") -> None:
         split = f", {row['split']}" if "split" in names else ""
         line(
             f"{row['target']}{split}{simulated}: {percent(row['accuracy'])} against a baseline of "
-            f"{percent(row['majority_baseline'])}. {verdict(row)}"  # type: ignore[arg-type]
+            f"{percent(row['majority_baseline'])}. {verdict(row)}"
         )
     if (shown["tuning"] == "on_test").any():
         line("on_test picks its grid point on the test folds: it is optimistic. Report nested.")

@@ -30,10 +30,10 @@ def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
         (row, data.table["trial"].iloc[row], ch_names[channel], problem)
         for row, trial in enumerate(data.signals)
         for problem, channels in _problems(trial).items()
-        for channel in np.flatnonzero(channels)
+        for channel in np.flatnonzero(channels).tolist()
     ]
     for row, before in enumerate(() if data.baselines is None else data.baselines):
-        for channel in np.flatnonzero(~np.isfinite(before).all(-1)):
+        for channel in np.flatnonzero(~np.isfinite(before).all(-1)).tolist():
             found.append((row, data.table["trial"].iloc[row], ch_names[channel], "not finite"))
     return pd.DataFrame(found, columns=["row", "trial", "channel", "problem"]).drop_duplicates()
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import reference
-from ..features import Asymmetry, Family, FeatureExtractor
+from ..features import CSP, DWT, Asymmetry, Family, FeatureExtractor
 
 
 def _selected(family: Family, x: np.ndarray) -> np.ndarray:
@@ -16,9 +16,16 @@ def _selected(family: Family, x: np.ndarray) -> np.ndarray:
     return x[..., -round(family.last * family.sfreq) :] if family.last else x
 
 
-def _computed(family: Family, x: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
+def _computed(family: Family, x: np.ndarray, baseline: np.ndarray | None, band: int) -> np.ndarray:
     arguments: dict[str, Any] = family.arguments()
-    arguments.pop("temperature", None)  # the reference is exact
+    arguments.pop(
+        "temperature", None
+    )  # the reference is exact, and has the classical edges and filters
+    arguments.pop("edges", None)
+    if isinstance(family, DWT):
+        arguments["wavelet"] = family.wavelet
+    if isinstance(family, CSP):
+        arguments["weights"] = family.weights[band].cpu().numpy()
     if isinstance(family, Asymmetry):
         x = _family_values(family.inner, x, baseline)
     if family.options().get("baseline"):
@@ -27,12 +34,14 @@ def _computed(family: Family, x: np.ndarray, baseline: np.ndarray | None) -> np.
     return values.reshape(len(x), len(family.sites()), -1)
 
 
-def _windowed(family: Family, x: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
+def _windowed(
+    family: Family, x: np.ndarray, baseline: np.ndarray | None, band: int = 0
+) -> np.ndarray:
     if family.window is None:
-        return _computed(family, x, baseline)
+        return _computed(family, x, baseline, band)
     length = round(family.window * family.sfreq)
     starts = range(0, x.shape[-1] - length + 1, length - int(length * family.window_overlap))
-    return np.mean([_computed(family, x[..., i : i + length], baseline) for i in starts], 0)
+    return np.mean([_computed(family, x[..., i : i + length], baseline, band) for i in starts], 0)
 
 
 def _family_values(family: Family, x: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
@@ -44,7 +53,9 @@ def _family_values(family: Family, x: np.ndarray, baseline: np.ndarray | None) -
     for band in family.filter.values():
         design: dict[str, Any] = {"sfreq": family.sfreq, "band": band, "order": family.filter_order}
         before = None if baseline is None else reference.butterworth(baseline, **design)
-        per_band.append(_windowed(family, reference.butterworth(x, **design), before))
+        per_band.append(
+            _windowed(family, reference.butterworth(x, **design), before, len(per_band))
+        )
     return np.concatenate(per_band, -1)
 
 

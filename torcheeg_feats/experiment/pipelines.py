@@ -168,12 +168,12 @@ def _with_usable_weights(pipeline: Pipeline, classes: Classes, stand_in: bool) -
     """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
     variants = []
     for words, variant in pipeline.variants:
-        if isinstance(variant, Weighted) and isinstance(variant.class_weight, dict):
-            if stand_in and not set(variant.class_weight) <= set(classes.names):
+        if isinstance(variant, Weighted) and isinstance(weights := variant.class_weight, dict):
+            if stand_in and not set(weights) <= set(classes.names):
                 variant = dataclasses.replace(variant, class_weight="balanced")
             else:
                 with located(f"classifiers.{pipeline.classifier}.class_weight"):
-                    check_choices("class", variant.class_weight, classes.names)
+                    check_choices("class", weights, classes.names)
         variants.append((words, variant))
     return dataclasses.replace(pipeline, variants=tuple(variants))
 

@@ -80,7 +80,7 @@ def build_reducer(entry: dict[str, Any]) -> Reducer:
     own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
     shared = ["method", "k", "prune", "pca"]
     extra = [name for name in own if name not in ("k", "device", "measure", "groups")]
-    options = known_options(entry, shared + extra, "key") | {"method": method}
+    options: dict[str, Any] = known_options(entry, shared + extra, "key") | {"method": method}
     if options.get("pca") is True:
         options["pca"] = 0.95
     return Reducer(

@@ -30,8 +30,8 @@ class Layout:
     @classmethod
     def of(cls, extractor: FeatureExtractor) -> "Layout":
         """The layout of `extractor._summarise`."""
-        stored_at, fitted = [], []
-        n_stored = 0
+        stored_at: list[int] = []
+        fitted, n_stored = [], 0
         for family in extractor.families:
             n_columns, size = len(family.layout()), family.summary_size()
             if isinstance(family, FittedFamily):

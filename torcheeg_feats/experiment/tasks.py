@@ -90,7 +90,8 @@ def plan_units(
     """The problem's units under a scheme, and a row for each subject that has to be skipped."""
     labelled = problem.classes.codes >= 0
     subjects = table["subject"].unique().tolist() if SCHEMES[scheme].per_subject else [None]
-    units, skipped = [], []
+    units: list[Unit] = []
+    skipped: list[tuple[str, ...]] = []
     for subject in subjects:
         trials = np.flatnonzero(
             labelled & (subject is None or (table["subject"] == subject).to_numpy())

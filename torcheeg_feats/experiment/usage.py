@@ -25,7 +25,7 @@ _MOST_LISTED_COLUMNS = 200
 def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_array]:
     """Every family, type, band and channel (`by`, `value`), and its share in each column.
 
-    A pair counts half for each electrode, and a ratio half for each band.
+    A pair counts half for each electrode, and a ratio or pair of bands half for each band.
     """
     band = columns["band"].fillna("broadband")
     kind = columns["kind"].where(columns["kind"] != columns["family"], "")
@@ -37,7 +37,7 @@ def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_
     parts = {
         "family": columns["family"],
         "type": types,
-        "band": band.str.split("/").explode(),
+        "band": band.str.split("[/+]", regex=True).explode(),
         "channel": pd.concat([columns["channel"], columns["channel2"]]).dropna(),
     }
     frames = [

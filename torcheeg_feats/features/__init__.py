@@ -1,10 +1,21 @@
 """One `nn.Module` per feature family, and the extractor that joins them."""
 
 from .columns import Cell
-from .connectivity import Coherence, MutualInformation, Pearson
+from .complexity import (
+    DFA,
+    Higuchi,
+    Katz,
+    PermutationEntropy,
+    Petrosian,
+    SampleEntropy,
+    Sevcik,
+    SVDEntropy,
+)
+from .connectivity import PLV, WPLI, Coherence, ImaginaryCoherence, MutualInformation, Pearson
 from .extractor import FeatureExtractor
 from .family import Family, families
-from .hemispheres import Asymmetry
+from .hemispheres import Asymmetry, AsymmetryDynamics
+from .layouts import ChannelLayout, GridLayout, PairLayout
 from .preprocessing import (
     AverageReference,
     Bipolar,
@@ -15,32 +26,65 @@ from .preprocessing import (
     Resample,
     SlidingWindows,
 )
-from .spectral import BandPower
-from .temporal import HOC, NSI, Higuchi, Hjorth, Statistics
-from .time_frequency import DWT
+from .spatial import CSP
+from .spectral import (
+    LPC,
+    Autocorrelation,
+    BandPower,
+    Bispectrum,
+    DifferentialEntropy,
+    SpectralEntropy,
+    SpectralShape,
+)
+from .temporal import ERP, HOC, NSI, Hjorth, LineLength, Statistics
+from .time_frequency import DWT, HilbertHuang
 
 __all__ = [
-    "DWT",
-    "HOC",
-    "NSI",
     "Asymmetry",
+    "AsymmetryDynamics",
+    "Autocorrelation",
+    "AverageReference",
     "BandPower",
+    "Bipolar",
+    "Bispectrum",
+    "CSP",
     "Cell",
+    "ChannelLayout",
     "Coherence",
+    "Crop",
+    "DFA",
+    "DWT",
+    "DifferentialEntropy",
+    "ERP",
     "Family",
     "FeatureExtractor",
-    "Higuchi",
-    "Hjorth",
-    "MutualInformation",
-    "Pearson",
-    "Statistics",
-    "AverageReference",
-    "Bipolar",
-    "Crop",
     "Filter",
+    "GridLayout",
+    "HOC",
+    "Higuchi",
+    "HilbertHuang",
+    "Hjorth",
+    "ImaginaryCoherence",
+    "Katz",
+    "LPC",
+    "LineLength",
+    "MutualInformation",
+    "NSI",
     "Notch",
+    "PLV",
+    "PairLayout",
+    "Pearson",
+    "PermutationEntropy",
+    "Petrosian",
     "Pick",
     "Resample",
+    "SVDEntropy",
+    "SampleEntropy",
+    "Sevcik",
     "SlidingWindows",
+    "SpectralEntropy",
+    "SpectralShape",
+    "Statistics",
+    "WPLI",
     "families",
 ]

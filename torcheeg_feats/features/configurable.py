@@ -49,7 +49,7 @@ class Configurable(_Declared):
             field.name: field.default_factory()
             if callable(field.default_factory)
             else field.default
-            for field in dataclasses.fields(cls)  # type: ignore[arg-type]
+            for field in dataclasses.fields(cls)
             if field.name not in ("sfreq", "ch_names")
         }
 

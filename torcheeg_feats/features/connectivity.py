@@ -7,6 +7,7 @@ from pydantic import Field
 from .. import functional
 from ..functional.information import MOST_BINS
 from ..options import Overlap, Positive
+from .columns import Cell
 from .family import Family
 from .spectral import Spectral
 
@@ -40,3 +41,26 @@ class MutualInformation(Family, name="mutual_information"):
 
     bins: Annotated[int, Field(ge=2, le=MOST_BINS)] = 16
     temperature: Positive | None = None
+
+
+class ImaginaryCoherence(CrossSpectral, name="imaginary_coherence"):
+    """The imaginary part of coherency per band."""
+
+    function = functional.imaginary_coherence
+
+    absolute: bool = False
+
+    def cells(self) -> list[Cell]:
+        return [Cell("absolute" if self.absolute else "signed", band) for band in self.bands]
+
+
+class PLV(CrossSpectral, name="plv"):
+    """Phase-locking value per band."""
+
+    function = functional.plv
+
+
+class WPLI(CrossSpectral, name="wpli"):
+    """Weighted phase-lag index per band."""
+
+    function = functional.wpli

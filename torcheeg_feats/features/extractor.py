@@ -11,7 +11,6 @@ from torch import Tensor, nn
 
 from ..electrodes import check_names
 from ..errors import InputError
-from ..functional import numerics
 from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, chunk_length
 from ..functional.signal import Signal
 from ..options import known_options, spelled
@@ -189,7 +188,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
                 family, sfreq=self.sfreq, ch_names=self._names, preprocess=self.steps
             )
             with torch.no_grad():
-                summaries = numerics.widen(alone._summarise(x).flatten(0, -2).cpu())
+                summaries = alone._summarise(x).flatten(0, -2).cpu().double()
             labels = torch.from_numpy(codes).repeat_interleave(len(summaries) // len(codes))
             family.adopt(family.learn(summaries[None], labels[None], len(classes))[0])
         return self
@@ -206,7 +205,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     def set_params(self, **params: Any) -> Self:
         """Build the extractor again with some arguments changed."""
         current, device = self.get_params(deep=False), self.families[0].device
-        changed = type(self)(**current | known_options(params, current)).to(device)
+        changed = self.__class__(**current | known_options(params, current)).to(device)
         self.__dict__.update(changed.__dict__)
         return self
 

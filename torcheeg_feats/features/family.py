@@ -2,21 +2,21 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import entry_points
 from itertools import chain, combinations
 from typing import Any, ClassVar
 
 import pandas as pd
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from .. import electrodes
 from ..errors import InputError, check_choices
-from ..functional.bands import all_edges
+from ..functional.bands import Bands, all_edges
 from ..functional.constants import take
 from ..functional.execution import DEFAULT_MEMORY_BUDGET
-from ..functional.filtering import band_signal
+from ..functional.filtering import band_signal, movable_band_pass
 from ..functional.signal import WORKSPACE, Signal
 from ..functional.spectrum import framing
 from ..functional.timing import sample_range
@@ -29,6 +29,11 @@ from .option_types import NamedBands, Span
 FAMILIES: dict[str, type["Family"]] = {}
 # Working memory of one float64 band signal and its FFTs, in multiples of the input.
 _FILTER_WORKSPACE = 16
+
+
+def edge_parameter(bands: Bands, sfreq: float) -> nn.Parameter:
+    """The bands' edges `(band, 2)` in Hz, to be learned."""
+    return nn.Parameter(torch.tensor([edge[1:] for edge in all_edges(bands, sfreq)]))
 
 
 class Family(Configurable):
@@ -45,6 +50,7 @@ class Family(Configurable):
         last: Use only the last so many seconds, or all of a shorter signal.
         filter: Band-filter first, giving one set of columns per band.
         filter_order: The Butterworth design order.
+        learnable_filter: Make the edges of those bands a parameter, `filter_edges`.
         window: Compute in sliding windows of so many seconds, and average over them.
         window_overlap: The fraction by which those windows overlap.
         label: Begin the column names with this instead of the family's name.
@@ -62,6 +68,7 @@ class Family(Configurable):
     last: Positive | None = None
     filter: NamedBands | None = None
     filter_order: Count = 4
+    learnable_filter: bool = False
     window: Positive | None = None
     window_overlap: Overlap = 0.0
     label: str | None = None
@@ -82,6 +89,9 @@ class Family(Configurable):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._n_cells = len(self.cells())
+        function = getattr(type(self), "function", None)
+        accepted = inspect.signature(function).parameters if function else {}
+        self._keywords = [option for option in ("sfreq", *self.defaults()) if option in accepted]
 
     def setup(self) -> None:
         wanted = self.ch_names if self.channels is None else self.channels
@@ -95,6 +105,15 @@ class Family(Configurable):
             check_choices("kind", options["kinds"], self.KINDS)
         if self.PAIRWISE and len(self.picks) < 2:
             raise InputError("this family compares channels, so it needs 2 or more.")
+        if self.learnable_filter and not (
+            self.filter and all(band[0] > 0 for band in self.filter.values())
+        ):
+            raise InputError("learnable_filter needs `filter` bands that start above 0 Hz.")
+        self.filter_edges = (
+            edge_parameter(self.filter, self.sfreq)
+            if self.filter and self.learnable_filter
+            else None
+        )
         self._settings = repr((self.name, self.ch_names, options | {"label": None}))
 
     def cells(self) -> list[Cell]:
@@ -111,7 +130,7 @@ class Family(Configurable):
 
     def arguments(self) -> dict[str, Any]:
         """The keywords for `function`."""
-        return {option: getattr(self, option) for option in _keywords(type(self))}
+        return {option: getattr(self, option) for option in self._keywords}
 
     def compute(self, signal: Signal) -> Tensor:
         """`(..., channel, time)` to `(..., site, cell)`; the cells may span any number of axes."""
@@ -158,6 +177,12 @@ class Family(Configurable):
         signal = self._selected(signal)
         if self.filter is None:
             return [signal]
+        if self.filter_edges is not None:
+            passes = [
+                partial(movable_band_pass, sfreq=self.sfreq, edges=e, order=self.filter_order)
+                for e in self.filter_edges
+            ]
+            return [signal.mapped((id(self), band), change) for band, change in enumerate(passes)]
         return [band_signal(signal, self.sfreq, b, self.filter_order) for b in self.filter.values()]
 
     def _of_view(self, view: Signal) -> Tensor:
@@ -216,12 +241,6 @@ class FittedFamily(Family):
     def adopt(self, state: Tensor) -> None:
         """Keep the state of one fold, for `forward` to use."""
         raise NotImplementedError
-
-
-@cache
-def _keywords(family: type[Family]) -> tuple[str, ...]:
-    accepted = inspect.signature(family.function).parameters
-    return tuple(option for option in ("sfreq", *family.defaults()) if option in accepted)
 
 
 @cache

@@ -1,16 +1,19 @@
 """Families of symmetric electrode pairs."""
 
+from dataclasses import field
 from typing import Any, Literal
 
 from torch import Tensor
 
 from .. import electrodes, functional
 from ..errors import InputError, listing
-from ..functional.hemispheres import ASYMMETRY_KINDS
+from ..functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
 from ..functional.signal import Signal
-from ..options import Names
+from ..options import Names, Positive
 from .columns import Cell, Site
 from .family import Family, build_family
+from .option_types import NamedBands
+from .spectral import Spectral
 
 
 class Hemispheric(Family):
@@ -73,3 +76,15 @@ class Asymmetry(Hemispheric, name="asymmetry"):
             signal = signal.mapped("trials", lambda x: x.flatten(0, -3))
         values = self.inner.values(signal).unflatten(0, batch)
         return functional.asymmetry(values, **self.arguments())
+
+
+class AsymmetryDynamics(Hemispheric, Spectral, name="asymmetry_dynamics"):
+    """Brown's kurtosis, maximum and peak rate of the alpha ratio of symmetric pairs."""
+
+    function = functional.asymmetry_dynamics
+    KINDS = DYNAMICS_KINDS
+
+    bands: NamedBands = field(default_factory=lambda: dict(DYNAMICS_BANDS))
+    kinds: Names = DYNAMICS_KINDS
+    frame: Positive = 2.0
+    temperature: Positive | None = None

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from ..errors import unknown
 from ..functional.bands import BANDS
@@ -30,3 +30,4 @@ def _named_bands(value: Any) -> Any:
 
 NamedBands = Annotated[dict[str, tuple[float, float | None]], BeforeValidator(_named_bands)]
 Span = tuple[float | None, float | None]
+TwoOrMore = Annotated[int, Field(ge=2)]

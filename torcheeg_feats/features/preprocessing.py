@@ -138,17 +138,19 @@ class Notch(Step, name="notch"):
 class Resample(Step, name="resample"):
     """Change the sampling rate."""
 
-    to: Positive
+    rate: Positive
 
     def setup(self) -> None:
         super().setup()
-        rate_ratio(self.sfreq, self.to)
-        self.out_sfreq = self.to
+        rate_ratio(self.sfreq, self.rate)
+        self.out_sfreq = self.rate
 
     def change(self, signal: Signal) -> Signal:
         return signal.mapped(
-            (self.name, self.to),
-            lambda x: functional.resample(Signal(numerics.widen(x)), sfreq=self.sfreq, to=self.to),
+            (self.name, self.rate),
+            lambda x: functional.resample(
+                Signal(numerics.widen(x)), sfreq=self.sfreq, rate=self.rate
+            ),
         )
 
 

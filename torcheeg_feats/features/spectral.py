@@ -1,31 +1,43 @@
 """Families of short-time spectra."""
 
 from dataclasses import field
-from typing import Any
+from typing import Any, Literal
 
 from torch import Tensor
 
 from .. import functional
 from ..errors import InputError, check_choices
-from ..functional.bands import BANDS, equal_bins
+from ..functional.bands import ABOVE_DELTA, BANDS, equal_bins
+from ..functional.higher_order import BISPECTRUM_KINDS
 from ..functional.power import BAND_POWER_KINDS
+from ..functional.shape import SHAPE_KINDS
 from ..functional.signal import Signal
-from ..options import Names, Overlap, Positive
+from ..functional.spectrum import framing, taper_window
+from ..options import Count, Names, Overlap, Positive
 from .columns import Cell
-from .family import Family
+from .family import Family, edge_parameter
 from .option_types import NamedBands
 
 
-class Spectral(Family):
-    """The options of a family that takes the FFT of frames, and reports per band."""
+class Framed(Family):
+    """The options of a family that cuts the signal into tapered frames."""
 
-    bands: NamedBands = field(default_factory=lambda: dict(BANDS))
     frame: Positive = 1.0
     overlap: Overlap = 0.0
     taper: str = "hamming"
 
+    def setup(self) -> None:
+        super().setup()
+        taper_window(self.taper, framing(self.sfreq, self.frame, self.overlap).length)
+
     def workspace(self) -> float:
         return super().workspace() / (1 - self.overlap)
+
+
+class Spectral(Framed):
+    """The options of a framed family that reports per band."""
+
+    bands: NamedBands = field(default_factory=lambda: dict(BANDS))
 
 
 class BandPower(Spectral, name="band_power"):
@@ -40,6 +52,7 @@ class BandPower(Spectral, name="band_power"):
     relative: bool = False
     log: bool = False
     baseline: bool = False
+    learnable: bool = False
 
     def setup(self) -> None:
         super().setup()
@@ -48,13 +61,14 @@ class BandPower(Spectral, name="band_power"):
         )
         if self.ratio is not None:
             check_choices("ratio band", self.ratio, self._bands)
+        self.edges = edge_parameter(self._bands, self.sfreq) if self.learnable else None
 
     def cells(self) -> list[Cell]:
         bands = [*self._bands, *(["/".join(self.ratio)] if self.ratio else [])]
         return [Cell(kind, band) for band in bands for kind in self.kinds]
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | {"bands": self._bands, "baseline": None}
+        return super().arguments() | {"bands": self._bands, "baseline": None, "edges": self.edges}
 
     def compute(self, signal: Signal) -> Tensor:
         if not self.baseline:
@@ -64,4 +78,98 @@ class BandPower(Spectral, name="band_power"):
                 "baseline=True needs the signal from before the stimulus. Pass it as in "
                 "extract(x, baseline=trials.baselines()), or turn the option off."
             )
-        return functional.band_power(signal, **self.arguments() | {"baseline": signal.baseline})
+        arguments: dict[str, Any] = self.arguments() | {"baseline": signal.baseline}
+        return functional.band_power(signal, **arguments)
+
+
+class DifferentialEntropy(Spectral, name="differential_entropy"):
+    """Differential entropy per band, averaged over 1 s frames."""
+
+    function = functional.differential_entropy
+
+    method: Literal["spectrum", "filter"] = "spectrum"
+    order: Count = 5
+    learnable: bool = False
+
+    def setup(self) -> None:
+        super().setup()
+        self.edges = edge_parameter(self.bands, self.sfreq) if self.learnable else None
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | {"edges": self.edges}
+
+
+class SpectralEntropy(Framed, name="spectral_entropy"):
+    """The entropy of Welch's spectrum."""
+
+    function = functional.spectral_entropy
+
+    overlap: Overlap = 0.5
+    normalize: bool = False
+
+
+class Bispectrum(Spectral, name="bispectrum"):
+    """Sums of bispectrum and bicoherence magnitudes per pair of bands."""
+
+    function = functional.bispectrum
+    KINDS = BISPECTRUM_KINDS
+
+    bands: NamedBands = field(default_factory=lambda: dict(ABOVE_DELTA))
+    kinds: Names = BISPECTRUM_KINDS
+    overlap: Overlap = 0.5
+
+    def cells(self) -> list[Cell]:
+        return [
+            Cell(kind, f"{a}+{b}") for a in self.bands for b in self.bands for kind in self.kinds
+        ]
+
+
+class ShortFramed(Framed):
+    """Conneau's frames: a quarter of a second, overlapping by half."""
+
+    frame: Positive = 0.25
+    overlap: Overlap = 0.5
+
+
+class SpectralShape(ShortFramed, name="spectral_shape"):
+    """Centroid, width, skewness, kurtosis, flatness, crest, slope, decrease, flux and cut-off."""
+
+    function = functional.spectral_shape
+    KINDS = SHAPE_KINDS
+
+    kinds: Names = SHAPE_KINDS
+    bands: NamedBands = field(default_factory=lambda: dict(ABOVE_DELTA))
+    pad: Count = 1
+    temperature: Positive | None = None
+
+    def cells(self) -> list[Cell]:
+        return [
+            Cell(kind, band)
+            for kind in self.kinds
+            for band in (self.bands if kind == "crest" else [None])
+        ]
+
+    def workspace(self) -> float:
+        return super().workspace() * self.pad
+
+
+class LPC(ShortFramed, name="lpc"):
+    """Linear prediction coefficients."""
+
+    function = functional.lpc
+
+    order: Count = 2
+
+    def cells(self) -> list[Cell]:
+        return [Cell(f"a{k}") for k in range(1, self.order + 1)]
+
+
+class Autocorrelation(ShortFramed, name="autocorrelation"):
+    """The first lags of the autocorrelation."""
+
+    function = functional.autocorrelation
+
+    lags: Count = 4
+
+    def cells(self) -> list[Cell]:
+        return [Cell(f"lag{k}") for k in range(1, self.lags + 1)]

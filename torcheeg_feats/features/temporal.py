@@ -1,17 +1,18 @@
 """Families of the waveform."""
 
+from dataclasses import field
 from typing import Annotated
 
 from pydantic import Field
 
 from .. import functional
 from ..functional.crossings import MOST_ORDERS
+from ..functional.evoked import COMPONENTS, ERP_KINDS
 from ..functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
 from ..options import Names, Positive
 from .columns import Cell
 from .family import Family
-
-TwoOrMore = Annotated[int, Field(ge=2)]
+from .option_types import TwoOrMore
 
 
 class Statistics(Family, name="statistics"):
@@ -40,12 +41,10 @@ class NSI(Family, name="nsi"):
     segments: TwoOrMore = 10
 
 
-class Higuchi(Family, name="higuchi"):
-    """Higuchi's fractal dimension."""
+class LineLength(Family, name="line_length"):
+    """The mean absolute step between samples."""
 
-    function = functional.higuchi
-
-    kmax: TwoOrMore = 10
+    function = functional.line_length
 
 
 class HOC(Family, name="hoc"):
@@ -54,7 +53,23 @@ class HOC(Family, name="hoc"):
     function = functional.hoc
 
     order: Annotated[int, Field(ge=1, le=MOST_ORDERS)] = 10
+    denoise: Positive | None = None
     temperature: Positive | None = None
 
     def cells(self) -> list[Cell]:
         return [Cell(f"d{k}") for k in range(1, self.order + 1)]
+
+
+class ERP(Family, name="erp"):
+    """Amplitude and latency of P100, N100, P200, N200 and P300."""
+
+    function = functional.erp
+    KINDS = ERP_KINDS
+
+    components: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(COMPONENTS))
+    kinds: Names = ERP_KINDS
+    onset: float = 0.0
+    temperature: Positive | None = None
+
+    def cells(self) -> list[Cell]:
+        return [Cell(f"{name}_{kind}") for name in self.components for kind in self.kinds]

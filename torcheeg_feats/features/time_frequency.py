@@ -1,9 +1,19 @@
 """Families that resolve both time and frequency."""
 
+from dataclasses import field
+from typing import Any, Literal
+
+import torch
+from torch import nn
+
 from .. import functional
+from ..functional.bands import BANDS
+from ..functional.hilbert import HILBERT_HUANG_KINDS
 from ..functional.wavelets import DWT_BANDS, DWT_KINDS, band_level, decomposition_filters
-from ..options import Names
+from ..options import Count, Names
+from .columns import Cell
 from .family import Family
+from .option_types import NamedBands
 
 
 class DWT(Family, name="dwt"):
@@ -17,9 +27,31 @@ class DWT(Family, name="dwt"):
     wavelet: str = "db4"
     mode: str = "symmetric"
     ree_bands: Names = DWT_BANDS[2:]
+    learnable: bool = False
 
     def setup(self) -> None:
         super().setup()
-        decomposition_filters(self.wavelet)
+        classical = torch.tensor(decomposition_filters(self.wavelet).tolist())
+        self.filters = nn.Parameter(classical) if self.learnable else None
         for band in self.bands:
             band_level(band, self.sfreq)
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | ({} if self.filters is None else {"wavelet": self.filters})
+
+
+class HilbertHuang(Family, name="hilbert_huang"):
+    """Amplitude per band of instantaneous frequency, after empirical mode decomposition."""
+
+    function = functional.hilbert_huang
+    KINDS = HILBERT_HUANG_KINDS
+    WORKSPACE = 64
+
+    bands: NamedBands | None = field(default_factory=lambda: dict(BANDS))
+    kinds: Names = HILBERT_HUANG_KINDS[:2]
+    modes: Count | None = None
+    sifts: Count = 10
+    stop: Literal["fixed", "rilling"] = "fixed"
+
+    def cells(self) -> list[Cell]:
+        return [Cell(kind, band) for band in self.bands or [None] for kind in self.kinds]

@@ -6,33 +6,68 @@ pairs come in the order (0, 1), (0, 2), ..., (1, 2), ...
 
 from .audio import resample
 from .bands import BANDS
-from .connectivity import coherence, pearson
+from .connectivity import coherence, imaginary_coherence, pearson, plv, wpli
 from .crossings import hoc
+from .entropy import permutation_entropy, sample_entropy, spectral_entropy, svd_entropy
+from .evoked import erp
 from .execution import tensor_path
 from .filtering import butterworth, notch
-from .fractal import higuchi
-from .hemispheres import asymmetry
+from .fractal import dfa, higuchi, katz, petrosian, sevcik
+from .hemispheres import asymmetry, asymmetry_dynamics
+from .higher_order import bispectrum, bispectrum_matrix
+from .hilbert import hilbert_huang
 from .information import mutual_information
-from .power import band_power
-from .temporal import hjorth, nsi, statistics
-from .wavelets import dwt, wavedec
+from .power import band_power, differential_entropy
+from .shape import autocorrelation, lpc, spectral_shape
+from .sifting import emd
+from .signal import Signal
+from .spatial import covariance, csp, csp_filters
+from .temporal import hjorth, line_length, nsi, statistics
+from .wavelets import dwt, wavedec, wavelet_denoise
 
 __all__ = [
     "BANDS",
+    "Signal",
     "asymmetry",
+    "asymmetry_dynamics",
+    "autocorrelation",
     "band_power",
+    "bispectrum",
+    "bispectrum_matrix",
     "butterworth",
     "coherence",
+    "covariance",
+    "csp",
+    "csp_filters",
+    "dfa",
+    "differential_entropy",
     "dwt",
+    "emd",
+    "erp",
     "higuchi",
+    "hilbert_huang",
     "hjorth",
     "hoc",
+    "imaginary_coherence",
+    "katz",
+    "line_length",
+    "lpc",
     "mutual_information",
     "notch",
     "nsi",
     "pearson",
+    "permutation_entropy",
+    "petrosian",
+    "plv",
     "resample",
+    "sample_entropy",
+    "sevcik",
+    "spectral_entropy",
+    "spectral_shape",
     "statistics",
+    "svd_entropy",
     "tensor_path",
     "wavedec",
+    "wavelet_denoise",
+    "wpli",
 ]

@@ -40,21 +40,21 @@ def causal(
     return out + x[..., :1] if passes_offset else out
 
 
-def rate_ratio(sfreq: float, to: float) -> Fraction:
+def rate_ratio(sfreq: float, rate: float) -> Fraction:
     """The new rate over the old, in small whole numbers."""
-    ratio = Fraction(to / sfreq).limit_denominator(_MOST_RATIO_TERM)
-    if not (0 < ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / to - 1) < 1e-9):
+    ratio = Fraction(rate / sfreq).limit_denominator(_MOST_RATIO_TERM)
+    if not (0 < ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < 1e-9):
         raise InputError(
-            f"cannot resample from {sfreq:g} to {to:g} Hz: their ratio is no simple fraction. "
+            f"cannot resample from {sfreq:g} to {rate:g} Hz: their ratio is no simple fraction. "
             "Choose a rate that is a simple multiple or fraction of sfreq."
         )
     return ratio
 
 
 @per_channel
-def resample(signal: Signal, *, sfreq: float, to: float) -> Tensor:
-    """Band-limited resampling: `(..., time)` to `(..., ceil(time * to / sfreq))`."""
-    ratio = rate_ratio(sfreq, to)
+def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
+    """Band-limited resampling: `(..., time)` to `(..., ceil(time * rate / sfreq))`."""
+    ratio = rate_ratio(sfreq, rate)
     if ratio == 1:
         return signal.x
     signal.require(2, "resampling")

@@ -18,6 +18,7 @@ BANDS: Bands = {
     "beta": (13.0, 30.0),
     "gamma": (30.0, 45.0),
 }
+ABOVE_DELTA: Bands = {name: band for name, band in BANDS.items() if name != "delta"}
 
 
 def band_edges(band: Band, sfreq: float, name: str = "") -> tuple[float, float]:

@@ -5,12 +5,15 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels.spectral_products import lag_sums
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging
 from .constants import constant, upper_triangle
-from .execution import in_blocks
+from .execution import in_blocks, launch, use_kernel
 from .signal import Signal, across_channels
-from .spectrum import Framing, framing, periodograms, spectra
+from .spectrum import Framing, framing, spectra, unit_power_spectra
+
+_NO_LAG = 1e-5  # of the two signals' power
 
 
 def require_pairs(signal: Signal, what: str) -> None:
@@ -42,12 +45,6 @@ def _check_frames(signal: Signal, frames: Framing, what: str) -> None:
     signal.require(frames.length + frames.hop, f"{what}, which means nothing over one frame,")
 
 
-def _unit_power_spectra(signal: Signal, frames: Framing) -> Tensor:
-    """Spectra scaled so that their products, summed over frames, are the coherency."""
-    total = numerics.sqrt(periodograms(signal, frames).sum(-2, keepdim=True))
-    return spectra(signal, frames) * numerics.divide(torch.ones_like(total), total)
-
-
 def _by_frequency(z: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
     """`(..., channel, frame, frequency)` to `(..., used frequency, channel, frame)`."""
     return z.movedim(-1, -3).index_select(-3, constant(_used_bins, edges, frames, sfreq, like=z))
@@ -72,7 +69,7 @@ def _band_means(values: Tensor, edges: Edges, frames: Framing, sfreq: float) -> 
 
 def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
     def compute() -> Tensor:
-        z = _by_frequency(_unit_power_spectra(signal, frames), edges, frames, sfreq)
+        z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
         return _cross_products(z, signal.memory_budget)
 
     return signal.shared(("coherency", edges, frames), compute)
@@ -93,3 +90,79 @@ def coherence(
     _check_frames(signal, frames, "coherence")
     coherency = _coherency(signal, edges, frames, sfreq)
     return _band_means(numerics.squared_modulus(coherency), edges, frames, sfreq)
+
+
+@across_channels
+def imaginary_coherence(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    absolute: bool = False,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> Tensor:
+    """The mean imaginary part of coherency per band: `(..., channel, time)` to `(..., pair, band)`.
+
+    It is positive where the first channel leads. `absolute` drops the sign at each frequency.
+    """
+    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    _check_frames(signal, frames, "imaginary_coherence")
+    imaginary = _coherency(signal, edges, frames, sfreq).imag
+    return _band_means(imaginary.abs() if absolute else imaginary, edges, frames, sfreq)
+
+
+@across_channels
+def plv(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> Tensor:
+    """The phase-locking value over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
+    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    _check_frames(signal, frames, "plv")
+    z = _by_frequency(spectra(signal, frames), edges, frames, sfreq)
+    power = numerics.squared_modulus(z)
+    phases = z * power.masked_fill(power == 0, torch.inf).rsqrt()
+    locking = numerics.sqrt(numerics.squared_modulus(_cross_products(phases, signal.memory_budget)))
+    return _band_means(locking / z.shape[-1], edges, frames, sfreq)
+
+
+def _lag_sums(z: Tensor) -> Tensor:
+    """`(row, channel, frame)` to `(row, pair, 2)`: the sums of Im(z_i conj z_j), and of its size."""
+    if use_kernel(z):
+        sums = z.real.new_empty(len(z), z.shape[1] * (z.shape[1] - 1) // 2, 2)
+        launch(lag_sums, torch.view_as_real(z), sums)
+        return sums
+    first, second = constant(np.triu_indices, z.shape[1], 1, like=z)
+    real, imag = z.real.contiguous(), z.imag.contiguous()
+    lags = imag.index_select(1, first) * real.index_select(1, second)
+    lags = torch.addcmul(lags, real.index_select(1, first), imag.index_select(1, second), value=-1)
+    return torch.stack([lags.sum(-1), lags.abs().sum(-1)], -1)
+
+
+@across_channels
+def wpli(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> Tensor:
+    """The weighted phase-lag index over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
+    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    _check_frames(signal, frames, "wpli")
+    z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
+    row_bytes = z.shape[-2] ** 2 * z.element_size() * (1 if use_kernel(z) else z.shape[-1])
+    sums = in_blocks(_lag_sums, z.flatten(0, -3), row_bytes, signal.memory_budget)
+    signed, unsigned = sums.unflatten(0, z.shape[:-2]).unbind(-1)
+    # Copies of one signal have no lag at all, and their quotient would be one of rounding errors.
+    unsigned = unsigned.masked_fill(unsigned < _NO_LAG, 0)
+    return _band_means(numerics.divide(signed.abs(), unsigned), edges, frames, sfreq)

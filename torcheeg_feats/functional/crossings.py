@@ -11,6 +11,7 @@ from .constants import constant
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
 from .smoothing import soft_changes, soft_step
+from .wavelets import denoised
 
 MOST_ORDERS = 50
 
@@ -34,16 +35,28 @@ def sign_changes(x: Tensor, temperature: float | None) -> Tensor:
 
 
 @per_channel
-def hoc(signal: Signal, *, order: int = 10, temperature: float | None = None) -> Tensor:
+def hoc(
+    signal: Signal,
+    *,
+    order: int = 10,
+    denoise: float | None = None,
+    sfreq: float | None = None,
+    temperature: float | None = None,
+) -> Tensor:
     """Higher-order crossings D1 to D`order`: `(..., time)` to `(..., order)`.
 
     Dk counts the sign changes of the (k-1)-th difference of the zero-mean signal, in float64,
     over the last `time - order + 1` samples. A `temperature`, in units of each difference's
-    RMS, makes the counts smooth.
+    RMS, makes the counts smooth. `denoise` first keeps only the db4 approximation below about
+    so many Hz, and needs `sfreq`.
     """
     if not 1 <= order <= MOST_ORDERS:
         raise InputError(f"the hoc order must be from 1 to {MOST_ORDERS}, not {order}.")
     signal.require(order + 1, f"hoc with order {order}")
+    if denoise is not None:
+        if sfreq is None:
+            raise InputError("denoise is a frequency in Hz, so give sfreq too.")
+        signal = denoised(signal, sfreq, denoise, "db4")
     if temperature is None and use_kernel(signal.samples):
         return per_row(count_crossings, signal.samples, (order,)).to(signal.dtype)
     x = numerics.widen(signal.samples)

@@ -57,15 +57,18 @@ def _settled_pass(x: Tensor, response: Tensor, passes_offset: bool) -> Tensor:
     return out + first if passes_offset else out
 
 
+def _odd_extension(x: Tensor, pad: int) -> Tensor:
+    before = 2 * x[..., :1] - x[..., 1 : pad + 1].flip(-1)
+    after = 2 * x[..., -1:] - x[..., -pad - 1 : -1].flip(-1)
+    return torch.cat([before, x, after], -1)
+
+
 def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:
     """Filter forwards and backwards in float64. The gain at 0 Hz must be either 1 or 0."""
     pad = _edge_padding(sections)
     signal.require(pad + 1, "this filter order")
-    x = numerics.widen(signal.samples)
-    before = 2 * x[..., :1] - x[..., 1 : pad + 1].flip(-1)
-    after = 2 * x[..., -1:] - x[..., -pad - 1 : -1].flip(-1)
-    padded = torch.cat([before, x, after], -1)
-    response = constant(_frequency_response, sections, padded.shape[-1], like=x)
+    padded = _odd_extension(numerics.widen(signal.samples), pad)
+    response = constant(_frequency_response, sections, padded.shape[-1], like=padded)
     forwards = _settled_pass(padded, response, passes_offset)
     return _settled_pass(forwards.flip(-1), response, passes_offset)[..., pad:-pad].flip(-1)
 
@@ -85,6 +88,26 @@ def band_signal(
     """The signal within a band."""
     low, high = band_edges(band, sfreq)
     return _filtered(signal, butterworth_sections(low, high, order, sfreq), low == 0, causal)
+
+
+def movable_band_pass(x: Tensor, sfreq: float, edges: Tensor, order: int) -> Tensor:
+    """A zero-phase Butterworth band-pass whose `edges`, a tensor of two, can be learned.
+
+    It applies the gain of `zero_phase` in closed form, and differs from it only near the ends.
+    """
+    x = numerics.widen(x)
+    pad = min(x.shape[-1] - 1, round(2 * sfreq))
+    padded = _odd_extension(x - x[..., :1], pad)
+    n_fft = padded.shape[-1]
+    turns = torch.arange(1, n_fft // 2 + 1, dtype=x.dtype, device=x.device) / n_fft
+    warped = (torch.pi * turns.clamp(max=0.4999)).tan()
+    low, high = (torch.pi * (edges.to(x) / sfreq).clamp(1e-4, 0.4999)).tan()
+    prototype = numerics.divide(warped.square() - low * high, warped * (high - low))
+    gain = torch.sigmoid(-order * numerics.log(prototype.square()))
+    filtered = torch.fft.irfft(
+        torch.fft.rfft(padded) * torch.nn.functional.pad(gain, (1, 0)), n_fft
+    )
+    return filtered[..., pad : pad + x.shape[-1]]
 
 
 @lru_cache(maxsize=64)

@@ -1,5 +1,8 @@
 """Fractal dimensions and scaling exponents."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -7,7 +10,9 @@ from torch import Tensor
 from ..errors import InputError
 from . import numerics
 from .constants import constant
+from .crossings import sign_changes
 from .signal import Signal, per_channel
+from .temporal import line_length
 
 
 def _slope_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -42,3 +47,73 @@ def higuchi(signal: Signal, *, kmax: int = 10) -> Tensor:
     steps = torch.stack([_mean_step(signal, lag) for lag in lags], -1)
     # The curve length at a lag is its mean step times (N - 1) / lag^2.
     return (2 - _log_log_slope(steps, lags)).masked_fill(steps[..., 0] == 0, 1)
+
+
+@per_channel
+def petrosian(signal: Signal, *, temperature: float | None = None) -> Tensor:
+    """Petrosian's fractal dimension: `(..., time)` to `(...)`. A `temperature` makes it smooth."""
+    signal.require(3, "petrosian")
+    n = signal.n_times
+    turns = sign_changes(signal.lagged_difference(1), temperature).to(signal.dtype)
+    return math.log(n) / (math.log(n) - torch.log1p(0.4 * turns / n)) + signal.nan_marker
+
+
+@per_channel
+def katz(signal: Signal) -> Tensor:
+    """Katz's fractal dimension: `(..., time)` to `(...)`."""
+    signal.require(3, "katz")
+    first = signal.samples[..., 0]
+    extent = torch.maximum(signal.samples.amax(-1) - first, first - signal.samples.amin(-1))
+    steps = numerics.divide(extent.to(signal.dtype), line_length(signal))
+    # A signal that never gets further than one mean step from its start has no dimension.
+    return math.log(signal.n_times - 1) / steps.masked_fill(steps <= 1, signal.n_times - 1).log()
+
+
+@per_channel
+def sevcik(signal: Signal) -> Tensor:
+    """Sevcik's fractal dimension: `(..., time)` to `(...)`."""
+    signal.require(3, "sevcik")
+    n_steps = signal.n_times - 1
+    extent = (signal.samples.amax(-1, keepdim=True) - signal.samples.amin(-1, keepdim=True)).to(
+        signal.dtype
+    )
+    rises = numerics.divide(signal.lagged_difference(1), extent)
+    return 1 + (rises.square() + 1 / n_steps**2).sqrt().sum(-1).log() / math.log(2 * n_steps)
+
+
+def default_scales(n_times: int) -> tuple[int, ...]:
+    """From 4 samples to a tenth of the signal, in steps of 20 %."""
+    n_steps = math.floor(math.log(n_times / 40) / math.log(1.2))
+    return tuple(sorted({math.floor(4 * 1.2**step) for step in range(n_steps + 1)}))
+
+
+def _unit_ramp(length: int) -> np.ndarray:
+    ramp = np.arange(length) - (length - 1) / 2
+    return ramp / np.linalg.norm(ramp)
+
+
+def _fluctuation(walk: Tensor, scale: int) -> Tensor:
+    """The mean square left in windows of `scale` samples once a line is taken out of each."""
+    windows = walk.unfold(-1, scale, scale)
+    windows = windows - windows.mean(-1, keepdim=True)
+    trends = numerics.matmul(windows, constant(_unit_ramp, scale, like=walk))
+    return (
+        numerics.mean_square(windows.flatten(-2)) - numerics.mean_square(trends) / scale
+    ).clamp_min(0)
+
+
+@per_channel
+def dfa(signal: Signal, *, scales: Sequence[int] | None = None) -> Tensor:
+    """The exponent of detrended fluctuation analysis: `(..., time)` to `(...)`.
+
+    `scales` are window lengths in samples; by default 4 to a tenth of the signal, 20 % apart.
+    """
+    if scales is not None and (len(set(scales)) < 2 or min(scales) < 3):
+        raise InputError(f"dfa needs 2 or more scales of at least 3 samples, not {list(scales)}.")
+    signal.require(58 if scales is None else max(scales), "dfa")
+    lengths = default_scales(signal.n_times) if scales is None else tuple(scales)
+    walk = Signal(numerics.widen(signal.samples)).centered.cumsum(-1)
+    squares = torch.stack([_fluctuation(walk, scale) for scale in lengths], -1)
+    return (
+        (_log_log_slope(squares, lengths) / 2).masked_fill(squares.sum(-1) == 0, 0).to(signal.dtype)
+    )

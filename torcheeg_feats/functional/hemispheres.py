@@ -8,10 +8,17 @@ from torch import Tensor
 
 from ..errors import InputError, check_choices
 from . import numerics
+from .bands import BANDS, Bands, all_edges
 from .constants import take
-from .signal import as_float_tensor
+from .power import frame_power
+from .signal import Signal, across_channels, as_float_tensor
+from .smoothing import soft_step
+from .spectrum import framing
+from .temporal import kurtosis
 
 ASYMMETRY_KINDS = ("difference", "ratio")
+DYNAMICS_KINDS = ("kurtosis", "max", "peak_rate")
+DYNAMICS_BANDS: Bands = {"alpha": BANDS["alpha"]}
 
 
 def both_sides(values: Tensor, dim: int, pairs: Sequence[tuple[int, int]]) -> tuple[Tensor, Tensor]:
@@ -34,3 +41,39 @@ def asymmetry(
     first, second = both_sides(as_float_tensor(values), -2, pairs)
     compared = {"difference": first - second, "ratio": numerics.divide(first, second)}
     return torch.stack([compared[kind] for kind in kinds], -1)
+
+
+@across_channels
+def asymmetry_dynamics(
+    signal: Signal,
+    *,
+    sfreq: float,
+    pairs: Sequence[tuple[int, int]],
+    bands: Bands = DYNAMICS_BANDS,
+    kinds: Sequence[str] = DYNAMICS_KINDS,
+    frame: float = 2.0,
+    overlap: float = 0.0,
+    taper: str = "hamming",
+    temperature: float | None = None,
+) -> Tensor:
+    """Brown's statistics of a pair's power ratio over frames: `(..., channel, time)` to `(..., pair, band, kind)`.
+
+    `kurtosis` is the excess, and `peak_rate` the frames per second that lie more than 2 standard
+    deviations above the mean. A `temperature`, in standard deviations, makes that count smooth.
+    """
+    check_choices("kind", kinds, DYNAMICS_KINDS)
+    frames = framing(sfreq, frame, overlap, taper)
+    signal.require(frames.length + frames.hop, "asymmetry_dynamics, which needs two frames,")
+    power = frame_power(signal, sfreq, all_edges(bands, sfreq), frames).mT
+    ratio = Signal(numerics.divide(*both_sides(power, -3, pairs)))
+    excess = ratio.centered - 2 * ratio.std.unsqueeze(-1)
+    if temperature is None:
+        peaks = (excess > 0).to(signal.dtype)
+    else:
+        peaks = 1 - soft_step(-excess, ratio.std.unsqueeze(-1), temperature)
+    values = {
+        "kurtosis": kurtosis(ratio),
+        "max": ratio.x.amax(-1),
+        "peak_rate": peaks.sum(-1) * (sfreq / signal.n_times) + ratio.nan_marker,
+    }
+    return torch.stack([values[kind] for kind in kinds], -1)

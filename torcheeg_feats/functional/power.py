@@ -1,8 +1,10 @@
 """Power in frequency bands."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy.signal
 import torch
 from torch import Tensor
 
@@ -10,6 +12,7 @@ from ..errors import InputError, check_choices
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_membership
 from .constants import constant
+from .filtering import butterworth_sections
 from .signal import Signal, SignalLike, as_float_tensor, per_channel
 from .spectrum import Framing, framing, periodograms, power_per_bin
 
@@ -20,15 +23,28 @@ _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
     "variance": lambda power: (power - power.mean(-2, keepdim=True)).square().mean(-2),
 }
 BAND_POWER_KINDS = tuple(_OVER_FRAMES)
+ENTROPY_METHODS = ("spectrum", "filter")
+_MOST_FILTERED_FRAME = 4096
 
 
 def _band_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
     return band_membership(edges, frames.length, sfreq) * power_per_bin(frames)[:, None]
 
 
-def frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Framing) -> Tensor:
-    """The power of each band in each frame: `(..., frame, band)`."""
+def _movable_integrals(edges: Tensor, frames: Framing, sfreq: float) -> Tensor:
+    """As `_band_integrals`, but an edge between two bins takes in part of the lower one."""
+    bins = torch.arange(frames.length // 2 + 1, dtype=edges.dtype, device=edges.device)
+    past = edges * (frames.length / sfreq) - bins[:, None, None]
+    covered = past.masked_fill(past <= 0, 0).masked_fill(past > 1, 1)
+    members = (covered[..., 1] - covered[..., 0]).clamp_min(0)
+    return members * constant(power_per_bin, frames, like=edges).unsqueeze(-1)
+
+
+def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Framing) -> Tensor:
+    """The power of each band in each frame: `(..., frame, band)`. Edges `(band, 2)` can be learned."""
     power = periodograms(signal, frames)
+    if isinstance(edges, Tensor):
+        return numerics.matmul(power, _movable_integrals(edges.to(power), frames, sfreq))
     return numerics.matmul(power, constant(_band_integrals, edges, frames, sfreq, like=power))
 
 
@@ -45,6 +61,7 @@ def band_power(
     relative: bool = False,
     log: bool = False,
     baseline: SignalLike | None = None,
+    edges: Tensor | None = None,
 ) -> Tensor:
     """Band power, summarised over frames: `(..., time)` to `(..., band, kind)`.
 
@@ -52,18 +69,19 @@ def band_power(
     A^2 / 2. The `mean` with an `overlap` is Welch's estimate. In order: `relative` divides by
     the mean power between the lowest and highest band edge; `ratio` adds a last row, one named
     band over another; `log` takes logarithms; and the same values of `baseline`, a signal
-    `(..., time)` from before the stimulus, are subtracted.
+    `(..., time)` from before the stimulus, are subtracted. `edges`, a tensor `(band, 2)` in Hz
+    that gradients reach, takes the place of the edges in `bands`.
     """
     check_choices("kind", kinds, BAND_POWER_KINDS)
-    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    fixed, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
     if ratio is not None:
         check_choices("ratio band", ratio, bands)
 
     @per_channel
     def band_power(signal: Signal) -> Tensor:
-        power = frame_power(signal, sfreq, edges, frames)
+        power = frame_power(signal, sfreq, fixed if edges is None else edges, frames)
         if relative:
-            whole = (("all", min(e[1] for e in edges), max(e[2] for e in edges)),)
+            whole = (("all", min(e[1] for e in fixed), max(e[2] for e in fixed)),)
             total = frame_power(signal, sfreq, whole, frames).mean(-2, keepdim=True)
             power = numerics.divide(power, total)
         values = torch.stack([_OVER_FRAMES[kind](power) for kind in kinds], -1)
@@ -81,3 +99,59 @@ def band_power(
     if before.shape != values.shape:
         raise InputError("the baseline must have the signal's shape in every axis but time.")
     return values - before
+
+
+def _filter_matrix(edges: Edges, order: int, length: int, sfreq: float) -> np.ndarray:
+    """A matrix (sample, band * sample) that filters a frame from rest and removes the mean."""
+    per_band = [
+        scipy.signal.sosfilt(
+            np.array(butterworth_sections(low, high, order, sfreq)), np.eye(length)
+        )
+        for _, low, high in edges
+    ]
+    return np.concatenate([matrix - matrix.mean(1, keepdims=True) for matrix in per_band], 1)
+
+
+def _filtered_variance(
+    signal: Signal, sfreq: float, edges: Edges, frames: Framing, order: int
+) -> Tensor:
+    if frames.length > _MOST_FILTERED_FRAME:
+        raise InputError(
+            f"the filter method takes frames of up to {_MOST_FILTERED_FRAME} samples: shorten `frame`."
+        )
+    signal.require(frames.length, "one frame")
+    cut = signal.x.unfold(-1, frames.length, frames.hop)
+    filtered = numerics.matmul(
+        cut, constant(_filter_matrix, edges, order, frames.length, sfreq, like=cut)
+    )
+    return numerics.mean_square(filtered.unflatten(-1, (len(edges), -1)))
+
+
+@per_channel
+def differential_entropy(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    method: str = "spectrum",
+    order: int = 5,
+    frame: float = 1.0,
+    overlap: float = 0.0,
+    taper: str = "hamming",
+    edges: Tensor | None = None,
+) -> Tensor:
+    """log(2 pi e variance) / 2 per band, averaged over frames: `(..., time)` to `(..., band)`.
+
+    By the `spectrum` method, a band's variance is its power as in `band_power`, and `edges` can
+    be learned as there. The `filter` method is TorchEEG's: each frame goes through a causal
+    Butterworth filter of `order` from rest, so it needs signals without an offset.
+    """
+    check_choices("method", [method], ENTROPY_METHODS)
+    fixed, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    if method == "spectrum":
+        variance = frame_power(signal, sfreq, fixed if edges is None else edges, frames)
+    elif edges is None:
+        variance = _filtered_variance(signal, sfreq, fixed, frames, order)
+    else:
+        raise InputError("only the spectrum method can learn its band edges.")
+    return (numerics.log(variance).mean(-2) + math.log(2 * math.pi * math.e)) / 2

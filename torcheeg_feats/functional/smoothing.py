@@ -7,11 +7,18 @@ from ..errors import InputError
 from . import numerics
 
 
+def check_temperature(temperature: float) -> float:
+    """The temperature, if it is above 0."""
+    if not temperature > 0:
+        raise InputError(f"temperature must be above 0, or None for exact values: {temperature}.")
+    return temperature
+
+
 def soft_step(x: Tensor, scale: Tensor, temperature: float) -> Tensor:
     """`x >= 0` as a sigmoid of width `temperature * scale`; 1 where the scale is 0."""
-    if not temperature > 0:
-        raise InputError(f"temperature must be above 0, or None for exact counts: {temperature}.")
-    return torch.sigmoid(numerics.divide(x, scale * temperature)).masked_fill(scale == 0, 1)
+    return torch.sigmoid(numerics.divide(x, scale * check_temperature(temperature))).masked_fill(
+        scale == 0, 1
+    )
 
 
 def soft_changes(positive: Tensor) -> Tensor:

@@ -19,20 +19,21 @@ class Framing(NamedTuple):
     length: int
     hop: int
     taper: str
-
-    def count(self, n_times: int) -> int:
-        """How many whole frames fit."""
-        return (n_times - self.length) // self.hop + 1
+    n_fft: int
 
 
-def framing(sfreq: float, seconds: float, overlap: float, taper: str = "boxcar") -> Framing:
+def framing(
+    sfreq: float, seconds: float, overlap: float, taper: str = "boxcar", pad: int = 1
+) -> Framing:
     """Frames of `seconds` that overlap by a fraction of their length."""
     length = round(seconds * sfreq)
     if length < 2:
         raise InputError(f"{seconds:g} s is under 2 samples at sfreq {sfreq:g}: make it longer.")
     if not 0 <= overlap < 1:
         raise InputError(f"overlap is a fraction from 0 up to 1, as in 0.5, not {overlap}.")
-    return Framing(length, length - int(length * overlap), taper)
+    if pad < 1:
+        raise InputError(f"pad is how many times longer the FFT is: give 1 or more, not {pad}.")
+    return Framing(length, length - int(length * overlap), taper, length * pad)
 
 
 def taper_window(taper: str, length: int) -> np.ndarray:
@@ -56,7 +57,7 @@ def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
 def spectra(signal: Signal, frames: Framing) -> Tensor:
     """The unscaled FFT of each tapered frame: `(..., frame, frequency)`."""
     return signal.shared(
-        ("spectra", frames), lambda: torch.fft.rfft(tapered_frames(signal, frames))
+        ("spectra", frames), lambda: torch.fft.rfft(tapered_frames(signal, frames), frames.n_fft)
     )
 
 
@@ -65,6 +66,23 @@ def periodograms(signal: Signal, frames: Framing) -> Tensor:
     return signal.shared(
         ("periodograms", frames), lambda: numerics.squared_modulus(spectra(signal, frames))
     )
+
+
+def root_power(signal: Signal, frames: Framing) -> Tensor:
+    """The root of the periodograms' sum over frames: `(..., frequency)`."""
+    return signal.shared(
+        ("root_power", frames), lambda: numerics.sqrt(periodograms(signal, frames).sum(-2))
+    )
+
+
+def unit_power_spectra(signal: Signal, frames: Framing) -> Tensor:
+    """`spectra` with a total power of 1 at each frequency, so that no product over- or underflows."""
+
+    def compute() -> Tensor:
+        root = root_power(signal, frames).unsqueeze(-2)
+        return spectra(signal, frames) * numerics.divide(torch.ones_like(root), root)
+
+    return signal.shared(("unit_power_spectra", frames), compute)
 
 
 def power_per_bin(frames: Framing) -> np.ndarray:

@@ -31,7 +31,8 @@ def _median(signal: Signal) -> Tensor:
     return middle.mean(-1) + signal.nan_marker
 
 
-def _kurtosis(signal: Signal) -> Tensor:
+def kurtosis(signal: Signal) -> Tensor:
+    """The excess kurtosis over time; 0 for a flat signal."""
     excess = numerics.mean_square(signal.standardized.square()) - 3
     return excess.masked_fill(signal.variance == 0, 0)
 
@@ -49,7 +50,7 @@ _STATISTICS: dict[str, Callable[[Signal], Tensor]] = {
     "variance": lambda s: s.variance,
     "median": _median,
     "skewness": lambda s: s.standardized.pow(3).mean(-1),
-    "kurtosis": _kurtosis,
+    "kurtosis": kurtosis,
     "diff1_max": lambda s: _absolute_difference(s, 1).amax(-1),
     "diff2_max": lambda s: _absolute_difference(s, 2).amax(-1),
 }
@@ -112,3 +113,10 @@ def nsi(signal: Signal, *, segments: int = 10) -> Tensor:
         -1,
     )
     return numerics.divide(Signal(means).std, signal.std)
+
+
+@per_channel
+def line_length(signal: Signal) -> Tensor:
+    """The mean absolute step between samples: `(..., time)` to `(...)`."""
+    signal.require(2, "line_length")
+    return _mean_difference(signal, 1)

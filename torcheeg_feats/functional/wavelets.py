@@ -61,9 +61,9 @@ def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
 
 
 def _offset_is_set_aside(wavelet: Wavelet, mode: str) -> bool:
-    # An offset reaches the details through zero padding, and through filters (learned ones,
-    # or the truncated Meyer) whose high-pass does not sum to 0.
-    return mode != "zero" and isinstance(wavelet, str) and wavelet != "dmey"
+    # In PyWavelets an offset reaches the details through zero padding, and through the truncated
+    # Meyer filter, which does not sum to 0. Learned filters need not either, but are spared it.
+    return isinstance(wavelet, Tensor) or (mode != "zero" and wavelet != "dmey")
 
 
 def _level(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> tuple[Tensor, Tensor]:
@@ -101,6 +101,39 @@ def wavedec(
     with without_autocast(signal.samples.device):
         details = [_level(signal, wavelet, mode, j)[1] for j in range(level, 0, -1)]
         return [approximation(signal, wavelet, mode, level), *details]
+
+
+def _reconstruction_phases(wavelet: str) -> np.ndarray:
+    """The two filters that give the even and the odd samples of an upsampled approximation."""
+    return np.array(pywt.Wavelet(wavelet).rec_lo).reshape(-1, 2).T[:, ::-1]
+
+
+def denoised(signal: Signal, sfreq: float, below: float, wavelet: str) -> Signal:
+    """The signal rebuilt, in float64, from the approximation that ends nearest `below` Hz."""
+    if not below > 0:
+        raise InputError(f"denoising keeps the band below a frequency above 0 Hz, not {below}.")
+    level = round(math.log2(sfreq / 2 / below))
+
+    def rebuild(samples: Tensor) -> Tensor:
+        first = numerics.widen(samples[..., :1])
+        x, lengths = samples - first, []
+        for _ in range(level):
+            lengths.append(x.shape[-1])
+            x = _split(x, _filters(wavelet, x), "symmetric")[0]
+        for length in reversed(lengths):
+            phases = numerics.correlate(x, constant(_reconstruction_phases, wavelet, like=x))
+            x = phases.mT.flatten(-2)[..., :length]
+        return x + first
+
+    return signal.derived(("denoised", level, wavelet), rebuild) if level > 0 else signal
+
+
+@per_channel
+def wavelet_denoise(
+    signal: Signal, *, sfreq: float, below: float = 32.0, wavelet: str = "db4"
+) -> Tensor:
+    """Keep only the wavelet approximation below about `below` Hz: `(..., time)` to `(..., time)`."""
+    return denoised(signal, sfreq, below, wavelet).x
 
 
 def band_level(band: str, sfreq: float) -> int:

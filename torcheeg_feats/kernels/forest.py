@@ -9,8 +9,8 @@ proportions. Elsewhere a sample goes to node `left` if it is at most `threshold`
 
 import numpy as np
 from numba import prange
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from .instructions import lowest_bit
 from .launch import Kernel, compiled
 
 _TREES_PER_TASK = 50
@@ -100,7 +100,7 @@ def _grow_trees(
                 for word in range(len(bits)):
                     remaining, bits[word] = bits[word], 0
                     while remaining:
-                        r = _U64(64 * word) + _U64(trailing_zeros(remaining))
+                        r = _U64(64 * word) + _U64(lowest_bit(remaining))
                         remaining &= remaining - _U64(1)
                         n_right = total - n_left
                         score = (left_squares * n_right + right_squares * n_left) / (

@@ -1,12 +1,19 @@
 """Features of channel pairs."""
 
-from collections.abc import Sequence
 
 import numpy as np
 import scipy.signal
-from numpy.typing import ArrayLike
 
-from .conventions import BANDS, Bands, each_pair, frame_options, in_band, is_flat, ratio
+from .conventions import (
+    BANDS,
+    Bands,
+    each_pair,
+    frame_options,
+    frame_spectra,
+    in_band,
+    is_flat,
+    ratio,
+)
 
 
 @each_pair
@@ -46,15 +53,67 @@ def coherence(
     return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]
 
 
-def asymmetry(
-    values: ArrayLike,
+def _root_powers(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(np.abs(one) ** 2, 0) * np.mean(np.abs(other) ** 2, 0))
+
+
+@each_pair
+def imaginary_coherence(
+    a: np.ndarray,
+    b: np.ndarray,
     *,
-    pairs: Sequence[tuple[int, int]],
-    kinds: Sequence[str] = ("difference", "ratio"),
-) -> np.ndarray:
-    """`(..., channel, feature)` to `(..., pair, feature, kind)`."""
-    values = np.asarray(values, float)
-    first = values[..., [pair[0] for pair in pairs], :]
-    second = values[..., [pair[1] for pair in pairs], :]
-    compared = {"difference": first - second, "ratio": ratio(first, second)}
-    return np.stack([compared[kind] for kind in kinds], -1)
+    sfreq: float,
+    bands: Bands = BANDS,
+    absolute: bool = False,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., channel, time)` to `(..., pair, band)`."""
+    (frequencies, one), (_, other) = (
+        frame_spectra(x, sfreq, frame, overlap, taper) for x in (a, b)
+    )
+    values = ratio(np.mean(one * other.conj(), 0).imag, _root_powers(one, other))
+    values = np.abs(values) if absolute else values
+    return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]
+
+
+@each_pair
+def plv(
+    a: np.ndarray,
+    b: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., channel, time)` to `(..., pair, band)`."""
+    (frequencies, one), (_, other) = (
+        frame_spectra(x, sfreq, frame, overlap, taper) for x in (a, b)
+    )
+    cross = one * other.conj()
+    values = np.abs(ratio(cross, np.abs(cross)).mean(0))
+    return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]
+
+
+@each_pair
+def wpli(
+    a: np.ndarray,
+    b: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., channel, time)` to `(..., pair, band)`."""
+    (frequencies, one), (_, other) = (
+        frame_spectra(x, sfreq, frame, overlap, taper) for x in (a, b)
+    )
+    lags = (one * other.conj()).imag
+    has_lag = np.abs(lags).mean(0) >= 1e-5 * _root_powers(one, other)
+    values = ratio(np.abs(lags.mean(0)), np.abs(lags).mean(0)) * has_lag
+    return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]

@@ -6,6 +6,7 @@ from itertools import combinations
 from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
+import scipy.signal
 from numpy.typing import ArrayLike
 
 P = ParamSpec("P")
@@ -19,6 +20,7 @@ BANDS: Bands = {
     "beta": (13, 30),
     "gamma": (30, 45),
 }
+ABOVE_DELTA: Bands = {name: BANDS[name] for name in ("theta", "alpha", "beta", "gamma")}
 
 
 def each_signal(
@@ -86,3 +88,24 @@ def frame_options(sfreq: float, frame: float, overlap: float, taper: str) -> dic
     """SciPy's arguments for frames of `frame` seconds."""
     length = round(frame * sfreq)
     return {"fs": sfreq, "window": taper, "nperseg": length, "noverlap": int(length * overlap)}
+
+
+def tapered_frames(
+    x: np.ndarray, sfreq: float, frame: float, overlap: float, taper: str
+) -> np.ndarray:
+    """One signal's frames (frame, sample), each less its mean, times the taper over its sum."""
+    length = round(frame * sfreq)
+    window = scipy.signal.get_window(taper, length)
+    starts = range(0, len(x) - length + 1, length - int(length * overlap))
+    return np.array(
+        [zero_mean(x[start : start + length]) * window / window.sum() for start in starts]
+    )
+
+
+def frame_spectra(
+    x: np.ndarray, sfreq: float, frame: float, overlap: float, taper: str, pad: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies, and the FFT (frame, frequency) of `tapered_frames`."""
+    frames = tapered_frames(x, sfreq, frame, overlap, taper)
+    n_fft = pad * frames.shape[1]
+    return np.fft.rfftfreq(n_fft, 1 / sfreq), np.fft.rfft(frames, n_fft)

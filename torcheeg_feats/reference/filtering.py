@@ -12,24 +12,27 @@ def _run(sections: np.ndarray, x: np.ndarray, causal: bool) -> np.ndarray:
     return scipy.signal.sosfiltfilt(sections, x)
 
 
+def design_butterworth(band: Band, order: int, sfreq: float) -> np.ndarray:
+    """The second-order sections for a band."""
+    low, high = band
+    to_nyquist = high is None or high == sfreq / 2
+    if low == 0 and to_nyquist:
+        return scipy.signal.tf2sos([1], [1])
+    if low == 0:
+        return scipy.signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
+    if to_nyquist:
+        return scipy.signal.butter(order, low, "highpass", fs=sfreq, output="sos")
+    return scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
+
+
 @each_signal
 def butterworth(
     x: np.ndarray, *, sfreq: float, band: Band, order: int = 4, causal: bool = False
 ) -> np.ndarray:
     """`(..., time)` to `(..., time)`."""
-    low, high = band
-    to_nyquist = high is None or high == sfreq / 2
-    if low == 0 and (to_nyquist or is_flat(x)):
-        return x
     if is_flat(x):
-        return np.zeros_like(x)
-    if low == 0:
-        sections = scipy.signal.butter(order, high, "lowpass", fs=sfreq, output="sos")
-    elif to_nyquist:
-        sections = scipy.signal.butter(order, low, "highpass", fs=sfreq, output="sos")
-    else:
-        sections = scipy.signal.butter(order, band, "bandpass", fs=sfreq, output="sos")
-    return _run(sections, x, causal)
+        return x if band[0] == 0 else np.zeros_like(x)
+    return _run(design_butterworth(band, order, sfreq), x, causal)
 
 
 @each_signal

@@ -1,6 +1,9 @@
 """Fractal dimensions and scaling exponents."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import scipy.signal
 
 from .conventions import each_signal, is_flat
 
@@ -18,3 +21,44 @@ def higuchi(x: np.ndarray, *, kmax: int = 10) -> float:
     ks = range(1, kmax + 1)
     lengths = [np.mean([curve_length(start, k) for start in range(k)]) for k in ks]
     return float(-np.polyfit(np.log(ks), np.log(lengths), 1)[0])
+
+
+@each_signal
+def petrosian(x: np.ndarray) -> float:
+    """`(..., time)` to `(...)`."""
+    rising = np.diff(x) >= 0
+    n, turns = len(x), np.count_nonzero(rising[1:] != rising[:-1])
+    return float(np.log10(n) / (np.log10(n) + np.log10(n / (n + 0.4 * turns))))
+
+
+@each_signal
+def katz(x: np.ndarray) -> float:
+    """`(..., time)` to `(...)`."""
+    steps, extent = np.abs(np.diff(x)), np.abs(x - x[0]).max()
+    if extent <= steps.mean():
+        return 1.0
+    return float(np.log10(steps.sum() / steps.mean()) / np.log10(extent / steps.mean()))
+
+
+@each_signal
+def sevcik(x: np.ndarray) -> float:
+    """`(..., time)` to `(...)`."""
+    if is_flat(x):
+        return 1.0
+    length = np.hypot(np.diff(np.linspace(0, 1, len(x))), np.diff(x) / np.ptp(x)).sum()
+    return float(1 + np.log(length) / np.log(2 * (len(x) - 1)))
+
+
+@each_signal
+def dfa(x: np.ndarray, *, scales: Sequence[int] | None = None) -> float:
+    """`(..., time)` to `(...)`."""
+    if is_flat(x):
+        return 0.0
+    if scales is None:
+        ladder = 4 * 1.2 ** np.arange(200)
+        scales = np.unique(ladder[ladder <= len(x) / 10].astype(int)).tolist()
+    walk = np.cumsum(x - x.mean())
+    residuals = [scipy.signal.detrend(walk[: len(x) // n * n].reshape(-1, n)) for n in scales]
+    return float(
+        np.polyfit(np.log(scales), [np.log(np.sqrt(np.mean(r**2))) for r in residuals], 1)[0]
+    )

@@ -7,7 +7,19 @@ import scipy.signal
 from numpy.typing import ArrayLike
 
 from . import conventions
-from .conventions import BANDS, Band, Bands, each_signal, frame_options, in_band, ln, zero_mean
+from .conventions import (
+    ABOVE_DELTA,
+    BANDS,
+    Band,
+    Bands,
+    each_signal,
+    frame_options,
+    frame_spectra,
+    in_band,
+    ln,
+    zero_mean,
+)
+from .filtering import design_butterworth
 
 
 def frame_power(
@@ -55,3 +67,60 @@ def band_power(
         return ln(table) if log else np.array(table)
 
     return summarise(x) if baseline is None else summarise(x) - summarise(baseline)
+
+
+@each_signal
+def differential_entropy(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    method: str = "spectrum",
+    order: int = 5,
+    frame: float = 1.0,
+    overlap: float = 0.0,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., time)` to `(..., band)`."""
+
+    def variances(band: Band) -> np.ndarray:
+        if method == "spectrum":
+            return frame_power(x, band, sfreq, frame, overlap, taper)
+        length = round(frame * sfreq)
+        frames = np.lib.stride_tricks.sliding_window_view(x, length)[
+            :: length - int(length * overlap)
+        ]
+        return scipy.signal.sosfilt(design_butterworth(band, order, sfreq), frames).var(1)
+
+    return [np.mean(np.log(2 * np.pi * np.e) + ln(variances(band))) / 2 for band in bands.values()]
+
+
+@each_signal
+def bispectrum(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = ABOVE_DELTA,
+    kinds: Sequence[str] = ("sum", "sum_squares", "bicoherence_sum", "bicoherence_sum_squares"),
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[list[list[float]]]:
+    """`(..., time)` to `(..., band, band, kind)`."""
+    frequencies, spectra = frame_spectra(x, sfreq, frame, overlap, taper)
+    power = np.mean(np.abs(spectra) ** 2, 0)
+
+    def summarise(one: Band, other: Band) -> list[float]:
+        inside = np.outer(in_band(frequencies, one, sfreq), in_band(frequencies, other, sfreq))
+        f1, f2 = np.nonzero(inside & (np.add.outer(frequencies, frequencies).round(9) <= sfreq / 2))
+        raw = np.abs(np.mean(spectra[:, f1] * spectra[:, f2] * spectra[:, f1 + f2].conj(), 0))
+        normalised = conventions.ratio(raw, np.sqrt(power[f1] * power[f2] * power[f1 + f2]))
+        values = {
+            "sum": raw.sum(),
+            "sum_squares": np.sum(raw**2),
+            "bicoherence_sum": normalised.sum(),
+            "bicoherence_sum_squares": np.sum(normalised**2),
+        }
+        return [values[kind] for kind in kinds]
+
+    return [[summarise(one, other) for other in bands.values()] for one in bands.values()]

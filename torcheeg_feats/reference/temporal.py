@@ -1,11 +1,20 @@
 """Features of the waveform."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.stats
 
 from .conventions import each_signal, is_flat, ratio, zero_mean
+from .wavelets import wavelet_denoise
+
+_COMPONENTS = {
+    "P100": (0.07, 0.13),
+    "N100": (0.08, 0.15),
+    "P200": (0.15, 0.25),
+    "N200": (0.18, 0.3),
+    "P300": (0.25, 0.5),
+}
 
 
 @each_signal
@@ -61,9 +70,39 @@ def nsi(x: np.ndarray, *, segments: int = 10) -> float:
 
 
 @each_signal
-def hoc(x: np.ndarray, *, order: int = 10) -> list[int]:
+def hoc(
+    x: np.ndarray, *, order: int = 10, denoise: float | None = None, sfreq: float = 0
+) -> list[int]:
     """`(..., time)` to `(..., order)`."""
+    if denoise is not None:
+        x = wavelet_denoise(x, sfreq=sfreq, below=denoise)
     counted = len(x) - order + 1
     filtered = [zero_mean(x)] + [np.diff(x, k) for k in range(1, order)]
     symbols = [(y[-counted:] >= 0).astype(int) for y in filtered]
     return [int(np.sum(np.diff(s) ** 2)) for s in symbols]
+
+
+@each_signal
+def line_length(x: np.ndarray) -> float:
+    """`(..., time)` to `(...)`."""
+    return float(np.abs(np.diff(x)).mean())
+
+
+@each_signal
+def erp(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    components: Mapping[str, tuple[float, float]] = _COMPONENTS,
+    kinds: Sequence[str] = ("amplitude", "latency"),
+    onset: float = 0.0,
+) -> list[list[float]]:
+    """`(..., time)` to `(..., component, kind)`."""
+    times, x = np.arange(len(x)) / sfreq - onset, zero_mean(x)
+    table = []
+    for name, (start, stop) in components.items():
+        inside = (times.round(11) >= start) & (times.round(11) < stop)
+        peak = x[inside].argmax() if name.upper().startswith("P") else x[inside].argmin()
+        values = {"amplitude": x[inside][peak], "latency": times[inside][peak]}
+        table.append([values[kind] for kind in kinds])
+    return table

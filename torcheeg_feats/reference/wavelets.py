@@ -54,3 +54,15 @@ def dwt(
         }
         table.append([float(values[kind]) for kind in kinds])
     return table
+
+
+@each_signal
+def wavelet_denoise(
+    x: np.ndarray, *, sfreq: float, below: float = 32.0, wavelet: str = "db4"
+) -> np.ndarray:
+    """`(..., time)` to `(..., time)`."""
+    level = round(np.log2(sfreq / below)) - 1
+    if level < 1 or is_flat(x):
+        return x
+    approximation, *details = decompose(x - x[0], wavelet, "symmetric", level)
+    return x[0] + pywt.waverec([approximation, *map(np.zeros_like, details)], wavelet)[: len(x)]

@@ -71,7 +71,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
                 "usage": _records(usage)[0] if len(usage) else None,
             }
         )
-    shown = scores["target"].isin([problem["headline"]["target"] for problem in problems])  # type: ignore[index]
+    shown = scores["target"].isin([headline["target"] for headline in run.headlines()])
     return {
         "run": run.record,
         "problems": problems,
@@ -82,7 +82,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
             "curves": figures.MOST_CURVES,
             "bars": figures.MOST_BARS,
         },
-        "percent": verdict.percent,
+        "percent": lambda fraction: verdict.percent(fraction).replace(" ", "\N{NO-BREAK SPACE}"),
         "p_text": verdict.p_text,
         "standing": verdict.standing,
         "verdict": verdict.verdict,

@@ -1,0 +1,85 @@
+"""Fractal dimensions and entropies of the waveform."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from .. import functional
+from ..functional.entropy import MOST_PATTERN_ORDER
+from ..options import Count, Positive
+from .family import Family
+from .option_types import TwoOrMore
+
+
+class Higuchi(Family, name="higuchi"):
+    """Higuchi's fractal dimension."""
+
+    function = functional.higuchi
+
+    kmax: TwoOrMore = 10
+
+
+class Petrosian(Family, name="petrosian"):
+    """Petrosian's fractal dimension."""
+
+    function = functional.petrosian
+
+    temperature: Positive | None = None
+
+
+class Katz(Family, name="katz"):
+    """Katz's fractal dimension."""
+
+    function = functional.katz
+
+
+class Sevcik(Family, name="sevcik"):
+    """Sevcik's fractal dimension."""
+
+    function = functional.sevcik
+
+
+class DFA(Family, name="dfa"):
+    """The exponent of detrended fluctuation analysis."""
+
+    function = functional.dfa
+
+    scales: tuple[Count, ...] | None = None
+
+
+class PermutationEntropy(Family, name="permutation_entropy"):
+    """The entropy of the ordinal patterns."""
+
+    function = functional.permutation_entropy
+
+    order: Annotated[int, Field(ge=2, le=MOST_PATTERN_ORDER)] = 3
+    delay: Count = 1
+    normalize: bool = False
+    temperature: Positive | None = None
+
+    def workspace(self) -> float:
+        return super().workspace() * (math.factorial(self.order) / 2 if self.temperature else 1)
+
+
+class SVDEntropy(Family, name="svd_entropy"):
+    """The entropy of the singular values of the delay embedding."""
+
+    function = functional.svd_entropy
+
+    order: TwoOrMore = 3
+    delay: Count = 1
+    normalize: bool = False
+
+    def workspace(self) -> float:
+        return super().workspace() * (1 + self.order / 6)
+
+
+class SampleEntropy(Family, name="sample_entropy"):
+    """Sample entropy."""
+
+    function = functional.sample_entropy
+
+    order: Count = 2
+    tolerance: Positive = 0.2
+    temperature: Positive | None = None

@@ -1,0 +1,106 @@
+"""Feature vectors rearranged for convolutional and graph networks."""
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from .. import electrodes
+from ..errors import InputError, listing
+
+GRID_SIZE = 9
+
+
+class _Layout(nn.Module):
+    """Gathers columns into a block. A place that no column fills is 0.
+
+    Attributes:
+        channels: The channel names, in the order of the columns.
+        features: The names of the columns without their channels.
+    """
+
+    def __init__(self, columns: pd.DataFrame, wanted: pd.Series, what: str) -> None:
+        super().__init__()
+        self._n_columns = len(columns)
+        self._rows = columns.assign(position=np.arange(len(columns)))[wanted.to_numpy()]
+        if self._rows.empty:
+            raise InputError(f"these columns include none {what}: add such a family.")
+        ends = self._rows[["channel", "channel2"]].to_numpy().ravel()
+        self.channels: list[str] = pd.Series(ends).dropna().unique().tolist()
+        sites = self._rows["channel"] + ("-" + self._rows["channel2"].astype("string")).fillna("")
+        stems = [
+            name[: -len(site) - 1] for name, site in zip(self._rows["name"], sites, strict=True)
+        ]
+        self._feature, features = pd.factorize(np.array(stems))
+        self.features: list[str] = features.tolist()
+
+    def _channel(self, end: str = "channel") -> np.ndarray:
+        return pd.Index(self.channels).get_indexer(self._rows[end])
+
+    def _fill(
+        self, shape: tuple[int, ...], *placings: tuple[tuple[np.ndarray, ...], np.ndarray | int]
+    ) -> None:
+        positions, signs = np.full(shape, self._n_columns), np.ones(shape, np.float32)
+        for place, sign in placings:
+            positions[place], signs[place] = self._rows["position"], sign
+        self.register_buffer("_positions", torch.from_numpy(positions), persistent=False)
+        self.register_buffer("_signs", torch.from_numpy(signs), persistent=False)
+
+    def forward(self, features: Tensor | np.ndarray) -> Tensor:
+        features = torch.as_tensor(features)
+        if features.shape[-1] != self._n_columns:
+            raise InputError(
+                f"expected {self._n_columns} columns on the last axis, not {features.shape[-1]}."
+            )
+        positions = self.get_buffer("_positions").to(features.device)
+        return nn.functional.pad(features, (0, 1))[..., positions] * self.get_buffer("_signs").to(
+            features
+        )
+
+
+def _is_per_channel(columns: pd.DataFrame) -> pd.Series:
+    return columns["channel"].notna() & columns["channel2"].isna()
+
+
+class ChannelLayout(_Layout):
+    """The per-channel columns of `extractor.columns`: `(..., column)` to `(..., channel, feature)`."""
+
+    def __init__(self, columns: pd.DataFrame) -> None:
+        super().__init__(columns, _is_per_channel(columns), "of single channels")
+        self._fill((len(self.channels), len(self.features)), ((self._channel(), self._feature), 1))
+
+
+class GridLayout(_Layout):
+    """The per-channel columns on the scalp, nose up: `(..., column)` to `(..., feature, 9, 9)`."""
+
+    def __init__(self, columns: pd.DataFrame) -> None:
+        super().__init__(columns, _is_per_channel(columns), "of single channels")
+        cells = [electrodes.grid_cell(name) for name in self.channels]
+        if lost := [
+            n
+            for n, cell in zip(self.channels, cells, strict=True)
+            if not cell or cells.count(cell) > 1
+        ]:
+            raise InputError(
+                f"channel {listing(lost)} has no place of its own on the 9 x 9 grid. Leave it out "
+                "with the `pick` step or a family's `channels` option."
+            )
+        rows, across = np.array(cells)[self._channel()].T
+        self._fill((len(self.features), GRID_SIZE, GRID_SIZE), ((self._feature, rows, across), 1))
+
+
+class PairLayout(_Layout):
+    """The connectivity columns: `(..., column)` to `(..., feature, channel, channel)`.
+
+    Each matrix has a diagonal of 0 and is symmetric; signed imaginary coherence is antisymmetric.
+    """
+
+    def __init__(self, columns: pd.DataFrame) -> None:
+        is_pair = columns["channel2"].notna() & ~columns["family"].str.startswith("asymmetry")
+        super().__init__(columns, is_pair, "of channel pairs")
+        first, second = self._channel(), self._channel("channel2")
+        self._fill(
+            (len(self.features), len(self.channels), len(self.channels)),
+            ((self._feature, first, second), 1),
+            ((self._feature, second, first), np.where(self._rows["kind"] == "signed", -1, 1)),
+        )

@@ -1,0 +1,86 @@
+"""Families that mix channels by filters learned from labels."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .. import functional
+from ..errors import InputError
+from ..functional import numerics
+from ..functional.signal import Signal
+from ..options import Count
+from .columns import Cell, Site
+from .family import FittedFamily
+
+
+class CSP(FittedFamily, name="csp"):
+    """Log variance under common spatial patterns; with `filter`, one set per band.
+
+    There are at most as many filters as channels. The fitted ones are in `weights`,
+    (band, filter, channel).
+    """
+
+    filters: Count = 4
+
+    def setup(self) -> None:
+        super().setup()
+        if self.window is not None:
+            raise InputError(
+                "csp takes no `window`. Cut the trials with the `windows` step instead."
+            )
+        self._shape = (
+            len(self.filter or [None]),
+            min(self.filters, len(self.picks)),
+            len(self.picks),
+        )
+        self.weights: Tensor
+        self.register_buffer("weights", torch.zeros(self._shape))
+        self.is_fitted = False
+
+    def cells(self) -> list[Cell]:
+        return [Cell(f"filter{i + 1}") for i in range(self._shape[1])]
+
+    def sites(self) -> list[Site]:
+        return [Site(None)]
+
+    def summary_size(self) -> int:
+        return self._shape[0] * self._shape[2] ** 2
+
+    def summarise(self, signal: Signal) -> Tensor:
+        """Each band's covariance matrix."""
+        return torch.cat([functional.covariance(view).flatten(1) for view in self.views(signal)], 1)
+
+    def _covariances(self, summaries: Tensor) -> Tensor:
+        """`(fold, band, trial, channel, channel)`."""
+        n_bands, _, n_channels = self._shape
+        return summaries.unflatten(-1, (n_bands, n_channels, n_channels)).transpose(1, 2)
+
+    def learn(self, summaries: Tensor, labels: Tensor, n_classes: int) -> Tensor:
+        return functional.csp_filters(
+            self._covariances(summaries),
+            labels.unsqueeze(1),
+            filters=self._shape[1],
+            n_classes=n_classes,
+        )
+
+    def project(self, summaries: Tensor, state: Tensor) -> Tensor:
+        outer = (state.unsqueeze(-1) * state.unsqueeze(-2)).flatten(-2)
+        variances = self._covariances(summaries).flatten(-2) @ outer.mT
+        return numerics.log(variances.clamp_min(0)).transpose(1, 2).flatten(2)
+
+    def adopt(self, state: Tensor) -> None:
+        self.weights.copy_(state)
+        self.is_fitted = True
+
+    def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
+        super()._load_from_state_dict(*arguments, **options)
+        self.is_fitted = bool(self.weights.any())
+
+    def values(self, signal: Signal) -> Tensor:
+        if not self.is_fitted:
+            raise InputError(
+                "csp learns from labels: call the extractor's fit(x, y) on training trials first."
+            )
+        views = zip(self.views(signal), self.weights, strict=True)
+        return torch.cat([functional.csp(view, weights=w) for view, w in views], -1).unsqueeze(1)

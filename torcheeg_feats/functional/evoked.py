@@ -1,0 +1,73 @@
+"""Peaks of the event-related potential."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError, check_choices
+from . import numerics
+from .signal import Signal, per_channel
+from .smoothing import check_temperature
+
+ERP_KINDS = ("amplitude", "latency")
+# Where to look for each peak, in seconds after the onset.
+COMPONENTS: Mapping[str, tuple[float, float]] = {
+    "P100": (0.07, 0.13),
+    "N100": (0.08, 0.15),
+    "P200": (0.15, 0.25),
+    "N200": (0.18, 0.30),
+    "P300": (0.25, 0.50),
+}
+
+
+def _peak(
+    signal: Signal, name: str, first: int, stop: int, temperature: float | None
+) -> tuple[Tensor, Tensor]:
+    """The peak's amplitude, and its sample counted from `first`."""
+    sign = 1 if name[0].upper() == "P" else -1
+    part = sign * signal.centered[..., first:stop]
+    if temperature is None:
+        return sign * part.amax(-1), part.argmax(-1).to(part.dtype)
+    weights = numerics.divide(
+        part, check_temperature(temperature) * signal.std.unsqueeze(-1)
+    ).softmax(-1)
+    samples = torch.arange(stop - first, dtype=part.dtype, device=part.device)
+    return sign * (weights * part).sum(-1), (weights * samples).sum(-1).masked_fill(
+        signal.std == 0, 0
+    )
+
+
+@per_channel
+def erp(
+    signal: Signal,
+    *,
+    sfreq: float,
+    components: Mapping[str, tuple[float, float]] = COMPONENTS,
+    kinds: Sequence[str] = ERP_KINDS,
+    onset: float = 0.0,
+    temperature: float | None = None,
+) -> Tensor:
+    """Peaks after a stimulus `onset` seconds into the signal: `(..., time)` to `(..., component, kind)`.
+
+    A component named P... is the maximum within its window `[start, stop)`, and N... the
+    minimum. Amplitudes are from the signal's mean, and latencies in seconds after the onset. A
+    `temperature`, in standard deviations of the signal, makes both smooth.
+    """
+    check_choices("kind", kinds, ERP_KINDS)
+    rows = []
+    for name, window in components.items():
+        first, stop = (math.ceil((onset + time) * sfreq - 1e-9) for time in window)
+        if name[:1].upper() not in ("P", "N") or not 0 <= first < stop:
+            raise InputError(
+                f"component '{name}' needs a name that begins with P or N, and a window "
+                "[start, stop] in seconds that holds a sample."
+            )
+        signal.require(stop, f"component {name}")
+        amplitude, sample = _peak(signal, name, first, stop, temperature)
+        values = {"amplitude": amplitude, "latency": (sample + first) / sfreq - onset}
+        rows.append(torch.stack([values[kind] for kind in kinds], -1))
+    if not rows:
+        raise InputError("give at least one component, as in {'P300': (0.25, 0.5)}.")
+    return torch.stack(rows, -2) + signal.nan_marker[..., None, None]

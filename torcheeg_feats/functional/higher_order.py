@@ -1,0 +1,131 @@
+"""The bispectrum and bicoherence."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import check_choices
+from ..kernels.spectral_products import triple_sums
+from . import numerics
+from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
+from .constants import constant
+from .execution import in_blocks, launch, use_kernel
+from .signal import Signal, per_channel
+from .spectrum import Framing, framing, root_power, taper_window, unit_power_spectra
+
+BISPECTRUM_KINDS = ("sum", "sum_squares", "bicoherence_sum", "bicoherence_sum_squares")
+
+
+@lru_cache(maxsize=32)
+def _bin_pairs(edges: Edges, length: int, sfreq: float) -> np.ndarray:
+    """The bins (2, pair) with f1 <= f2, both in a band, and f1 + f2 at most Nyquist."""
+    used = band_membership(edges, length, sfreq).any(1)
+    first, second = np.triu_indices(len(used))
+    keep = used[first] & used[second] & (first + second < len(used))
+    return np.stack([first[keep], second[keep]])
+
+
+def _band_pair_sums(edges: Edges, length: int, sfreq: float) -> np.ndarray:
+    """A matrix (pair, band * band) that also counts each pair's mirror image."""
+    members = band_membership(edges, length, sfreq)
+    first, second = _bin_pairs(edges, length, sfreq)
+    as_given = members[first, :, None] * members[second, None, :]
+    mirrored = as_given.swapaxes(1, 2) * (first != second)[:, None, None]
+    return (as_given + mirrored).reshape(len(first), len(edges) ** 2)
+
+
+def _amplitude_factor(frames: Framing) -> np.ndarray:
+    return 1 / taper_window(frames.taper, frames.length).sum()
+
+
+def _bicoherence(
+    signal: Signal, edges: Edges, frames: Framing, sfreq: float
+) -> tuple[Tensor, Tensor]:
+    """The complex bicoherence `(..., pair)`, and the factor that makes it the bispectrum."""
+    z = unit_power_spectra(signal, frames)
+    first, second = constant(_bin_pairs, edges, frames.length, sfreq, like=z)
+    *batch, n_frames, n_bins = z.shape
+    z = z.reshape(-1, n_frames, n_bins)
+
+    def outer_products(rows: Tensor) -> Tensor:
+        rows = rows.mT.contiguous()
+        both = rows.index_select(1, first) * rows.index_select(1, second)
+        return (both * rows.conj().resolve_conj().index_select(1, first + second)).sum(-1)
+
+    if use_kernel(z):
+        sums = z.new_empty(len(z), len(first))
+        launch(triple_sums, torch.view_as_real(z), torch.view_as_real(sums), first, second)
+    else:
+        sums = in_blocks(
+            outer_products, z, 4 * n_frames * len(first) * z.element_size(), signal.memory_budget
+        )
+    rms = root_power(signal, frames) * (constant(_amplitude_factor, frames, like=z) / n_frames**0.5)
+    factor = (
+        rms.index_select(-1, first)
+        * rms.index_select(-1, second)
+        * rms.index_select(-1, first + second)
+    )
+    return sums.reshape(*batch, len(first)) * n_frames**0.5, factor
+
+
+@per_channel
+def bispectrum(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = ABOVE_DELTA,
+    kinds: Sequence[str] = BISPECTRUM_KINDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> Tensor:
+    """Bispectrum and bicoherence magnitudes per pair of bands: `(..., time)` to `(..., band, band, kind)`.
+
+    The kinds are the sum and the sum of squares of the magnitudes of `bispectrum_matrix`, raw
+    and normalised, over f1 in one band and f2 in the other.
+    """
+    check_choices("kind", kinds, BISPECTRUM_KINDS)
+    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    bicoherence, factor = _bicoherence(signal, edges, frames, sfreq)
+    squared = numerics.squared_modulus(bicoherence)
+    magnitude = numerics.sqrt(squared)
+    raw = magnitude * factor
+    values = dict(zip(BISPECTRUM_KINDS, (raw, raw.square(), magnitude, squared), strict=True))
+    chosen = torch.stack([values[kind] for kind in kinds], -2)
+    sums = numerics.matmul(chosen, constant(_band_pair_sums, edges, frames.length, sfreq, like=raw))
+    return sums.mT.unflatten(-2, (len(edges), len(edges)))
+
+
+def _matrix_positions(edges: Edges, length: int, sfreq: float) -> np.ndarray:
+    """For each (f1, f2), its place among the computed pairs, counting from 1; 0 if it has none."""
+    first, second = _bin_pairs(edges, length, sfreq)
+    n_bins = int(band_membership(edges, length, sfreq).sum())
+    positions = np.zeros((n_bins, n_bins), int)
+    positions[first, second] = positions[second, first] = np.arange(1, len(first) + 1)
+    return positions
+
+
+@per_channel
+def bispectrum_matrix(
+    signal: Signal,
+    *,
+    sfreq: float,
+    below: float | None = None,
+    normalize: bool = False,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> Tensor:
+    """The complex bispectrum: `(..., time)` to `(..., f1, f2)`, in steps of 1 / `frame` Hz from 0.
+
+    It is the mean over frames of X(f1) X(f2) conj X(f1 + f2), where X is the FFT over the
+    taper's sum, for frequencies `below` a limit in Hz; 0 where f1 + f2 is past Nyquist.
+    `normalize` divides by the root of the three mean powers, which gives the bicoherence.
+    """
+    edges, frames = all_edges({"all": (0, below)}, sfreq), framing(sfreq, frame, overlap, taper)
+    bicoherence, factor = _bicoherence(signal, edges, frames, sfreq)
+    values = torch.nn.functional.pad(bicoherence if normalize else bicoherence * factor, (1, 0))
+    return values[..., constant(_matrix_positions, edges, frames.length, sfreq, like=factor)]

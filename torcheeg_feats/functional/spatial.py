@@ -1,0 +1,67 @@
+"""Common spatial patterns."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from . import numerics
+from .signal import Signal, across_channels, as_float_tensor
+
+# Directions with less than this share of the largest variance count as absent. An average
+# reference leaves one, which float32 covariances blur to about a tenth of this.
+_RANK_TOLERANCE = 1e-6
+
+
+@across_channels
+def covariance(signal: Signal) -> Tensor:
+    """The covariance of the channels: `(..., channel, time)` to `(..., channel, channel)`."""
+    centered = numerics.widen(signal.centered)
+    return (numerics.matmul(centered, centered.mT) / signal.n_times).to(signal.dtype)
+
+
+def csp_filters(
+    covariances: Tensor | np.ndarray,
+    labels: Tensor | np.ndarray,
+    *,
+    filters: int = 4,
+    n_classes: int = 2,
+) -> Tensor:
+    """Spatial filters `(..., filter, channel)` from covariances `(..., trial, channel, channel)`.
+
+    `labels` (..., trial) are class codes from 0. The classes take turns to give the filter under
+    which they hold the largest share of the variance, so two classes give the usual pairs from
+    both ends of the spectrum. Filters past the data's rank are 0.
+    """
+    covariances = as_float_tensor(covariances)
+    n_channels, device = covariances.shape[-1], covariances.device
+    if not 1 <= filters <= n_channels:
+        raise InputError(
+            f"csp can give from 1 to {n_channels} filters, one per channel, not {filters}."
+        )
+    classes = torch.arange(n_classes, device=device)
+    members = (torch.as_tensor(labels, device=device).unsqueeze(-2) == classes[:, None]).to(
+        covariances
+    )
+    weights = numerics.divide(members, members.sum(-1, keepdim=True))
+    means = numerics.matmul(weights, covariances.flatten(-2)).unflatten(
+        -1, (n_channels, n_channels)
+    )
+
+    variances, axes = torch.linalg.eigh(means.sum(-3))
+    is_absent = variances <= _RANK_TOLERANCE * variances[..., -1:]
+    whitener = (axes * variances.masked_fill(is_absent, torch.inf).rsqrt().unsqueeze(-2)).unsqueeze(
+        -3
+    )
+    rotations = torch.linalg.eigh(numerics.matmul(numerics.matmul(whitener.mT, means), whitener))[1]
+    by_class = numerics.matmul(whitener, rotations.flip(-1)).mT  # (..., class, filter, channel)
+    chosen = by_class.transpose(-3, -2).flatten(-3, -2)[..., :filters, :]
+    within_rank = torch.arange(filters, device=device) < (~is_absent).sum(-1, keepdim=True)
+    return chosen * within_rank.unsqueeze(-1)
+
+
+@across_channels
+def csp(signal: Signal, *, weights: Tensor) -> Tensor:
+    """Log variance under spatial filters `(filter, channel)`: `(..., channel, time)` to `(..., filter)`."""
+    filtered = numerics.matmul(weights.to(signal.centered), signal.centered)
+    return numerics.log(numerics.mean_square(filtered))
