@@ -55,6 +55,5 @@ def read_csv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
         dtype={name: str for name in names if name in text_columns},
         keep_default_na=False,
         na_values={name: [""] for name in names if name not in text_columns},
-        float_precision="round_trip",
     )
     return _mapped(table, _unguarded)

@@ -118,6 +118,7 @@ class Comparison(Section):
     selectors: Names | None = None
     classifiers: Names | None = None
     join_features: Annotated[int, Field(ge=2)] | None = None
+    channel_subsets: Literal["all"] | tuple[Names, ...] | None = None
     class_subsets: Literal["all"] | Counts | None = None
 
 

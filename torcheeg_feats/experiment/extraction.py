@@ -131,11 +131,8 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
     except InputError as error:
         raise UnusableData(error) from None
     ch_names = job.extractor.settings()["ch_names"]
-    where = (
-        job.source.location
-        if subject in job.source.location
-        else f"{job.source.location}, subject {subject}"
-    )
+    shares_a_file = job.source.rows is not None and job.source.location != f"subject {subject}"
+    where = job.source.location + (f", subject {subject}" if shares_a_file else "")
     with located(where):
         problems = quality.find_problems(data, ch_names)
         bad = _bad_rows(problems, len(ch_names))

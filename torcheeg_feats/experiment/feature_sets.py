@@ -22,6 +22,11 @@ def _matching(columns: pd.DataFrame, patterns: tuple[str, ...]) -> np.ndarray:
     return found
 
 
+def channels_of(columns: pd.DataFrame) -> list[str]:
+    """The channels that some columns belong to."""
+    return pd.concat([columns["channel"], columns["channel2"]]).dropna().unique().tolist()
+
+
 def select_columns(columns: pd.DataFrame, chosen: FeatureSet) -> np.ndarray:
     """The positions of a set's columns. A pair belongs to `channels` if both of its ends do."""
     keep = _matching(columns, chosen.include) & ~_matching(columns, chosen.exclude)
@@ -29,7 +34,7 @@ def select_columns(columns: pd.DataFrame, chosen: FeatureSet) -> np.ndarray:
         check_choices("band", chosen.bands, columns["band"].dropna().unique())
         keep &= columns["band"].isin(chosen.bands).to_numpy()
     if chosen.channels is not None:
-        known = pd.concat([columns["channel"], columns["channel2"]]).dropna().unique().tolist()
+        known = channels_of(columns)
         names = [known[i] for i in electrodes.indices(chosen.channels, known)]
         second_is_in = columns["channel2"].isna() | columns["channel2"].isin(names)
         keep &= (columns["channel"].isin(names) & second_is_in).to_numpy()

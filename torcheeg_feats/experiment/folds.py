@@ -39,19 +39,23 @@ class Outcome(NamedTuple):
     ranking: np.ndarray  # the extractor's columns, best first; -1 past the last
 
 
+def candidates(train: Tensor, prune: float | None) -> Tensor:
+    """A mask `(fold, column)` of what pruning leaves."""
+    if prune is None:
+        return torch.ones_like(train[:, 0], dtype=torch.bool)
+    return uncorrelated(train.float(), prune)
+
+
 def rank_columns(
-    train: Tensor, labels: Tensor, n_classes: int, pipeline: Pipeline, k: int
+    train: Tensor, rows: StackedRows, allowed: Tensor, pipeline: Pipeline, k: int
 ) -> Ranking:
-    """Prune and rank the scaled training columns, once for every count up to `k`."""
+    """Rank the scaled training columns, once for every count up to `k`."""
     reducer = pipeline.reducer
-    n_folds, _, d = train.shape
-    if reducer.prune is None:
-        allowed = torch.ones(n_folds, d, dtype=torch.bool, device=train.device)
-    else:
-        allowed = uncorrelated(train.float(), reducer.prune)
     sizes = allowed.sum(-1)
     if reducer.ranks:
-        return Ranking(reducer.selector().rank(train, labels, n_classes, allowed, k), sizes)
+        return Ranking(
+            reducer.selector().rank(train, rows.labels, rows.n_classes, allowed, k), sizes
+        )
     if reducer.prune is None:
         return Ranking(None, sizes)
     return Ranking(allowed.byte().argsort(dim=-1, descending=True, stable=True), sizes)
@@ -140,12 +144,14 @@ class Evaluator:
             train, test = rows.columns(columns)
             scaler = fit_scaler(train, self.scale)
             train, test = scaler(train), scaler(test)
+            pruned = {t: candidates(train, t) for t in {p.reducer.prune for _, p in same_columns}}
             for same_ranking in _grouped(
                 same_columns, lambda p: repr((p.reducer.method, p.reducer.options, p.reducer.prune))
             ):
                 k = max(pipeline.widths[-1] for _, pipeline in same_ranking)
-                ranking = rank_columns(train, rows.labels, rows.n_classes, same_ranking[0][1], k)
-                ranked = ranking.of(same_ranking[0][1])
+                first = same_ranking[0][1]
+                ranking = rank_columns(train, rows, pruned[first.reducer.prune], first, k)
+                ranked = ranking.of(first)
                 for same_input in _grouped(same_ranking, lambda p: p.selector):
                     stacks = self._problems(train, test, rows.labels, ranking, same_input[0][1])
                     for position, pipeline in same_input:

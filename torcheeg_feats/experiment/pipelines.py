@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_classifier
 
+from .. import electrodes
 from ..data.labels import Classes
 from ..errors import InputError, check_choices, located
 from ..limits import MOST_GRID_POINTS, MOST_PIPELINES
 from ..models.classifiers import CLASSIFIERS, Classifier, Given, Weighted
 from ..options import known_options, spelled
-from .config import Comparison, Config, active
-from .feature_sets import select_columns
+from .config import Comparison, Config, FeatureSet, active
+from .feature_sets import channels_of, select_columns
 from .reducers import Reducer, build_reducer, by_kind
 from .targets import Targets
 
@@ -127,19 +128,39 @@ class Parts:
         sets = active(self.sets, comparison.features, "feature set")
         selectors = active(self.reducers, comparison.selectors, "selector")
         classifiers = active(self.variants, comparison.classifiers, "classifier")
-        size = comparison.join_features or 1
-        _check_count(
-            math.comb(len(sets), size) * len(selectors) * len(classifiers),
-            MOST_PIPELINES,
-            "pipelines",
-        )
+        size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
+        _check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
+        named: list[tuple[str, np.ndarray]] = []
+        for joined in combinations(sets, size):
+            columns = np.unique(np.concatenate([self.sets[name] for name in joined]))
+            named += self._channel_subsets("+".join(joined), columns, comparison.channel_subsets)
+            _check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
         return [
-            self._pipeline(*names)
-            for names in product(combinations(sets, size), selectors, classifiers)
+            self._pipeline(*features, selector, classifier)
+            for features, selector, classifier in product(named, selectors, classifiers)
         ]
 
-    def _pipeline(self, sets: tuple[str, ...], selector: str, classifier: str) -> Pipeline:
-        columns = np.unique(np.concatenate([self.sets[name] for name in sets]))
+    def _channel_subsets(
+        self, name: str, columns: np.ndarray, subsets: Any
+    ) -> list[tuple[str, np.ndarray]]:
+        """The set on each subset of its channels, named `set@Fp1+Fp2`. On all, it keeps its name."""
+        if subsets is None:
+            return [(name, columns)]
+        table = self.table.iloc[columns]
+        channels = channels_of(table)
+        if subsets == "all":
+            _check_count(2 ** len(channels) - 1, MOST_PIPELINES, "subsets of channels")
+            subsets = [s for n in range(len(channels), 0, -1) for s in combinations(channels, n)]
+        named = []
+        for subset in subsets:
+            names = tuple(channels[i] for i in electrodes.indices(subset, channels))
+            label = name if set(names) == set(channels) else f"{name}@{'+'.join(names)}"
+            named.append((label, columns[select_columns(table, FeatureSet(channels=names))]))
+        return named
+
+    def _pipeline(
+        self, features: str, columns: np.ndarray, selector: str, classifier: str
+    ) -> Pipeline:
         reducer = self.reducers[selector]
         sizes = np.arange(1, len(columns) + 1)
         if reducer.method == "first_kinds":
@@ -149,9 +170,7 @@ class Parts:
         widths = tuple(int(sizes[k - 1]) for k in counts)
         variants = self.variants[classifier]
         _check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
-        return Pipeline(
-            "+".join(sets), selector, classifier, columns, reducer, counts, widths, variants
-        )
+        return Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
 
 
 def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import scipy.sparse
 from ..selection.scaling import fit_scaler
 from .cache import Arrays, Cache
 from .config import Config
-from .folds import rank_columns
+from .folds import candidates, rank_columns
 from .pipelines import Pipeline
 from .results import Tested
 from .scores import Tables
@@ -20,6 +21,7 @@ from .statistics import metrics
 from .tasks import Unit, evaluator_for, generator
 
 _MOST_LISTED_COLUMNS = 200
+_FROM_FOLDS = {"source": "folds", "top": np.nan}
 
 
 def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_array]:
@@ -53,6 +55,15 @@ def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_
     return names, scipy.sparse.csr_array(entries, shape=(len(names), len(columns)))
 
 
+def _fold_weights(tested: Tested, pipeline: int) -> np.ndarray:
+    """The accuracy behind each fold: its subject's, shared between their folds, or the overall one."""
+    confusion = tested.confusion(tested.nested(pipeline))
+    if not tested.per_subject:
+        return np.full(tested.fold.max() + 1, tested.scores(confusion)["accuracy"])
+    subject_of_fold = tested.subject[np.unique(tested.fold, return_index=True)[1]]
+    return (metrics(confusion)["accuracy"] / np.bincount(subject_of_fold))[subject_of_fold]
+
+
 class UsageCounter:
     """Turns chosen columns into usage: how much more often a group is chosen than by chance."""
 
@@ -69,10 +80,13 @@ class UsageCounter:
         return scipy.sparse.csr_array(entries, shape=(len(self.columns), len(rankings)))
 
     def table(
-        self, pipeline: Pipeline, rankings: np.ndarray, widths: np.ndarray, weights: np.ndarray
+        self,
+        key: dict[str, Any],
+        pipeline: Pipeline,
+        picks: scipy.sparse.csr_array,
+        weights: np.ndarray,
     ) -> pd.DataFrame:
         """Per group: its share of the picks, its share of the columns on offer, and their ratio."""
-        picks = self._picks(rankings, widths)
         picked = (self.shares @ picks).toarray() / picks.sum(0)
         offered = self.shares[:, pipeline.columns].sum(1) / len(pipeline.columns)
         weights = weights if weights.any() else np.ones_like(weights)
@@ -82,27 +96,31 @@ class UsageCounter:
             offered > 0
         ]
         table.insert(2, "usage", table["share_chosen"] / table["share_offered"])
-        return table.assign(usage_sd=table["usage_sd"] / table["share_offered"])
+        table["usage_sd"] /= table["share_offered"]
+        return pd.DataFrame(key | dict(table))
 
     def fold_tables(self, tested: Tested) -> Tables:
-        """`usage` and `selected` at each fold's chosen count, weighted by the accuracy it reached."""
+        """`usage` and `selected` at each fold's chosen count, weighted by the accuracy it reached.
+
+        Where several ranking methods share features and classifier, their joint usage comes first.
+        """
         tables: Tables = defaultdict(list)
+        problem = {"target": tested.problem.target, "split": tested.scheme}
+        pooled: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         for position, pipeline in enumerate(tested.problem.pipelines):
             if not pipeline.reducer.ranks or tested.problem.target != tested.problem.base:
                 continue
-            key = {"target": tested.problem.target, "split": tested.scheme} | pipeline.names
-            rankings = tested.rankings(position)
             widths = np.array(pipeline.widths)[tested.chosen(position) // len(pipeline.variants)]
-            weights = np.ones(len(rankings))
-            if tested.per_subject:
-                subject_of_fold = tested.subject[np.unique(tested.fold, return_index=True)[1]]
-                accuracy = metrics(tested.confusion(tested.nested(position)))["accuracy"]
-                weights = (accuracy / np.bincount(subject_of_fold))[subject_of_fold]
-            usage = self.table(pipeline, rankings, widths, weights)
-            tables["usage"].append(
-                pd.DataFrame(key | {"source": "folds", "top": np.nan} | dict(usage))
+            picks, weights = (
+                self._picks(tested.rankings(position), widths),
+                _fold_weights(tested, position),
             )
-            share = self._picks(rankings, widths).sum(1) / len(rankings)
+            pooled[pipeline.features, pipeline.classifier].setdefault(
+                pipeline.reducer.method, (pipeline, picks, weights)
+            )
+            key = problem | pipeline.names
+            tables["usage"].append(self.table(key | _FROM_FOLDS, pipeline, picks, weights))
+            share = picks.sum(1) / picks.shape[1]
             best = np.argsort(-share, kind="stable")[
                 : min(np.count_nonzero(share), _MOST_LISTED_COLUMNS)
             ]
@@ -111,6 +129,16 @@ class UsageCounter:
                 "share_of_folds": share[best],
             }
             tables["selected"].append(pd.DataFrame(key | listed))
+        for by_method in reversed(pooled.values()):
+            if len(by_method) > 1:
+                pipelines, all_picks, all_weights = zip(*by_method.values(), strict=True)
+                key = (
+                    problem
+                    | pipelines[0].names
+                    | {"selector": "+".join(p.selector for p in pipelines)}
+                )
+                joint = scipy.sparse.hstack(all_picks), np.concatenate(all_weights)
+                tables["usage"].insert(0, self.table(key | _FROM_FOLDS, pipelines[0], *joint))
         return tables
 
     def resampled_tables(self, jobs: list["ResamplingJob"], results: list[Arrays]) -> Tables:
@@ -120,12 +148,15 @@ class UsageCounter:
         for position, pipeline in enumerate(jobs[0].pipelines()):
             rankings = np.concatenate([arrays[str(position)] for arrays in results])
             key = {"target": unit.problem.target, "split": unit.scheme} | pipeline.names
-            for top in sorted({min(top, rankings.shape[1]) for top in jobs[0].config.usage.top}):
-                usage = self.table(
-                    pipeline, rankings, np.full(len(rankings), top), np.ones(len(rankings))
+            for top in dict.fromkeys(
+                min(top, rankings.shape[1]) for top in jobs[0].config.usage.top
+            ):
+                picks, source = (
+                    self._picks(rankings, np.full(len(rankings), top)),
+                    {"source": "resamples", "top": top},
                 )
                 tables["usage"].append(
-                    pd.DataFrame(key | {"source": "resamples", "top": top} | dict(usage))
+                    self.table(key | source, pipeline, picks, np.ones(len(rankings)))
                 )
         return tables
 
@@ -158,9 +189,8 @@ def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
         for positions, rows in evaluator.stacks(folds, len(pipeline.columns)):
             train = rows.columns(pipeline.columns)[0]
             train = fit_scaler(train, job.config.scale)(train)
-            rankings[positions] = rank_columns(train, rows.labels, rows.n_classes, pipeline, k).of(
-                pipeline
-            )
+            allowed = candidates(train, pipeline.reducer.prune)
+            rankings[positions] = rank_columns(train, rows, allowed, pipeline, k).of(pipeline)
         arrays[str(position)] = rankings
     return arrays
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..functional.execution import chunk_length, use_kernel
+from ..functional.execution import Workspace, chunk_length, joined, use_kernel
 from ..functional.signal import Signal, as_float_tensor, without_autocast
 
 
@@ -26,8 +26,7 @@ def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
 
 
 def _refuse_non_finite(trials: Tensor, ch_names: Sequence[str], what: str) -> None:
-    """Checked only where it costs no device sync; elsewhere a NaN shows in the features."""
-    if not use_kernel(trials) or np.isfinite(trials.detach().sum(-1).numpy()).all():
+    if trials.device.type != "cpu":
         return
     for trial, channel, sample in np.argwhere(~np.isfinite(trials.detach().numpy()))[:1]:
         raise InputError(
@@ -43,7 +42,7 @@ def extract_in_chunks(
     *,
     ch_names: Sequence[str],
     device: torch.device,
-    workspace: float,
+    workspace: Workspace,
     memory_budget: int,
 ) -> Tensor:
     """Apply `extract` to signals `(trial, channel, time)`, keeping the batch shape of `x`.
@@ -56,13 +55,11 @@ def extract_in_chunks(
     device = device if x.device.type == "cpu" else x.device
     dtype = torch.float32 if device.type == "mps" else x.dtype
     trials = x.reshape(-1, *x.shape[-2:])
-    _refuse_non_finite(trials, ch_names, "signals")
     if baseline is not None:
         baseline = as_trials(baseline, ch_names, "the baseline")
         if baseline.shape[:-1] != x.shape[:-1]:
             raise InputError("the baseline must have the signals' shape in every axis but time.")
         baseline = baseline.reshape(-1, *baseline.shape[-2:])
-        _refuse_non_finite(baseline, ch_names, "the baseline")
 
     def extract_rows(rows: slice) -> Tensor:
         before = None if baseline is None else Signal(baseline[rows].to(device, dtype))
@@ -72,5 +69,12 @@ def extract_in_chunks(
     trial_bytes = trials.shape[1] * trials.shape[2] * trials.element_size()
     length = chunk_length(trial_bytes, workspace, device, memory_budget)
     with without_autocast(device):
-        out = torch.cat([extract_rows(slice(i, i + length)) for i in range(0, len(trials), length)])
+        out = joined(
+            (extract_rows(slice(i, i + length)) for i in range(0, len(trials), length)), len(trials)
+        )
+    # A NaN always shows in the features. It is looked for only where that costs no device sync.
+    if use_kernel(out) and not np.isfinite(out.detach().numpy()).all():
+        _refuse_non_finite(trials, ch_names, "signals")
+        if baseline is not None:
+            _refuse_non_finite(baseline, ch_names, "the baseline")
     return out.reshape(x.shape[:-2] + out.shape[1:])

@@ -44,6 +44,7 @@ class DFA(Family, name="dfa"):
     """The exponent of detrended fluctuation analysis."""
 
     function = functional.dfa
+    WORKSPACE = 32
 
     scales: tuple[Count, ...] | None = None
 

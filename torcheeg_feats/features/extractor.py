@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from ..electrodes import check_names
 from ..errors import InputError
-from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, chunk_length
+from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, Workspace, chunk_length
 from ..functional.signal import Signal
 from ..options import known_options, spelled
 from .batching import extract_in_chunks
@@ -97,7 +97,11 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         built = [build_family(spec, sfreq, names) for spec in specs]
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         self._columns = column_table([column for family in built for column in family.layout()])
-        self._workspace = sum(family.workspace() for family in built)
+        # The families run one after another, and each leaves only its shared intermediates behind.
+        needs = [family.workspace() for family in built]
+        self._workspace = Workspace(
+            max(needs) + (sum(needs) - max(needs)) / 4, max(f.WORKSPACE for f in built)
+        )
 
     @classmethod
     def from_preset(
@@ -157,7 +161,9 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             baseline,
             ch_names=self._names,
             device=self.families[0].device,
-            workspace=STEP_WORKSPACE * len(self.steps) or self._workspace,
+            workspace=STEP_WORKSPACE._replace(peak=STEP_WORKSPACE.peak + 2 * len(self.steps))
+            if self.steps
+            else self._workspace,
             memory_budget=self.memory_budget,
         )
 

@@ -15,7 +15,7 @@ from .. import electrodes
 from ..errors import InputError, check_choices
 from ..functional.bands import Bands, all_edges
 from ..functional.constants import take
-from ..functional.execution import DEFAULT_MEMORY_BUDGET
+from ..functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
 from ..functional.filtering import band_signal, movable_band_pass
 from ..functional.signal import WORKSPACE, Signal
 from ..functional.spectrum import framing
@@ -219,7 +219,7 @@ class Family(Configurable):
             baseline,
             ch_names=self.ch_names,
             device=self.device,
-            workspace=self.workspace(),
+            workspace=Workspace(self.workspace(), self.WORKSPACE),
             memory_budget=DEFAULT_MEMORY_BUDGET,
         )
 

@@ -11,7 +11,7 @@ from ..functional import numerics
 from ..functional.audio import rate_ratio
 from ..functional.bands import all_edges
 from ..functional.constants import take
-from ..functional.execution import DEFAULT_MEMORY_BUDGET
+from ..functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
 from ..functional.filtering import band_signal, notch_sections, notched
 from ..functional.signal import Signal
 from ..functional.spectrum import framing
@@ -23,7 +23,7 @@ from .option_types import NamedBands, Span
 
 STEPS: dict[str, type["Step"]] = {}
 # Working memory of a step, in multiples of its input: a filter's float64 FFTs are the most.
-STEP_WORKSPACE = 16
+STEP_WORKSPACE = Workspace(16, 16)
 
 
 class Step(Configurable):

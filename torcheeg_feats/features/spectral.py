@@ -136,6 +136,7 @@ class SpectralShape(ShortFramed, name="spectral_shape"):
 
     function = functional.spectral_shape
     KINDS = SHAPE_KINDS
+    WORKSPACE = 32
 
     kinds: Names = SHAPE_KINDS
     bands: NamedBands = field(default_factory=lambda: dict(ABOVE_DELTA))

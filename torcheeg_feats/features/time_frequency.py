@@ -9,6 +9,7 @@ from torch import nn
 from .. import functional
 from ..functional.bands import BANDS
 from ..functional.hilbert import HILBERT_HUANG_KINDS
+from ..functional.signal import LARGE_WORKSPACE
 from ..functional.wavelets import DWT_BANDS, DWT_KINDS, band_level, decomposition_filters
 from ..options import Count, Names
 from .columns import Cell
@@ -45,7 +46,7 @@ class HilbertHuang(Family, name="hilbert_huang"):
 
     function = functional.hilbert_huang
     KINDS = HILBERT_HUANG_KINDS
-    WORKSPACE = 64
+    WORKSPACE = LARGE_WORKSPACE
 
     bands: NamedBands | None = field(default_factory=lambda: dict(BANDS))
     kinds: Names = HILBERT_HUANG_KINDS[:2]

@@ -5,12 +5,13 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..kernels.spectral_products import lag_sums
+from ..kernels.spectral_products import coherencies, lag_sums
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging
 from .constants import constant, upper_triangle
 from .execution import in_blocks, launch, use_kernel
 from .signal import Signal, across_channels
+from .spatial import covariance
 from .spectrum import Framing, framing, spectra, unit_power_spectra
 
 _NO_LAG = 1e-5  # of the two signals' power
@@ -27,9 +28,11 @@ def pearson(signal: Signal) -> Tensor:
     """Pearson's correlation: `(..., channel, time)` to `(..., pair)`."""
     require_pairs(signal, "pearson")
     signal.require(2, "pearson")
-    covariance = numerics.matmul(signal.centered, signal.centered.mT) / signal.n_times
-    scales = signal.std.unsqueeze(-1) * signal.std.unsqueeze(-2)
-    return upper_triangle(numerics.divide(covariance, scales)).clamp(-1, 1)
+    matrix = covariance(signal)
+    stds = numerics.sqrt(matrix.diagonal(dim1=-2, dim2=-1))
+    return upper_triangle(numerics.divide(matrix, stds.unsqueeze(-1) * stds.unsqueeze(-2))).clamp(
+        -1, 1
+    )
 
 
 def _used_bins(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
@@ -68,9 +71,20 @@ def _band_means(values: Tensor, edges: Edges, frames: Framing, sfreq: float) -> 
 
 
 def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
+    """`(..., used frequency, pair)`."""
+
     def compute() -> Tensor:
-        z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
-        return _cross_products(z, signal.memory_budget)
+        z = spectra(signal, frames)
+        if not use_kernel(z):
+            unit = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
+            return _cross_products(unit, signal.memory_budget)
+        bins, trials = (
+            constant(_used_bins, edges, frames, sfreq, like=z),
+            z.reshape(-1, *z.shape[-3:]),
+        )
+        out = z.new_empty(len(trials), len(bins), z.shape[-3] * (z.shape[-3] - 1) // 2)
+        launch(coherencies, torch.view_as_real(trials), torch.view_as_real(out), bins)
+        return out.reshape(*z.shape[:-3], *out.shape[1:])
 
     return signal.shared(("coherency", edges, frames), compute)
 

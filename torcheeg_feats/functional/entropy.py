@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels.moments import embedding_grams
 from ..kernels.patterns import count_matches, count_patterns
 from . import numerics
 from .constants import constant
@@ -112,9 +113,13 @@ def svd_entropy(
 ) -> Tensor:
     """The entropy of the singular values of the zero-mean signal's embedding: `(..., time)` to `(...)`."""
     _check_embedding(signal, "svd_entropy", order, delay, 100)
-    x = Signal(numerics.widen(signal.samples)).centered
-    embedding = torch.stack(_delayed(x, order, delay), -2)
-    gram = numerics.matmul(embedding, embedding.mT).nan_to_num(0, 0, 0)
+    x = signal.samples
+    if use_kernel(x):
+        gram = per_row(embedding_grams, x, (order, order), delay)
+    else:
+        embedding = torch.stack(_delayed(Signal(numerics.widen(x)).centered, order, delay), -2)
+        gram = numerics.matmul(embedding, embedding.mT)
+    gram = gram.nan_to_num(0, 0, 0)
     squares = torch.linalg.eigvalsh(gram.cpu() if x.device.type == "mps" else gram).to(x.device)
     squares = squares.masked_fill(squares <= _RANK_TOLERANCE * squares[..., -1:], 0)
     return _entropy(numerics.sqrt(squares), normalize).to(signal.dtype) + signal.nan_marker

@@ -27,7 +27,9 @@ def _peak(
 ) -> tuple[Tensor, Tensor]:
     """The peak's amplitude, and its sample counted from `first`."""
     sign = 1 if name[0].upper() == "P" else -1
-    part = sign * signal.centered[..., first:stop]
+    part = (sign * (signal.samples[..., first:stop] - signal.wide_mean.unsqueeze(-1))).to(
+        signal.dtype
+    )
     if temperature is None:
         return sign * part.amax(-1), part.argmax(-1).to(part.dtype)
     weights = numerics.divide(
@@ -70,4 +72,4 @@ def erp(
         rows.append(torch.stack([values[kind] for kind in kinds], -1))
     if not rows:
         raise InputError("give at least one component, as in {'P300': (0.25, 0.5)}.")
-    return torch.stack(rows, -2) + signal.nan_marker[..., None, None]
+    return torch.stack(rows, -2) + 0 * signal.wide_mean.detach().to(signal.dtype)[..., None, None]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,8 +14,8 @@ from ..kernels.launch import Kernel
 
 MIB = 2**20
 DEFAULT_MEMORY_BUDGET = 1024 * MIB
-# Input per CPU chunk: small enough that the intermediates stay in the last-level cache.
-CPU_CHUNK_BYTES = 4 * MIB
+# Working memory per CPU chunk. Most of it is short-lived, so what is in use stays in the cache.
+_CPU_CHUNK_BYTES = 96 * MIB
 # Scratch space per block of the functions that work through a chunk piece by piece.
 _CPU_BLOCK_BYTES = 16 * MIB
 
@@ -74,26 +74,56 @@ def _keep_chunks_on_the_heap() -> None:
     np.empty(31 * MIB, np.uint8)
 
 
-def chunk_length(item_bytes: int, workspace: float, device: torch.device, budget: int) -> int:
-    """How many items to take at once, when each needs `workspace` times its size to work in."""
-    length = int(budget // (max(item_bytes, 1) * workspace))
+class Workspace(NamedTuple):
+    """Working memory, in multiples of the input."""
+
+    peak: float
+    # Of the largest single function: on a CPU, this much should stay in the cache.
+    busiest: float
+
+
+def chunk_length(item_bytes: int, workspace: Workspace, device: torch.device, budget: int) -> int:
+    """How many items to take at once."""
+    length = int(budget // (max(item_bytes, 1) * workspace.peak))
     if device.type == "cpu" and not torch.compiler.is_compiling():
         _keep_chunks_on_the_heap()
         threads = torch.get_num_threads()
-        fitting = CPU_CHUNK_BYTES // max(item_bytes, 1)
-        length = min(length, max(fitting // threads, 1) * threads)
+        fitting = int(_CPU_CHUNK_BYTES // (max(item_bytes, 1) * workspace.busiest))
+        length = min(length, max(fitting, threads))
+        length -= length % threads if length > threads else 0  # kernels share out whole items
     return max(length, 1)
 
 
-def block_length(item_bytes: int, device: torch.device, budget: int) -> int:
+def block_length(item_bytes: int, device: torch.device, budget: int, *, cached: bool = True) -> int:
     """How many items of scratch space a function may hold at once."""
-    allowed = min(budget // 2, _CPU_BLOCK_BYTES) if device.type == "cpu" else budget // 2
+    on_cpu = _CPU_BLOCK_BYTES if cached else _CPU_CHUNK_BYTES
+    allowed = min(budget // 2, on_cpu) if device.type == "cpu" else budget // 2
     return max(allowed // max(item_bytes, 1), 1)
 
 
+def joined(parts: Iterator[Tensor], length: int) -> Tensor:
+    """`torch.cat` to `length` rows. On the host, each part is dropped once it is copied."""
+    first = next(parts)
+    if len(first) == length:
+        return first
+    if not use_kernel(first):
+        return torch.cat([first, *parts])
+    # NumPy asks the system for huge pages, which makes filling a large result several times faster.
+    out = torch.from_numpy(np.empty((length, *first.shape[1:]), first[:0].numpy().dtype))
+    out[: len(first)], start = first, len(first)
+    for part in parts:
+        out[start : start + len(part)], start = part, start + len(part)
+    return out
+
+
 def in_blocks(
-    compute: Callable[[Tensor], Tensor], x: Tensor, item_bytes: int, budget: int
+    compute: Callable[[Tensor], Tensor],
+    x: Tensor,
+    item_bytes: int,
+    budget: int,
+    *,
+    cached: bool = True,
 ) -> Tensor:
     """Apply `compute` along the first axis, in blocks whose scratch space fits the budget."""
-    blocks = x.split(block_length(item_bytes, x.device, budget))
-    return torch.cat([compute(block) for block in blocks])
+    blocks = x.split(block_length(item_bytes, x.device, budget, cached=cached))
+    return joined(map(compute, blocks), len(x))

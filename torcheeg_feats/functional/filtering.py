@@ -9,9 +9,11 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels.filters import filter_both_ways
 from . import audio, numerics
 from .bands import Band, band_edges
 from .constants import constant
+from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
 
 # Second-order sections in SciPy's layout, as tuples so that they can key a cache.
@@ -67,6 +69,15 @@ def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Te
     """Filter forwards and backwards in float64. The gain at 0 Hz must be either 1 or 0."""
     pad = _edge_padding(sections)
     signal.require(pad + 1, "this filter order")
+    if use_kernel(signal.samples):
+        return per_row(
+            filter_both_ways,
+            signal.samples,
+            (signal.n_times,),
+            np.array(sections),
+            pad,
+            passes_offset,
+        )
     padded = _odd_extension(numerics.widen(signal.samples), pad)
     response = constant(_frequency_response, sections, padded.shape[-1], like=padded)
     forwards = _settled_pass(padded, response, passes_offset)

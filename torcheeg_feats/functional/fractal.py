@@ -8,10 +8,13 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels import moments
+from ..kernels.crossings import count_turns
 from . import numerics
 from .constants import constant
 from .crossings import sign_changes
-from .signal import Signal, per_channel
+from .execution import per_row, use_kernel
+from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .temporal import line_length
 
 
@@ -26,15 +29,24 @@ def _log_log_slope(values: Tensor, scales: tuple[int, ...]) -> Tensor:
     return (logs * constant(_slope_weights, scales, like=values)).sum(-1)
 
 
-def _phase_weights(n_times: int, lag: int) -> np.ndarray:
-    """Weights that average the steps within each of the `lag` sub-series, then over them."""
-    phase = np.arange(n_times - lag) % lag
-    return 1 / (np.bincount(phase)[phase] * lag)
+def _phase_weights(n_times: int, kmax: int) -> np.ndarray:
+    """Per lag, weights that average the steps within each sub-series, and then over them."""
+    weights = np.zeros((kmax, n_times))
+    for lag, row in enumerate(weights, 1):
+        phase = np.arange(n_times - lag) % lag
+        row[:-lag] = 1 / (np.bincount(phase)[phase] * lag)
+    return weights
 
 
-def _mean_step(signal: Signal, lag: int) -> Tensor:
-    steps = signal.lagged_difference(lag).abs()
-    return (steps * constant(_phase_weights, signal.n_times, lag, like=steps)).sum(-1)
+def _mean_steps(signal: Signal, kmax: int) -> Tensor:
+    weights = constant(_phase_weights, signal.n_times, kmax, like=signal.x)
+    if use_kernel(signal.samples):
+        return per_row(moments.weighted_steps, signal.samples, (kmax,), weights).to(signal.dtype)
+    means = [
+        numerics.matmul(signal.lagged_difference(lag).abs_(), row[:-lag])
+        for lag, row in enumerate(weights, 1)
+    ]
+    return torch.stack(means, -1)
 
 
 @per_channel
@@ -44,7 +56,7 @@ def higuchi(signal: Signal, *, kmax: int = 10) -> Tensor:
         raise InputError(f"higuchi needs a kmax of 2 or more, not {kmax}.")
     signal.require(2 * kmax, f"higuchi with kmax {kmax}")
     lags = tuple(range(1, kmax + 1))
-    steps = torch.stack([_mean_step(signal, lag) for lag in lags], -1)
+    steps = _mean_steps(signal, kmax)
     # The curve length at a lag is its mean step times (N - 1) / lag^2.
     return (2 - _log_log_slope(steps, lags)).masked_fill(steps[..., 0] == 0, 1)
 
@@ -54,8 +66,11 @@ def petrosian(signal: Signal, *, temperature: float | None = None) -> Tensor:
     """Petrosian's fractal dimension: `(..., time)` to `(...)`. A `temperature` makes it smooth."""
     signal.require(3, "petrosian")
     n = signal.n_times
-    turns = sign_changes(signal.lagged_difference(1), temperature).to(signal.dtype)
-    return math.log(n) / (math.log(n) - torch.log1p(0.4 * turns / n)) + signal.nan_marker
+    if temperature is None and use_kernel(signal.samples):
+        turns = per_row(count_turns, signal.samples, (1,))[..., 0]
+    else:
+        turns = sign_changes(signal.lagged_difference(1), temperature) + signal.nan_marker
+    return math.log(n) / (math.log(n) - torch.log1p(0.4 * turns.to(signal.dtype) / n))
 
 
 @per_channel
@@ -102,7 +117,7 @@ def _fluctuation(walk: Tensor, scale: int) -> Tensor:
     ).clamp_min(0)
 
 
-@per_channel
+@per_channel_in_small_chunks
 def dfa(signal: Signal, *, scales: Sequence[int] | None = None) -> Tensor:
     """The exponent of detrended fluctuation analysis: `(..., time)` to `(...)`.
 

@@ -14,7 +14,7 @@ from .bands import BANDS, Bands, all_edges
 from .constants import constant
 from .execution import in_blocks, per_row, use_kernel
 from .sifting import intrinsic_modes
-from .signal import Signal, per_channel
+from .signal import Signal, per_channel_in_small_chunks
 
 HILBERT_HUANG_KINDS = ("amplitude", "squared_amplitude", "frequency")
 
@@ -46,7 +46,7 @@ def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...]) -> Tensor
     return numerics.matmul(inside.to(terms.dtype), terms.mT)
 
 
-@per_channel
+@per_channel_in_small_chunks
 def hilbert_huang(
     signal: Signal,
     *,

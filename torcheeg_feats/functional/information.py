@@ -6,13 +6,15 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..kernels.histograms import MOST_BINS, pair_information
+from ..kernels import histograms
 from . import numerics
 from .connectivity import require_pairs
 from .constants import constant, upper_triangle
 from .execution import block_length, launch, use_kernel
 from .signal import Signal, across_channels
 from .smoothing import soft_step
+
+MOST_BINS = 181  # a cell's number must fit in 15 bits
 
 
 def _n_log_n(most: int) -> np.ndarray:
@@ -33,38 +35,46 @@ def _rounded_up(edges: Tensor, dtype: torch.dtype) -> Tensor:
     return torch.where(near < edges, near.nextafter(torch.full_like(near, torch.inf)), near)
 
 
-def _exceedances(
-    x: Tensor, edges: Tensor, width: Tensor, temperature: float | None, budget: int
-) -> Tensor:
-    """How many samples reach an edge of one channel and an edge of another at once.
+def _information(joint: Tensor) -> Tensor:
+    """Of joint probabilities `(..., bin, bin)`."""
+    marginals = numerics.x_log_x(joint.sum(-1)).sum(-1) + numerics.x_log_x(joint.sum(-2)).sum(-1)
+    return numerics.x_log_x(joint).sum((-2, -1)) - marginals
 
-    Gives `(trial, edge, edge, pair)`. Counting is a product of indicator matrices, which is
-    exact at any matmul precision.
-    """
-    n_trials, n_channels, bins = edges.shape
-    sample_bytes = n_trials * n_channels * bins * x.element_size()
-    total = torch.zeros((), dtype=width.dtype, device=x.device)
-    for block in x.unsqueeze(-2).split(
-        min(block_length(sample_bytes, x.device, budget), 2**24), -1
+
+def _by_counting(x: Tensor, edges: Tensor, budget: int) -> Tensor:
+    """`(trial, channel, time)` to `(trial, pair)`, by exact histograms."""
+    n_trials, n_channels, n_times = x.shape
+    bins = edges.shape[-1]
+    levels = torch.searchsorted(
+        edges[..., 1:].contiguous(), x.contiguous(), right=True, out_int32=True
+    ).short()
+    pairs = constant(np.triu_indices, n_channels, 1, like=edges)
+    values = []
+    for first, second in pairs.split(
+        block_length(n_trials * (12 * n_times + 32 * bins**2), x.device, budget), 1
     ):
-        if temperature is None:
-            shape = (n_trials, n_channels, bins, block.shape[-1])
-            above = block.new_empty(shape, dtype=torch.float32)
-            torch.ge(block, edges.unsqueeze(-1), out=above)
-            total = total + above.flatten(1, 2) @ above.flatten(1, 2).mT
-        else:
-            inner = soft_step(block - edges[..., 1:, None], width.unsqueeze(-1), temperature)
-            above = torch.cat([torch.ones_like(inner[..., :1, :]), inner], -2).flatten(1, 2)
-            total = total + numerics.matmul(above, above.mT)
-    by_channel = total.reshape(n_trials, n_channels, bins, n_channels, bins)
-    return upper_triangle(by_channel.permute(0, 2, 4, 1, 3).to(width.dtype))
+        cells = (
+            levels.index_select(1, second).add_(levels.index_select(1, first), alpha=bins).long()
+        )
+        counts = cells.new_zeros(n_trials, len(first), bins**2, dtype=torch.int32)
+        counts.scatter_add_(-1, cells, counts.new_ones(()).expand_as(cells))
+        values.append(_information(numerics.widen(counts).unflatten(-1, (bins, bins)) / n_times))
+    return torch.cat(values, 1)
 
 
-def _from_exceedances(exceedances: Tensor, n_times: int) -> Tensor:
-    padded = torch.nn.functional.pad(exceedances, (0, 0, 0, 1, 0, 1))
-    joint = padded.diff(dim=1).diff(dim=2).clamp_min(0) / n_times
-    marginals = numerics.x_log_x(joint.sum(1)).sum(1) + numerics.x_log_x(joint.sum(2)).sum(1)
-    return numerics.x_log_x(joint).sum((1, 2)) - marginals
+def _by_soft_bins(
+    x: Tensor, edges: Tensor, width: Tensor, temperature: float, budget: int
+) -> Tensor:
+    """As `_by_counting`, with each sample shared between the bins near it."""
+    n_trials, n_channels, bins = edges.shape
+    sample_bytes = 4 * n_trials * n_channels * bins * x.element_size()
+    joint = x.new_zeros(())
+    for block in x.unsqueeze(-2).split(block_length(sample_bytes, x.device, budget), -1):
+        above = soft_step(block - edges[..., 1:, None], width.unsqueeze(-1), temperature)
+        shares = -above.diff(1, -2, torch.ones_like(block), torch.zeros_like(block)).flatten(1, 2)
+        joint = joint + numerics.matmul(shares, shares.mT)
+    by_channel = joint.reshape(n_trials, n_channels, bins, n_channels, bins).transpose(2, 3)
+    return upper_triangle(_information(by_channel / x.shape[-1]))
 
 
 @across_channels
@@ -82,24 +92,26 @@ def mutual_information(
     signal.require(2, "mutual_information")
     *batch, n_channels, n_times = signal.samples.shape
     x = signal.samples.reshape(-1, n_channels, n_times)
-    if temperature is None:
-        x = x.detach()
-        edges, width = _bin_edges(x, bins)
-        edges = _rounded_up(edges, x.dtype)
-    else:
-        x = numerics.widen(x)
-        edges, width = _bin_edges(x, bins)
-
-    if temperature is None and use_kernel(x):
+    x = x.detach() if temperature is None else numerics.widen(x)
+    edges, width = _bin_edges(x, bins)
+    if temperature is not None:
+        values = _by_soft_bins(x, edges, width, temperature, signal.memory_budget)
+    elif use_kernel(x) and bins <= histograms.MOST_BINS:
         values = width.new_empty(len(x), n_channels * (n_channels - 1) // 2)
-        launch(pair_information, x, values, edges[..., 1:], constant(_n_log_n, n_times, like=width))
-    else:
-        budget = signal.memory_budget
-        length = block_length(32 * (n_channels * bins) ** 2, x.device, budget)
-        blocks = zip(x.split(length), edges.split(length), width.split(length), strict=True)
-        values = torch.cat(
-            [_from_exceedances(_exceedances(*b, temperature, budget), n_times) for b in blocks]
+        inner_edges, triples = (
+            _rounded_up(edges, x.dtype)[..., 1:],
+            histograms.covering_triples(n_channels),
         )
+        launch(
+            histograms.pair_information,
+            x,
+            values,
+            inner_edges,
+            triples,
+            constant(_n_log_n, n_times, like=width),
+        )
+    else:
+        values = _by_counting(x, _rounded_up(edges, x.dtype), signal.memory_budget)
     values = values.clamp_min(0).masked_fill(upper_triangle(width * width.mT == 0), 0)
     not_finite = upper_triangle(0 * (width + width.mT).detach())
     return (values + not_finite).to(signal.dtype).reshape(*batch, -1)

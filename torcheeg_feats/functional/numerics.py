@@ -9,6 +9,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ..kernels.frames import squared_moduli
+from .execution import per_row, use_kernel
+
 LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
 
 
@@ -19,6 +22,8 @@ def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
 
 def sqrt(x: Tensor) -> Tensor:
     """A square root whose gradient at 0 is 0."""
+    if not x.requires_grad:
+        return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
 
@@ -31,11 +36,16 @@ def log(x: Tensor) -> Tensor:
 
 def x_log_x(x: Tensor) -> Tensor:
     """`x log x` for `x >= 0`, continued to 0 at 0."""
-    return x * x.clamp_min(torch.finfo(x.dtype).tiny).log()
+    return x * x.clamp_min(torch.finfo(x.dtype).tiny).log_()
 
 
 def squared_modulus(z: Tensor) -> Tensor:
     """`|z|^2` of a complex tensor."""
+    if use_kernel(z) and z.is_contiguous() and z.ndim > 2 and z.numel():
+        parts = torch.view_as_real(z).flatten(-3)
+        return per_row(squared_moduli, parts, (parts.shape[-1] // 2,), dtype=parts.dtype).view(
+            z.shape
+        )
     return torch.addcmul(z.real.square(), z.imag, z.imag)
 
 
@@ -48,7 +58,7 @@ def mean_square(x: Tensor) -> Tensor:
 
 def widen(x: Tensor) -> Tensor:
     """`x` in float64, on every device that has it."""
-    return x if x.device.type == "mps" else x.double()
+    return x.float() if x.device.type == "mps" else x.double()
 
 
 def _is_reduced(x: Tensor, operation: str) -> bool:
@@ -79,12 +89,17 @@ def matmul(a: Tensor, b: Tensor) -> Tensor:
     return _in_full_precision("matmul", torch.matmul, a, b)
 
 
-def correlate(x: Tensor, filters: Tensor, *, stride: int = 1) -> Tensor:
+def correlate(x: Tensor, filters: Tensor) -> Tensor:
     """Slide `filters` (filter, tap) along `(..., time)`, giving `(..., filter, position)`."""
     out = _in_full_precision(
         "conv",
-        lambda rows, taps: torch.nn.functional.conv1d(rows, taps, stride=stride),
+        torch.nn.functional.conv1d,
         x.reshape(-1, 1, x.shape[-1]),
         filters.unsqueeze(1),
     )
     return out.reshape(*x.shape[:-1], *out.shape[1:])
+
+
+def convolve_channels(x: Tensor, kernel: Tensor) -> Tensor:
+    """`conv2d` at full precision. Unlike `conv1d`, it keeps channels last in memory."""
+    return _in_full_precision("conv", torch.nn.functional.conv2d, x, kernel)

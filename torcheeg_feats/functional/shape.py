@@ -10,7 +10,7 @@ from ..errors import InputError, check_choices
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .constants import constant
-from .signal import Signal, per_channel
+from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .smoothing import soft_step
 from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
 
@@ -42,39 +42,43 @@ def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[slice]:
     ]
 
 
+def _weighted_sum(weights: Tensor, spectra: Tensor) -> Tensor:
+    return numerics.matmul(weights.unsqueeze(0), spectra).squeeze(-2)
+
+
 def _moments(shares: Tensor, frequencies: Tensor) -> dict[str, Tensor]:
-    centroid = (shares * frequencies).sum(-1)
-    offsets = frequencies - centroid.unsqueeze(-1)
+    centroid = _weighted_sum(frequencies, shares)
+    offsets = frequencies.unsqueeze(-1) - centroid.unsqueeze(-2)
     second = shares * offsets.square()
     third = second * offsets
-    variance = second.sum(-1)
+    variance = second.sum(-2)
     width = numerics.sqrt(variance)
-    kurtosis = numerics.divide((third * offsets).sum(-1), variance.square()) - 3
+    kurtosis = numerics.divide((third * offsets).sum(-2), variance.square()) - 3
     return {
         "centroid": centroid,
         "width": width,
-        "skewness": numerics.divide(third.sum(-1), variance * width),
+        "skewness": numerics.divide(third.sum(-2), variance * width),
         "kurtosis": kurtosis.masked_fill(variance == 0, 0),
     }
 
 
-def _flux(shares: Tensor) -> Tensor:
+def _flux(magnitude: Tensor, power: Tensor) -> Tensor:
     """One less the cosine between neighbouring frames, as half their squared distance."""
-    norms = numerics.sqrt(shares.square().sum(-1, keepdim=True))
-    distances = numerics.divide(shares, norms).diff(dim=-2).square().sum(-1) / 2
-    return distances.masked_fill((norms[..., 1:, 0] == 0) | (norms[..., :-1, 0] == 0), 0)
+    norms = numerics.sqrt(power.sum(-2))
+    distances = numerics.divide(magnitude, norms.unsqueeze(-2)).diff().square().sum(-2) / 2
+    return distances.masked_fill((norms[..., 1:] == 0) | (norms[..., :-1] == 0), 0)
 
 
 def _bins_below_cutoff(power: Tensor, temperature: float | None) -> Tensor:
-    energy = numerics.widen(power).cumsum(-1)
-    total = energy[..., -1:]
-    excess = energy - _CUTOFF_SHARE * total
+    # Summed from the top, where the energy is small, so that rounding seldom moves the cut-off.
+    above = power[..., 1:, :].flip(-2).cumsum(-2)
+    allowed = (1 - _CUTOFF_SHARE) * power.sum(-2, keepdim=True)
     if temperature is None:
-        return (excess < 0).sum(-1).to(power.dtype)
-    return (1 - soft_step(excess, (1 - _CUTOFF_SHARE) * total, temperature)).sum(-1).to(power.dtype)
+        return (above - allowed).sign().clamp_min(0).sum(-2)
+    return (1 - soft_step(allowed - above, allowed, temperature)).sum(-2)
 
 
-@per_channel
+@per_channel_in_small_chunks
 def spectral_shape(
     signal: Signal,
     *,
@@ -95,26 +99,27 @@ def spectral_shape(
     check_choices("kind", kinds, SHAPE_KINDS)
     frames = framing(sfreq, frame, overlap, taper, pad)
     signal.require(frames.length + frames.hop * ("flux" in kinds), "spectral_shape")
-    power = periodograms(signal, frames)
-    magnitude = numerics.sqrt(power)
-    total = magnitude.sum(-1, keepdim=True)
-    shares = magnitude * numerics.divide(torch.ones_like(total), total)
+    # (..., frequency, frame): a frame has too few bins to fill the processor's vectors.
+    power = periodograms(signal, frames).mT.contiguous()
+    magnitude, n_bins = numerics.sqrt(power), power.shape[-2]
+    total = magnitude.sum(-2)
+    shares = numerics.divide(magnitude, total.unsqueeze(-2))
 
     values: dict[str, Tensor] = {}
     if set(kinds) & set(SHAPE_KINDS[:4]):
         values |= _moments(shares, constant(_frequencies, frames.n_fft, sfreq, like=shares))
     if "flatness" in kinds:
-        logs = shares.clamp_min(torch.finfo(torch.float32).tiny).log()
-        values["flatness"] = (logs.mean(-1).exp() * shares.shape[-1]).masked_fill(
-            total[..., 0] == 0, 0
-        )
+        logs = shares.clamp_min(torch.finfo(torch.float32).tiny).log_()
+        values["flatness"] = (logs.mean(-2).exp() * n_bins).masked_fill(total == 0, 0)
     if "slope" in kinds:
-        values["slope"] = (magnitude * constant(_slope_weights, frames, sfreq, like=shares)).sum(-1)
+        values["slope"] = _weighted_sum(
+            constant(_slope_weights, frames, sfreq, like=shares), magnitude
+        )
     if "decrease" in kinds:
-        weighted = (shares * constant(_decrease_weights, shares.shape[-1], like=shares)).sum(-1)
-        values["decrease"] = numerics.divide(weighted, shares[..., 1:].sum(-1))
+        weighted = _weighted_sum(constant(_decrease_weights, n_bins, like=shares), shares)
+        values["decrease"] = numerics.divide(weighted, shares[..., 1:, :].sum(-2))
     if "flux" in kinds:
-        values["flux"] = _flux(shares)
+        values["flux"] = _flux(magnitude, power)
     if "cutoff" in kinds:
         values["cutoff"] = _bins_below_cutoff(power, temperature) * (sfreq / frames.n_fft)
 
@@ -122,10 +127,10 @@ def spectral_shape(
     for kind in kinds:
         if kind == "crest":
             parts = [
-                shares[..., bins]
+                shares[..., bins, :]
                 for bins in _band_ranges(all_edges(bands, sfreq), frames.n_fft, sfreq)
             ]
-            columns += [numerics.divide(part.amax(-1), part.mean(-1)).mean(-1) for part in parts]
+            columns += [numerics.divide(part.amax(-2), part.mean(-2)).mean(-1) for part in parts]
         else:
             columns.append(values[kind].mean(-1))
     return torch.stack(columns, -1) + signal.nan_marker.unsqueeze(-1)

@@ -20,7 +20,7 @@ from ..errors import InputError, check_choices
 from ..kernels import sifting as rules
 from . import numerics
 from .execution import in_blocks, per_row, use_kernel
-from .signal import Signal, as_float_tensor, per_channel
+from .signal import Signal, per_channel_in_small_chunks
 from .splines import cubic_spline
 
 STOPPING_RULES = ("fixed", "rilling")
@@ -163,8 +163,10 @@ def intrinsic_modes(signal: Signal, modes: int, sifts: int, stop: str) -> Tensor
         found = in_blocks(
             lambda rows: _sift_by_tensors(rows, modes, sifts, stop == "rilling"),
             x.reshape(-1, signal.n_times),
+            # A sift takes hundreds of operations, so a CPU too is best served by large blocks.
             _WORKING_BYTES_PER_SAMPLE * signal.n_times,
             signal.memory_budget,
+            cached=False,
         )
         return found.reshape(*x.shape[:-1], modes, -1)
 
@@ -179,10 +181,10 @@ def emd(x: Tensor | np.ndarray, *, modes: int = 6, sifts: int = 10, stop: str = 
     to the input. Gradients hold the knots' positions fixed.
     """
 
-    @per_channel
+    @per_channel_in_small_chunks
     def emd(signal: Signal) -> Tensor:
-        return intrinsic_modes(signal, modes, sifts, stop).to(signal.dtype)
+        found = intrinsic_modes(signal, modes, sifts, stop).to(signal.dtype)
+        return torch.cat([found, (signal.x - found.sum(-2)).unsqueeze(-2)], -2)
 
-    x = as_float_tensor(x)
-    found = emd(x)
-    return Modes(found, x - found.sum(-2))
+    parts = emd(x)
+    return Modes(parts[..., :-1, :], parts[..., -1, :])

@@ -11,13 +11,15 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels import moments
 from . import numerics
-from .execution import DEFAULT_MEMORY_BUDGET, chunk_length
+from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel
 
 P = ParamSpec("P")
 T = TypeVar("T")
 # Working memory of an ordinary function, in multiples of its input.
 WORKSPACE = 12
+LARGE_WORKSPACE = 64
 
 
 def as_float_tensor(x: Any) -> Tensor:
@@ -125,11 +127,32 @@ class Signal:
     @property
     def centered(self) -> Tensor:
         """The samples less their mean."""
-        return self.shared("centered", lambda: self.anchored - self.anchored.mean(-1, keepdim=True))
+
+        def compute() -> Tensor:
+            if use_kernel(self.samples):
+                return per_row(moments.center, self.samples, (self.n_times,), dtype=self.dtype)
+            return self.anchored - self.anchored.mean(-1, keepdim=True)
+
+        return self.shared("centered", compute)
+
+    def _by_kernel(self) -> Tensor:
+        return self.shared(
+            "moments", lambda: per_row(moments.means_and_variances, self.samples, (2,))
+        )
+
+    @property
+    def wide_mean(self) -> Tensor:
+        """Mean over time, in float64: filtered EEG has one near 0, which float32 leaves to rounding."""
+        if use_kernel(self.samples):
+            return self._by_kernel()[..., 0]
+        first = numerics.widen(self.samples[..., :1])
+        return self.shared("mean", lambda: (self.samples - first).mean(-1) + first[..., 0])
 
     @property
     def variance(self) -> Tensor:
         """Variance over time, dividing by N."""
+        if use_kernel(self.samples):
+            return self._by_kernel()[..., 1].to(self.dtype)
         return self.shared("variance", lambda: numerics.mean_square(self.centered))
 
     @property
@@ -156,7 +179,9 @@ SignalLike = Tensor | np.ndarray | Signal
 
 
 def _chunked(
-    function: Callable[Concatenate[Signal, P], Tensor], axes: tuple[str, ...]
+    function: Callable[Concatenate[Signal, P], Tensor],
+    axes: tuple[str, ...],
+    workspace: float = WORKSPACE,
 ) -> Callable[Concatenate[SignalLike, P], Tensor]:
     @wraps(function)
     def run(x: SignalLike, /, *args: P.args, **options: P.kwargs) -> Tensor:
@@ -170,10 +195,15 @@ def _chunked(
             )
         batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]
         item_bytes = math.prod(item) * x.element_size()
-        length = chunk_length(item_bytes, WORKSPACE, x.device, DEFAULT_MEMORY_BUDGET)
+        length = chunk_length(
+            item_bytes, Workspace(workspace, workspace), x.device, DEFAULT_MEMORY_BUDGET
+        )
         with without_autocast(x.device):
-            chunks = x.reshape(-1, *item).split(length)
-            out = torch.cat([function(Signal(chunk), *args, **options) for chunk in chunks])
+            rows = x.reshape(-1, *item)
+            out = joined(
+                (function(Signal(chunk), *args, **options) for chunk in rows.split(length)),
+                len(rows),
+            )
         return out.reshape(batch + out.shape[1:])
 
     return run
@@ -184,6 +214,13 @@ def per_channel(
 ) -> Callable[Concatenate[SignalLike, P], Tensor]:
     """Let a function of a `Signal` take tensors and arrays `(..., time)`, chunk by chunk."""
     return _chunked(function, ("time",))
+
+
+def per_channel_in_small_chunks(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """As `per_channel`, for a function whose intermediates are many times its input."""
+    return _chunked(function, ("time",), LARGE_WORKSPACE)
 
 
 def across_channels(

@@ -16,8 +16,10 @@ _RANK_TOLERANCE = 1e-6
 @across_channels
 def covariance(signal: Signal) -> Tensor:
     """The covariance of the channels: `(..., channel, time)` to `(..., channel, channel)`."""
-    centered = numerics.widen(signal.centered)
-    return (numerics.matmul(centered, centered.mT) / signal.n_times).to(signal.dtype)
+    signal.require(2, "a covariance")
+    return signal.shared(
+        "covariance", lambda: numerics.matmul(signal.centered, signal.centered.mT) / signal.n_times
+    )
 
 
 def csp_filters(
@@ -63,5 +65,6 @@ def csp_filters(
 @across_channels
 def csp(signal: Signal, *, weights: Tensor) -> Tensor:
     """Log variance under spatial filters `(filter, channel)`: `(..., channel, time)` to `(..., filter)`."""
+    signal.require(2, "csp")
     filtered = numerics.matmul(weights.to(signal.centered), signal.centered)
     return numerics.log(numerics.mean_square(filtered))

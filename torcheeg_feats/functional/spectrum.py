@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels.frames import cut_frames
 from . import numerics
 from .constants import constant
+from .execution import per_row, use_kernel
 from .signal import Signal
 
 
@@ -49,6 +51,13 @@ def taper_window(taper: str, length: int) -> np.ndarray:
 def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
     """Frames `(..., frame, sample)`, each less its mean and tapered. A last partial one is left."""
     signal.require(frames.length, "one frame")
+    if use_kernel(signal.samples):
+        x, shape = (
+            signal.samples,
+            ((signal.n_times - frames.length) // frames.hop + 1, frames.length),
+        )
+        window = constant(taper_window, frames.taper, frames.length, like=x)
+        return per_row(cut_frames, x, shape, frames.hop, window, dtype=x.dtype).to(signal.dtype)
     cut = signal.anchored.unfold(-1, frames.length, frames.hop)
     window = constant(taper_window, frames.taper, frames.length, like=cut)
     return (cut - cut.mean(-1, keepdim=True)).mul_(window)

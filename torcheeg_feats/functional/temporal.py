@@ -6,13 +6,10 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, check_choices
+from ..kernels import moments
 from . import numerics
+from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
-
-
-def _mean(signal: Signal) -> Tensor:
-    # Filtered EEG has a mean near 0, which a float32 sum would leave to rounding.
-    return signal.shared("mean", lambda: numerics.widen(signal.samples).mean(-1).to(signal.dtype))
 
 
 def _absolute_difference(signal: Signal, lag: int) -> Tensor:
@@ -20,6 +17,11 @@ def _absolute_difference(signal: Signal, lag: int) -> Tensor:
 
 
 def _mean_difference(signal: Signal, lag: int) -> Tensor:
+    if use_kernel(signal.samples):
+        both = signal.shared(
+            "mean_steps", lambda: per_row(moments.mean_steps, signal.samples, (2,))
+        )
+        return both[..., lag - 1].to(signal.dtype)
     return signal.shared(
         ("mean_difference", lag), lambda: _absolute_difference(signal, lag).mean(-1)
     )
@@ -38,8 +40,8 @@ def kurtosis(signal: Signal) -> Tensor:
 
 
 _STATISTICS: dict[str, Callable[[Signal], Tensor]] = {
-    "power": lambda s: s.variance + _mean(s).square(),
-    "mean": _mean,
+    "power": lambda s: s.variance + s.wide_mean.square().to(s.dtype),
+    "mean": lambda s: s.wide_mean.to(s.dtype),
     "std": lambda s: s.std,
     "diff1": lambda s: _mean_difference(s, 1),
     "diff1_norm": lambda s: numerics.divide(_mean_difference(s, 1), s.std),
@@ -70,10 +72,16 @@ def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -
     return torch.stack([_STATISTICS[kind](signal) for kind in kinds], -1)
 
 
-def _variance_of_steps(steps: Tensor, x: Tensor) -> Tensor:
-    """Variance of `steps`, the differences of `x`, whose sum telescopes."""
-    mean = (x[..., -1:] - x[..., :1]).to(steps.dtype) / steps.shape[-1]
-    return numerics.mean_square(steps - mean)
+def _difference_variances(signal: Signal) -> Tensor:
+    """Of the signal, and of its first and second differences: `(..., 3)`."""
+    if use_kernel(signal.samples):
+        return per_row(moments.difference_variances, signal.samples, (3,)).to(signal.dtype)
+    variances, x = [signal.variance], signal.samples
+    for _ in range(2):
+        mean = (x[..., -1] - x[..., 0]).to(signal.dtype) / (x.shape[-1] - 1)  # the steps telescope
+        x = x.diff().to(signal.dtype)
+        variances.append((numerics.mean_square(x) - mean.square()).clamp_min(0))
+    return torch.stack(variances, -1)
 
 
 @per_channel
@@ -81,12 +89,11 @@ def hjorth(signal: Signal, *, kinds: Sequence[str] = HJORTH_KINDS[:2]) -> Tensor
     """Hjorth's parameters, per sample rather than per second: `(..., time)` to `(..., kind)`."""
     check_choices("kind", kinds, HJORTH_KINDS)
     signal.require(4, "hjorth")
-    first = signal.lagged_difference(1)
-    slope = numerics.sqrt(_variance_of_steps(first, signal.samples))
-    curvature = numerics.sqrt(_variance_of_steps(first.diff(), first))
-    mobility = numerics.divide(slope, signal.std)
+    variances = _difference_variances(signal)
+    std, slope, curvature = numerics.sqrt(variances).unbind(-1)
+    mobility = numerics.divide(slope, std)
     values = {
-        "activity": signal.variance,
+        "activity": variances[..., 0],
         "mobility": mobility,
         "complexity": numerics.divide(numerics.divide(curvature, slope), mobility),
     }
@@ -104,14 +111,17 @@ def nsi(signal: Signal, *, segments: int = 10) -> Tensor:
         raise InputError(f"nsi needs 2 or more segments, not {segments}.")
     signal.require(segments, f"nsi with {segments} segments")
     length, longer = divmod(signal.n_times, segments)
-    head, tail = signal.centered.split([longer * (length + 1), (segments - longer) * length], -1)
-    means = torch.cat(
-        [
-            head.unflatten(-1, (longer, length + 1)).mean(-1),
-            tail.unflatten(-1, (segments - longer, length)).mean(-1),
-        ],
-        -1,
-    )
+    if use_kernel(signal.samples):
+        means = per_row(moments.segment_means, signal.samples, (segments,)).to(signal.dtype)
+    else:
+        head, tail = signal.centered.split(
+            [longer * (length + 1), (segments - longer) * length], -1
+        )
+        parts = (
+            head.unflatten(-1, (longer, length + 1)),
+            tail.unflatten(-1, (segments - longer, length)),
+        )
+        means = torch.cat([part.mean(-1) for part in parts], -1)
     return numerics.divide(Signal(means).std, signal.std)
 
 

@@ -9,8 +9,10 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, check_choices, unknown
+from ..kernels.filters import split_bands
 from . import numerics
 from .constants import constant
+from .execution import launch, use_kernel
 from .signal import Signal, as_float_tensor, per_channel, without_autocast
 
 DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
@@ -23,6 +25,7 @@ _PAD_MODES = {
     "constant": "edge",
     "zero": "constant",
 }
+_BLOCK = 16
 # A PyWavelets name, or the (2, tap) low-pass and high-pass decomposition filters.
 Wavelet = str | Tensor
 
@@ -45,19 +48,48 @@ def _edge_positions(n_times: int, before: int, after: int, mode: str) -> np.ndar
     return np.concatenate([positions[:before], positions[before + n_times :]])
 
 
+def _block_positions(n_taps: int) -> np.ndarray:
+    """For each output of a block, the tap that meets each sample; `n_taps` where none does."""
+    n_blocks = 1 + math.ceil((n_taps - 2) / _BLOCK)
+    taps = np.arange(n_blocks * _BLOCK) - 2 * np.arange(_BLOCK // 2)[:, None]
+    return np.where((taps >= 0) & (taps < n_taps), taps, n_taps).reshape(
+        _BLOCK // 2, n_blocks, _BLOCK
+    )
+
+
+def _halve(blocks: Tensor, taps: Tensor) -> Tensor:
+    """A convolution with stride 2, in polyphase form: `(row, block, sample)` to `(row, time)`.
+
+    A block's samples are the input channels and its results the output channels. That is the
+    same arithmetic as with one channel, in a shape that convolution libraries are tuned for.
+    """
+    kernel = torch.nn.functional.pad(taps, (0, 1))[constant(_block_positions, len(taps), like=taps)]
+    out = numerics.convolve_channels(
+        blocks.unsqueeze(1).movedim(-1, 1), kernel.unsqueeze(1).movedim(-1, 1)
+    )
+    return out.movedim(1, -1).flatten(1)
+
+
 def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
     """One level: the approximation and the detail of `x`."""
-    n_taps = filters.shape[-1]
-    before, after = n_taps - 2, n_taps - 1
+    *batch, n = x.shape
+    x, filters, n_taps = x.reshape(-1, n), filters.flip(-1), filters.shape[-1]
+    before, n_out = n_taps - 2, (n + n_taps - 1) // 2
+    after = (2 * n_out // _BLOCK + 1 + math.ceil(before / _BLOCK)) * _BLOCK - before - n
     if mode == "zero":
-        padded = torch.nn.functional.pad(x, (before, after))
+        edges = x.new_zeros(len(x), before + after)
     else:
-        edges = x.index_select(
-            -1, constant(_edge_positions, x.shape[-1], before, after, mode, like=x)
-        )
-        padded = torch.cat([edges[..., :before], x, edges[..., before:]], -1)
-    both = numerics.correlate(padded, filters.flip(-1), stride=2)
-    return both[..., 0, :], both[..., 1, :]
+        edges = x.index_select(-1, constant(_edge_positions, n, before, after, mode, like=x))
+    if use_kernel(x) and use_kernel(filters) and n_taps % 2 == 0:
+        low, high = x.new_empty(len(x), n_out), x.new_empty(len(x), n_out)
+        launch(split_bands, x, edges, filters, low, high)
+    else:
+        padded = x.new_empty(len(x), before + n + after)  # `cat` is slow along the last axis
+        padded[:, :before], padded[:, -after:] = edges.split([before, after], -1)
+        padded[:, before:-after] = x
+        blocks = padded.unflatten(-1, (-1, _BLOCK))
+        low, high = (_halve(blocks, taps)[:, :n_out] for taps in filters)
+    return low.reshape(*batch, -1), high.reshape(*batch, -1)
 
 
 def _offset_is_set_aside(wavelet: Wavelet, mode: str) -> bool:
@@ -85,7 +117,7 @@ def approximation(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> Te
     coefficients = _level(signal, wavelet, mode, level)[0]
     if not _offset_is_set_aside(wavelet, mode):
         return coefficients
-    offset = signal.x[..., :1] - signal.centered[..., :1]
+    offset = signal.wide_mean.to(signal.dtype).unsqueeze(-1)
     return coefficients + offset * math.sqrt(2) ** level
 
 

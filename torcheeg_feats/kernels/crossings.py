@@ -3,15 +3,8 @@
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, compiled, reordered
-
-
-@reordered
-def _mean(row: np.ndarray) -> float:
-    total = 0.0
-    for t in range(len(row)):
-        total += row[t]
-    return total / len(row)
+from .launch import Kernel, compiled
+from .moments import row_mean
 
 
 @compiled
@@ -34,7 +27,7 @@ def _difference(values: np.ndarray, out: np.ndarray) -> None:
 def _count_row(row: np.ndarray, counts: np.ndarray) -> None:
     order, n = len(counts), len(row)
     current, spare = row.astype(np.float64), np.empty(n)
-    mean = _mean(current)
+    mean = row_mean(current)
     for k in range(order):
         changes = _symbol_changes(current[order - 1 - k : n - k], mean if k == 0 else 0.0)
         counts[k] = changes + 0.0 * mean  # NaN in, NaN out
@@ -47,3 +40,19 @@ def count_crossings(rows: np.ndarray, counts: np.ndarray) -> None:
     """Fill `counts` (row, order) from `rows` (row, time)."""
     for r in prange(len(rows)):
         _count_row(rows[r], counts[r])
+
+
+@compiled
+def _turns(row: np.ndarray) -> int:
+    second, third = row[1:], row[2:]
+    turns = np.uint32(0)
+    for t in range(len(third)):
+        turns += np.uint32((third[t] >= second[t]) != (second[t] >= row[t]))
+    return turns  # type: ignore[return-value]
+
+
+@Kernel
+def count_turns(rows: np.ndarray, counts: np.ndarray) -> None:
+    """Fill `counts` (row, 1) with the sign changes of each row's first difference."""
+    for r in prange(len(rows)):
+        counts[r, 0] = _turns(rows[r]) + 0.0 * row_mean(rows[r])  # NaN in, NaN out

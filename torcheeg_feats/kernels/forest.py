@@ -10,7 +10,7 @@ proportions. Elsewhere a sample goes to node `left` if it is at most `threshold`
 import numpy as np
 from numba import prange
 
-from .instructions import lowest_bit
+from .lanes import lowest_bit
 from .launch import Kernel, compiled
 
 _TREES_PER_TASK = 50

@@ -1,77 +1,116 @@
-"""Joint histograms of channel pairs, reduced at once to mutual information."""
+"""Joint histograms of channels, reduced at once to the mutual information of their pairs.
+
+Counting is the cost, and one histogram of three channels holds the histograms of three pairs.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 from numba import prange
 
+from .lanes import VECTOR_BYTES, load, spread, store, total
 from .launch import Kernel, compiled, reordered
 
-MOST_BINS = 255
+MOST_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
+
+
+@lru_cache(maxsize=16)
+def covering_triples(n_channels: int) -> np.ndarray:
+    """Few triples of channels among which every pair occurs, found greedily."""
+    missing = 1 - np.eye(n_channels, dtype=int)
+    triples = []
+    for a, b in zip(*np.triu_indices(n_channels, 1), strict=True):
+        if missing[a, b]:
+            missing[a, b] = missing[b, a] = 0
+            c = np.argmax((missing[a] + missing[b]) * n_channels + missing.sum(0))
+            missing[[a, b, c, c], [c, c, a, b]] = 0
+            triples.append((a, b, c))
+    return np.array(triples)
 
 
 @compiled
-def _bin_row(row: np.ndarray, inner_edges: np.ndarray, bins: np.ndarray) -> None:
-    bins[:] = 0
-    for edge in inner_edges:
-        for t in range(len(row)):
-            bins[t] += np.uint8(row[t] >= edge)
+def _raise_bins(row: np.ndarray, edge: float, bins: np.ndarray) -> int:
+    """Move the samples that reach an edge one bin up, and give their number."""
+    reached = np.uint32(0)
+    for t in range(len(row)):
+        bins[t] += np.uint8(row[t] >= edge)
+        reached = np.uint32(reached + np.uint32(row[t] >= edge))
+    return np.int64(reached)  # type: ignore[return-value]
+
+
+@compiled
+def _count(
+    a: np.ndarray, b: np.ndarray, c: np.ndarray, cells: np.ndarray, counts: np.ndarray
+) -> None:
+    for t in range(len(cells)):
+        cells[t] = (a[t] * MOST_BINS + b[t]) * MOST_BINS + c[t]
+    for t in range(len(cells)):
+        counts[cells[t]] += np.uint32(1)
+
+
+@compiled
+def _move_to_pairs(counts: np.ndarray, pairs: np.ndarray) -> None:
+    """Sum the histogram of (a, b, c) into those of (a, b), (a, c) and (b, c), and clear it."""
+    zero, with_c = spread(counts, 0), pairs[2]
+    for b in range(MOST_BINS):
+        store(with_c, b * MOST_BINS, zero)
+    for a in range(MOST_BINS):
+        over_b = zero
+        for b in range(MOST_BINS):
+            row = load(counts, (a * MOST_BINS + b) * MOST_BINS)
+            store(counts, (a * MOST_BINS + b) * MOST_BINS, zero)
+            store(with_c, b * MOST_BINS, load(with_c, b * MOST_BINS) + row)
+            pairs[0, a * MOST_BINS + b], over_b = total(row), over_b + row
+        store(pairs[1], a * MOST_BINS, over_b)
 
 
 @reordered
 def _sum_n_log_n(counts: np.ndarray, n_log_n: np.ndarray) -> float:
-    total = 0.0
+    result = 0.0
     for cell in range(len(counts)):
-        total += n_log_n[counts[cell]]
-    return total
-
-
-@compiled
-def _count_four(offsets: np.ndarray, others: np.ndarray, tables: np.ndarray) -> None:
-    # Neighbouring samples hit the same cell; four tables keep the increments independent.
-    a, b, c, d = others[0], others[1], others[2], others[3]
-    for_a, for_b, for_c, for_d = tables[0], tables[1], tables[2], tables[3]
-    one = np.uint32(1)
-    for t in range(len(offsets)):
-        offset = offsets[t]
-        for_a[offset + a[t]] += one
-        for_b[offset + b[t]] += one
-        for_c[offset + c[t]] += one
-        for_d[offset + d[t]] += one
+        result += n_log_n[counts[cell]]
+    return result
 
 
 @compiled
 def _trial_information(
-    trial: np.ndarray, inner_edges: np.ndarray, n_log_n: np.ndarray, out: np.ndarray
+    trial: np.ndarray,
+    inner_edges: np.ndarray,
+    triples: np.ndarray,
+    n_log_n: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     n_channels, n = trial.shape
-    n_bins = inner_edges.shape[1] + 1
-    bins = np.zeros((n_channels + 3, n), np.uint8)  # spare rows fill the last group of four
-    marginal = np.empty(n_channels)
-    tables = np.zeros((4, n_bins * n_bins), np.uint32)
+    bins, cells = np.zeros((n_channels, n), np.uint8), np.empty(n, np.uint16)
+    counts, pairs = np.zeros(MOST_BINS**3, np.uint32), np.empty((3, MOST_BINS**2), np.uint32)
+    own, joint = np.zeros(n_channels), np.empty((n_channels, n_channels))
     for c in range(n_channels):
-        _bin_row(trial[c], inner_edges[c], bins[c])
-        tables[0, :n_bins] = 0
-        for t in range(n):
-            tables[0, bins[c, t]] += np.uint32(1)
-        marginal[c] = _sum_n_log_n(tables[0, :n_bins], n_log_n)
-
-    offsets = np.empty(n, np.uint16)
-    pair = 0
-    for first in range(n_channels - 1):
-        for t in range(n):
-            offsets[t] = bins[first, t] * n_bins
-        for start in range(first + 1, n_channels, 4):
-            tables[:] = 0
-            _count_four(offsets, bins[start : start + 4], tables)
-            for second in range(start, min(start + 4, n_channels)):
-                joint = _sum_n_log_n(tables[second - start], n_log_n)
-                out[pair] = (joint - marginal[first] - marginal[second] + n_log_n[n]) / n
-                pair += 1
+        reached = n
+        for edge in inner_edges[c]:
+            before, reached = reached, _raise_bins(trial[c], edge, bins[c])
+            own[c] += n_log_n[max(before - reached, 0)]
+        own[c] += n_log_n[reached]
+    for a, b, c in triples:
+        _count(bins[a], bins[b], bins[c], cells, counts)
+        _move_to_pairs(counts, pairs)
+        joint[a, b] = joint[b, a] = _sum_n_log_n(pairs[0], n_log_n)
+        joint[a, c] = joint[c, a] = _sum_n_log_n(pairs[1], n_log_n)
+        joint[b, c] = joint[c, b] = _sum_n_log_n(pairs[2], n_log_n)
+    position = 0
+    for a in range(n_channels):
+        for b in range(a + 1, n_channels):
+            out[position] = (joint[a, b] - own[a] - own[b] + n_log_n[n]) / n
+            position += 1
 
 
 @Kernel
 def pair_information(
-    trials: np.ndarray, out: np.ndarray, inner_edges: np.ndarray, n_log_n: np.ndarray
+    trials: np.ndarray,
+    out: np.ndarray,
+    inner_edges: np.ndarray,
+    triples: np.ndarray,
+    n_log_n: np.ndarray,
 ) -> None:
     """Fill `out` (trial, pair) from `trials` (trial, channel, time) and their bin edges."""
     for trial in prange(len(trials)):
-        _trial_information(trials[trial], inner_edges[trial], n_log_n, out[trial])
+        _trial_information(trials[trial], inner_edges[trial], triples, n_log_n, out[trial])

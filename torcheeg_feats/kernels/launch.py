@@ -29,6 +29,11 @@ def reordered(loop: Callable[..., Any]) -> Any:
     return compiled(loop, fastmath=_REORDER)
 
 
+def fused(loop: Callable[..., Any]) -> Any:
+    """Compile a helper whose order of operations is deliberate; products may fuse with sums."""
+    return compiled(loop, fastmath={"contract"})
+
+
 class Kernel:
     """A function with a `numba.prange` loop, in a threaded and a serial build.
 

@@ -3,12 +3,13 @@
 import numpy as np
 from numba import prange
 
-from .instructions import lowest_bit, store_cubic
-from .launch import Kernel, compiled, reordered
+from .lanes import load, lowest_bit, spread, store
+from .launch import Kernel, compiled, fused, reordered
 
 NEGLIGIBLE_RESIDUE = 1e-10  # of the signal's range
 RILLING_LOW, RILLING_HIGH, RILLING_SHARE = 0.05, 0.5, 0.05
 _U64 = np.uint64
+_RAMP = np.arange(8.0)
 
 
 @compiled
@@ -94,7 +95,7 @@ def _knots(
     return count
 
 
-@reordered
+@fused
 def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
     """Leave the linear, square and cubic coefficients of each piece in the first rows of `work`."""
     n = len(at)
@@ -104,8 +105,9 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
         width[i] = next_at[i] - at[i]
         slope[i] = (next_value[i] - value[i]) / width[i]
 
-    # Thomas's algorithm for half the second derivatives, with the not-a-knot ends folded in.
-    ratio, solved = 0.0, 0.0
+    # Thomas's algorithm for half the second derivatives, with the not-a-knot ends folded in. Its
+    # pivots are quotients of successive minors, so no step has to wait for a division.
+    minor, earlier, solved = 1.0, 0.0, 0.0
     for i in range(1, n - 1):
         before, after = width[_U64(i - 1)], width[_U64(i)]
         lower, diagonal, above = before, 2 * (before + after), after
@@ -113,10 +115,13 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
             diagonal, above = (before + after) * (before / after + 2), after - before**2 / after
         if i == n - 2 and n > 3:
             diagonal, lower = (before + after) * (after / before + 2), before - after**2 / before
-        inverse = 1 / (diagonal - lower * ratio)
-        ratio = above * inverse
-        solved = (3 * (slope[_U64(i)] - slope[_U64(i - 1)]) - lower * solved) * inverse
-        upper[_U64(i)], square[_U64(i)] = ratio, solved
+        next_minor = diagonal * minor - lower * earlier
+        inverse = minor / next_minor
+        minor, earlier = next_minor, above * minor
+        if minor > 2.0**600:
+            minor, earlier = minor * 2.0**-600, earlier * 2.0**-600
+        solved = 3 * (slope[_U64(i)] - slope[_U64(i - 1)]) * inverse - lower * inverse * solved
+        upper[_U64(i)], square[_U64(i)] = above * inverse, solved
     for i in range(n - 3, 0, -1):
         solved = square[_U64(i)] - upper[_U64(i)] * solved
         square[_U64(i)] = solved
@@ -137,12 +142,19 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
 def _evaluate(
     at: np.ndarray, value: np.ndarray, work: np.ndarray, n_times: int, out: np.ndarray
 ) -> None:
-    """Write the spline to `out`, which has room for eight samples past `n_times`."""
+    """Write the spline to `out`, which has room for eight samples past `n_times`.
+
+    Pieces are a few samples long, so each writes whole vectors and the next overwrites the excess.
+    """
+    ramp = load(_RAMP, 0)
     for i in range(len(at) - 1):
         start = max(np.int64(at[i]), 0)
         stop = n_times if i == len(at) - 2 else min(np.int64(at[i + 1]), n_times)
+        constant, linear = spread(out, value[i]), spread(out, work[0, i])
+        square, cubic = spread(out, work[1, i]), spread(out, work[2, i])
         for t in range(start, stop, 8):
-            store_cubic(out, t, t - at[i], value[i], work[0, i], work[1, i], work[2, i])
+            u = spread(out, t - at[i]) + ramp
+            store(out, t, ((cubic * u + square) * u + linear) * u + constant)
 
 
 @compiled
@@ -162,21 +174,28 @@ def _subtract(x: np.ndarray, one: np.ndarray, other: np.ndarray, weight: float) 
 
 
 @compiled
+def _spans_more_than(x: np.ndarray, least: float) -> bool:
+    return abs(x[-1] - x[len(x) // 2]) > least or np.ptp(x) > least  # the first nearly always tells
+
+
+@compiled
 def _decompose(x: np.ndarray, modes: np.ndarray, sifts: int, rilling: bool) -> None:
     n = len(x)
     flags, extrema = np.zeros((n + 63) // 64 * 64, np.uint8), np.empty(n, np.int32)
     at, value, work = np.empty(n // 2 + 6), np.empty(n // 2 + 6), np.empty((5, n // 2 + 6))
     envelopes, edge = np.zeros((2, n + 8)), np.empty((2, 2))
     residue, least = x.copy(), NEGLIGIBLE_RESIDUE * np.ptp(x)
-    modes[:] = 0
-    for mode in modes:
-        if not np.ptp(residue) > least:
+    for k in range(len(modes)):
+        mode = modes[k]
+        if not _spans_more_than(residue, least):
+            modes[k:] = 0
             return
-        mode[:] = residue
+        for t in range(n):
+            mode[t] = residue[t]
         for _ in range(sifts):
             count = _find_extrema(mode, flags, extrema)
             if count < 3:
-                mode[:] = 0
+                modes[k:] = 0
                 return
             for envelope in range(2):
                 n_knots = _knots(mode, extrema[:count], envelope, at, value, edge)

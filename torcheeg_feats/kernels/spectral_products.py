@@ -1,35 +1,51 @@
-"""Sums over frames of products of spectral bins that no matrix product expresses."""
+"""Sums over frames of products of spectral bins which are too small or irregular for a matrix product."""
 
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, reordered
+from .lanes import VECTOR_BYTES, load, spread, total
+from .launch import Kernel, compiled, reordered
 
 _U64 = np.uint64
 
 
-@reordered
+@compiled
+def _planes(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """The real and imaginary parts of `series` (series, frame, 2) in whole vectors, and their width."""
+    width = VECTOR_BYTES // series.itemsize
+    planes = np.zeros(
+        (2, len(series), (series.shape[1] + width - 1) // width * width), series.dtype
+    )
+    for i in range(len(series)):
+        for frame in range(series.shape[1]):
+            planes[0, i, frame], planes[1, i, frame] = series[i, frame, 0], series[i, frame, 1]
+    return planes[0], planes[1], width
+
+
+@compiled
 def _row_triples(
     spectra: np.ndarray, first: np.ndarray, second: np.ndarray, out: np.ndarray
 ) -> None:
-    n_frames, n_bins, _ = spectra.shape
-    padded = (n_frames + 15) // 16 * 16  # whole vectors, so that no scalar tail is left
-    real, imag = (
-        np.zeros((n_bins, padded), spectra.dtype),
-        np.zeros((n_bins, padded), spectra.dtype),
-    )
-    for frame in range(n_frames):
-        for f in range(n_bins):
-            real[f, frame], imag[f, frame] = spectra[frame, f, 0], spectra[frame, f, 1]
+    real, imag, width = _planes(spectra.transpose(1, 0, 2))
+    n = real.shape[1]
     for pair in range(len(first)):
-        a, b = _U64(first[pair]), _U64(second[pair])
-        sum_real = sum_imag = spectra.dtype.type(0)
-        for t in range(padded):
-            product_real = real[a, t] * real[b, t] - imag[a, t] * imag[b, t]
-            product_imag = real[a, t] * imag[b, t] + imag[a, t] * real[b, t]
-            sum_real += product_real * real[a + b, t] + product_imag * imag[a + b, t]
-            sum_imag += product_imag * real[a + b, t] - product_real * imag[a + b, t]
-        out[pair, 0], out[pair, 1] = sum_real, sum_imag
+        a, b = first[pair] * n, second[pair] * n
+        sum_real = sum_imag = spread(real, 0)
+        for t in range(0, n, width):
+            a_real, a_imag, b_real, b_imag = (
+                load(real, a + t),
+                load(imag, a + t),
+                load(real, b + t),
+                load(imag, b + t),
+            )
+            c_real, c_imag = load(real, a + b + t), load(imag, a + b + t)
+            product_real, product_imag = (
+                a_real * b_real - a_imag * b_imag,
+                a_real * b_imag + a_imag * b_real,
+            )
+            sum_real = sum_real + (product_real * c_real + product_imag * c_imag)
+            sum_imag = sum_imag + (product_imag * c_real - product_real * c_imag)
+        out[pair, 0], out[pair, 1] = total(sum_real), total(sum_imag)
 
 
 @Kernel
@@ -46,21 +62,14 @@ def triple_sums(
 
 @reordered
 def _row_lags(spectra: np.ndarray, out: np.ndarray) -> None:
-    n_channels, n_frames, _ = spectra.shape
-    padded = (n_frames + 15) // 16 * 16
-    real, imag = (
-        np.zeros((n_channels, padded), spectra.dtype),
-        np.zeros((n_channels, padded), spectra.dtype),
-    )
-    for c in range(n_channels):
-        for frame in range(n_frames):
-            real[c, frame], imag[c, frame] = spectra[c, frame, 0], spectra[c, frame, 1]
+    real, imag, _ = _planes(spectra)
+    n_channels = len(real)
     pair = 0
     for i in range(n_channels):
         for j in range(i + 1, n_channels):
             a, b = _U64(i), _U64(j)
             signed = unsigned = spectra.dtype.type(0)
-            for t in range(padded):
+            for t in range(real.shape[1]):
                 lag = imag[a, t] * real[b, t] - real[a, t] * imag[b, t]
                 signed += lag
                 unsigned += abs(lag)
@@ -76,3 +85,51 @@ def lag_sums(spectra: np.ndarray, out: np.ndarray) -> None:
     """
     for r in prange(len(spectra)):
         _row_lags(spectra[r], out[r])
+
+
+@compiled
+def _bin_coherencies(real: np.ndarray, imag: np.ndarray, width: int, out: np.ndarray) -> None:
+    n, scale = real.shape[1], np.zeros(len(real), real.dtype)
+    for c in range(len(real)):
+        power = spread(real, 0)
+        for t in range(c * n, (c + 1) * n, width):
+            power = power + (load(real, t) * load(real, t) + load(imag, t) * load(imag, t))
+        scale[c] = 0 if total(power) == 0 else 1 / np.sqrt(total(power))
+    pair = _U64(0)
+    for i in range(len(real)):
+        for j in range(i + 1, len(real)):
+            sum_real = sum_imag = spread(real, 0)
+            for t in range(0, n, width):
+                a_real, a_imag = load(real, i * n + t), load(imag, i * n + t)
+                b_real, b_imag = load(real, j * n + t), load(imag, j * n + t)
+                sum_real = sum_real + (a_real * b_real + a_imag * b_imag)
+                sum_imag = sum_imag + (a_imag * b_real - a_real * b_imag)
+            out[pair, 0] = total(sum_real) * scale[i] * scale[_U64(j)]
+            out[pair, 1] = total(sum_imag) * scale[i] * scale[_U64(j)]
+            pair += _U64(1)
+
+
+@compiled
+def _trial_coherencies(spectra: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
+    n_channels, n_frames = spectra.shape[:2]
+    width = VECTOR_BYTES // spectra.itemsize
+    planes = np.zeros(
+        (len(bins), 2, n_channels, (n_frames + width - 1) // width * width), spectra.dtype
+    )
+    for c in range(n_channels):  # a channel at a time, whose spectra then stay in the cache
+        for k in range(len(bins)):
+            f = _U64(bins[k])
+            for frame in range(n_frames):
+                planes[k, 0, c, frame], planes[k, 1, c, frame] = (
+                    spectra[c, frame, f, 0],
+                    spectra[c, frame, f, 1],
+                )
+    for k in range(len(bins)):
+        _bin_coherencies(planes[k, 0], planes[k, 1], width, out[k])
+
+
+@Kernel
+def coherencies(spectra: np.ndarray, out: np.ndarray, bins: np.ndarray) -> None:
+    """Fill `out` (trial, bin, pair, 2) from `spectra` (trial, channel, frame, frequency, 2)."""
+    for trial in prange(len(spectra)):
+        _trial_coherencies(spectra[trial], bins, out[trial])

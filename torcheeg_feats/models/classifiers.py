@@ -52,16 +52,17 @@ class Classifier:
         """An unfitted scikit-learn classifier for training rows with these class codes."""
         raise NotImplementedError
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
-        """The predicted class codes, `(fold, count, sample)`."""
-
+    def _one_by_one(self, folds: FoldStack) -> np.ndarray:
         def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
             return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
 
-        # Our own options are checked already, and checking takes longer than a small fit.
-        checked = not isinstance(self, Given)
-        with sklearn.config_context(assume_finite=True, skip_parameter_validation=checked):
-            return folds.one_by_one(fit_predict)
+        return folds.one_by_one(fit_predict)
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        """The predicted class codes, `(fold, count, sample)`."""
+        # The options are checked already, and checking them again takes longer than a small fit.
+        with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+            return self._one_by_one(folds)
 
 
 def _in_blocks(
@@ -249,3 +250,9 @@ class Given(Classifier):
             k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
         ]
         return estimator.set_params(**dict.fromkeys(unseeded, seed))
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        try:
+            return self._one_by_one(folds)
+        except ValueError as error:
+            raise InputError(f"{type(self.template).__name__} refused a fold: {error}") from error

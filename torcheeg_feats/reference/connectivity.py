@@ -1,6 +1,5 @@
 """Features of channel pairs."""
 
-
 import numpy as np
 import scipy.signal
 

@@ -60,6 +60,7 @@ def relieff(x: ArrayLike, y: ArrayLike, *, neighbors: int = 10) -> np.ndarray:
 
 def _scatter_matrices(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """H, between the classes, and E, within them."""
+    x = x - x[0]  # so that a constant column is exactly 0
     fitted = np.array([x[y == label].mean(0) for label in y])
     return (fitted - x.mean(0)).T @ (fitted - x.mean(0)), (x - fitted).T @ (x - fitted)
 

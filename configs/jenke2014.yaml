@@ -1,0 +1,21 @@
+description: Jenke et al. 2014. Every feature family, five selectors and naive Bayes, per subject.
+data:
+  simulate:
+    {subjects: 2, trials: 40, seconds: 15, sfreq: 512, classes: [happy, curious, angry, sad, quiet]}
+targets:
+  quadrant: {optional: true}
+preprocess:
+  - crop: {span: [11, 15], if_short: shift}
+features: jenke2014
+selectors:
+  mrmr: {method: mrmr, prune: 0.98, k: {to: 200}}
+  relieff: {method: relieff, prune: 0.98, k: {to: 200}}
+  cohen: {method: cohen, prune: 0.98, k: {to: 200}}
+  wilks: {method: wilks, prune: 0.98, k: {to: 200}}
+  roy: {method: roy, prune: 0.98, k: {to: 200}}
+classifiers:
+  naive_bayes: {model: naive_bayes}
+split: {scheme: kfold, folds: 8, inner_folds: 7}
+small:
+  split.folds: 4
+  split.inner_folds: 3
