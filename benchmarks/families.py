@@ -12,7 +12,7 @@ import pandas as pd
 import torch
 
 from torcheeg_feats import FeatureExtractor, electrodes, functional
-from torcheeg_feats.data.deap import CHANNELS
+from torcheeg_feats.data.datasets.deap import CHANNELS
 
 from . import peers
 from .harness import SFREQ, check_agreement, seconds_per_subject, subject, threads

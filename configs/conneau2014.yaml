@@ -51,7 +51,10 @@ comparisons:
   - features: [standard, band_power, moments, flatness, crest, slope, flux, cutoff, lpc, autocorrelation, csp]
     selectors: [none]
     join_features: 2
-split: {scheme: [leave_one_block_out, leave_one_block_out_within_session], inner_folds: 3}
+split:
+  scheme: [leave_one_block_out, leave_one_block_out_within_session]
+  rebalance: true
+  inner_folds: 3
 published:
   source: Conneau and Essid 2014, Table 2 (means of its five subjects)
   dataset: enterface

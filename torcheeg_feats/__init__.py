@@ -8,7 +8,7 @@ from .errors import InputError
 if TYPE_CHECKING:
     from . import functional, reference
     from .data import Trials, load, simulate
-    from .experiment import run
+    from .experiment import load_model, run
     from .features import FeatureExtractor
 
 __version__ = "0.1.0"
@@ -18,6 +18,7 @@ __all__ = [
     "Trials",
     "functional",
     "load",
+    "load_model",
     "reference",
     "run",
     "simulate",
@@ -27,6 +28,7 @@ _HOMES = {
     "FeatureExtractor": "features",
     "Trials": "data",
     "load": "data",
+    "load_model": "experiment",
     "run": "experiment",
     "simulate": "data",
 }

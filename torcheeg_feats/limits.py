@@ -4,7 +4,7 @@ from .errors import InputError
 
 GIB = 2**30
 MOST_ARRAY_BYTES = 64 * GIB  # one recording or array, unpacked
-MOST_TEXT_BYTES = 8 * GIB  # one text export or table
+MOST_TEXT_BYTES = 2 * GIB  # one text export or table
 MOST_CONFIG_BYTES = 2**20
 MOST_CONFIG_DEPTH = 20
 MOST_CONFIG_VALUES = 100_000  # counted with every YAML alias expanded

@@ -8,7 +8,8 @@ import scipy.io
 
 from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import InputError, Trials, load, reference, simulate
-from torcheeg_feats.data import DataWarning, deap, simulator
+from torcheeg_feats.data import DataWarning, simulator
+from torcheeg_feats.data.datasets import deap
 
 LABELS = np.array([[7.5, 2, 5, 9], [5, 6.25, 1, 3.5]])
 

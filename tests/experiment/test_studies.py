@@ -44,7 +44,6 @@ def test_usage_points_at_the_planted_band_and_electrodes(name, tmp_path):
         "data.simulate": planted,
         "split.scheme": "kfold",
         "split.folds": 4,
-        "selectors": {"mrmr": {"method": "mrmr", "k": 30}},
         "comparisons": [{"features": ["all"]}],
     }
     finished = study(name, tmp_path, overrides)

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from benchmarks.dispatch import count_operations
 from tests.signals import NAMES, SFREQ, eeg_like
 from torcheeg_feats import FeatureExtractor, InputError, electrodes, features, functional, reference
-from torcheeg_feats.data.deap import CHANNELS
+from torcheeg_feats.data.datasets.deap import CHANNELS
 from torcheeg_feats.experiment import reference_features, relative_errors
 from torcheeg_feats.features.presets import PRESETS
 

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, check_choices
 from . import display
 
 if TYPE_CHECKING:
@@ -196,6 +196,60 @@ def simulate(
     for _ in display.track(simulator.write_deap(simulated, out), subjects, "Simulating"):
         pass
     display.line(f"Wrote {subjects} subjects to {out}, {simulated.notes[0]}")
+
+
+@app.command()
+def download(
+    name: Annotated[
+        str, Argument(help="eegmat: rest against mental arithmetic, 36 subjects, 180 MB.")
+    ],
+    out: Annotated[Path, Option(help="The folder to fill.")],
+    subjects: Annotated[int, Option(help="Fetch only the first so many.")] = 36,
+    mirror: Annotated[str | None, Option(help="Another address than PhysioNet's.")] = None,
+) -> None:
+    """Download real EEG that needs no licence agreement."""
+    from ..data.datasets import eegmat
+
+    check_choices("data set", [name], ["eegmat"])
+    for _ in display.track(
+        eegmat.download(out, subjects=subjects, address=mirror or eegmat.ADDRESS),
+        2 * subjects,
+        "Downloading",
+    ):
+        pass
+    display.line(f"{out} holds {subjects} subjects. {eegmat.CREDIT}")
+
+
+@app.command()
+def predict(
+    model: Annotated[
+        Path, Argument(help="A saved model, or the folder of a run with save_model=true.")
+    ],
+    path: DataPath,
+    options: ReadOptions = None,
+    out: Annotated[Path | None, Option(help="Write the predictions to this CSV file.")] = None,
+    per_window: Annotated[
+        bool, Option("--per-window", help="One row per window, not per trial.")
+    ] = False,
+    sfreq: Sfreq = None,
+    device: Device = "auto",
+) -> None:
+    """Classify new recordings with a saved model."""
+    trials = _load(path, sfreq, options)
+
+    from ..experiment import load_model
+    from ..tables import write_csv
+
+    fitted = load_model(model)
+    with display.warnings_as_notes():
+        table = fitted.predict(trials, per_window=per_window, device=device)
+    if fitted.info["simulated"]:
+        display.note("this model was fitted on simulated data.")
+    if out is None:
+        display.table(table)
+    else:
+        write_csv(out, table)
+        display.line(f"Wrote {len(table):,} predictions of {fitted.target} to {out}")
 
 
 @app.command()

@@ -2,7 +2,9 @@
 
 import re
 import sys
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import rich.progress
@@ -13,6 +15,8 @@ from rich.table import Table
 from ..verdict import percent, verdict
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..data.overview import Overview
     from ..experiment import Run
 
@@ -38,6 +42,24 @@ def line(text: str) -> None:
 def error(text: str) -> None:
     """Print one message to standard error."""
     print(f"Error: {_plain(text)}", file=sys.stderr)
+
+
+def note(text: object) -> None:
+    """Print a remark to standard error."""
+    print(f"Note: {_plain(text)}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Show warnings as plain notes, without a file and line."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(message)
+        yield
+
+
+def table(rows: "pd.DataFrame") -> None:
+    """Print a whole table."""
+    line(rows.to_string(index=False, float_format="{:.4g}".format))
 
 
 def track(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:

@@ -1,11 +1,12 @@
 """Files on disk or inside a zip archive, and what goes wrong in reading them."""
 
+import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from ..errors import InputError
 from ..limits import MOST_ARRAY_BYTES, check_size
@@ -84,3 +85,29 @@ def files_in(path: Path) -> list[File]:
     with readable("a zip archive"), zipfile.ZipFile(path) as archive:
         members = sorted(info.filename for info in archive.infolist() if not info.is_dir())
     return [File(path, name) for name in members if not any(map(_is_hidden, name.split("/")))]
+
+
+def one_per_name(files: Iterable[File]) -> dict[str, File]:
+    """The files by their names without suffix. Of two formats, the first in the alphabet is kept."""
+    chosen: dict[str, File] = {}
+    for file in sorted(files, key=lambda file: file.inner.name.lower()):
+        first = chosen.setdefault(file.inner.stem.lower(), file)
+        if first is not file and first.inner.suffix.lower() == file.inner.suffix.lower():
+            raise InputError(f"both {first} and {file} exist: point at the folder of just one.")
+    return chosen
+
+
+def read_matlab(file: File, **options: Any) -> dict[str, Any]:
+    """The variables of a `.mat` file."""
+    import scipy.io
+
+    with readable("a MATLAB file"), file.open() as stream:
+        try:
+            variables = scipy.io.loadmat(
+                stream if file.member is None else io.BytesIO(stream.read()), **options
+            )
+        except NotImplementedError:
+            raise InputError(
+                "it is a MATLAB 7.3 file. Save it again with save(..., '-v7')."
+            ) from None
+    return {name: value for name, value in variables.items() if not name.startswith("__")}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, unknown
-from . import deap
+from .datasets import deap
 from .trials import IDENTIFIERS
 
 # For each class, the level (low or high) that each rating must have.

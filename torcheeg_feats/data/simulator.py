@@ -15,7 +15,7 @@ from pydantic import Field
 from .. import atomic, electrodes
 from ..errors import InputError, located, unknown
 from ..options import Count, Names, Positive, known_options, validate_fields
-from . import deap
+from .datasets import deap
 from .trials import Source, SubjectData, Trials
 
 _BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 1e9)}

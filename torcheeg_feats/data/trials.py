@@ -30,6 +30,14 @@ class SubjectData:
     baselines: np.ndarray | list[np.ndarray] | None = None
     notes: tuple[str, ...] = ()
 
+    def select(self, rows: Sequence[int]) -> "SubjectData":
+        """Some of the trials."""
+        if list(rows) == list(range(len(self.signals))):
+            return self
+        baselines = None if self.baselines is None else [self.baselines[row] for row in rows]
+        table = self.table.iloc[list(rows)].reset_index(drop=True)
+        return SubjectData([self.signals[row] for row in rows], table, baselines, self.notes)
+
 
 @dataclass(frozen=True)
 class Source:

@@ -106,6 +106,7 @@ class Split(Section):
     folds: Folds = 10
     repeats: Annotated[int, Field(ge=1, le=100_000)] = 100
     test_fraction: Fraction = 0.25
+    rebalance: bool = False
     inner_folds: Folds = 5
     metric: Annotated[str, one_of("accuracy", "balanced_accuracy")] = "accuracy"
 

@@ -11,7 +11,7 @@ from ..errors import InputError, located
 from ..features import FeatureExtractor
 from .cache import Cache, digest
 from .config import Config
-from .extraction import ExtractionJob, UnusableData, extract_subject
+from .extraction import ExtractionJob, UnusableData, extract_subject, same_length
 from .progress import Reporter, raise_failures
 from .samples import Layout, Samples
 from .workers import Workers
@@ -25,6 +25,7 @@ class Dataset:
     samples: Samples
     content: str
     skipped: list[tuple[str, ...]]
+    seconds: tuple[float, float]  # the shortest and the longest trial
 
 
 def open_trials(config: Config, given: Trials | None) -> Trials:
@@ -59,6 +60,8 @@ def build_dataset(
     cache: Cache,
     workers: Workers,
     reporter: Reporter,
+    *,
+    keep_signals: bool,
 ) -> Dataset:
     """Extract every subject. One that fails is named only after the others are done."""
     drop = config.data.bad_trials == "drop"
@@ -72,6 +75,7 @@ def build_dataset(
             None
             if average_by is None
             else average_by.codes[trials.table["subject"] == source.subject],
+            keep_signals,
         )
         for source in trials.sources
     ]
@@ -96,7 +100,16 @@ def build_dataset(
             [s.trial_of_row + first for s, first in zip(done, firsts[:-1], strict=True)]
         ),
         Layout.of(extractor),
+        same_length([subject.signals for subject in done]) if keep_signals else None,
     )
     if config.normalize_subjects:
         samples = samples.normalized_within(pd.factorize(table["subject"])[0])
-    return Dataset(table, samples, digest([subject.content for subject in done]), skipped)
+    seconds = min(s.seconds[0] for s in done), max(s.seconds[1] for s in done)
+    if seconds[1] > 1.1 * seconds[0] and not any(
+        step.name in ("crop", "windows") for step in extractor.steps
+    ):
+        reporter.note(
+            f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with the length, "
+            "which can give a label away: set `window`, or crop the trials."
+        )
+    return Dataset(table, samples, digest([subject.content for subject in done]), skipped, seconds)

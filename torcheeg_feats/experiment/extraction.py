@@ -13,7 +13,7 @@ import torch
 from ..data import quality
 from ..data.trials import Source, SubjectData
 from ..errors import InputError, located
-from ..features import FeatureExtractor
+from ..features import FeatureExtractor, SlidingWindows
 from .cache import NO_CACHE, Arrays, Cache, digest
 
 
@@ -31,6 +31,8 @@ class SubjectFeatures:
     content: str  # a digest of the signals and labels
     notes: tuple[str, ...] = ()
     skipped: tuple[tuple[str, ...], ...] = ()
+    seconds: tuple[float, float] = (0, 0)  # the shortest and the longest trial
+    signals: np.ndarray | None = None  # per row, after preprocessing
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,8 @@ class ExtractionJob:
     cache: Cache = NO_CACHE
     # Per trial, the class within which trials are averaged; negative to leave it out.
     average_by: np.ndarray | None = None
-
-
-def _rows(data: SubjectData, rows: Sequence[int]) -> SubjectData:
-    if len(rows) == len(data.signals):
-        return data
-    baselines = None if data.baselines is None else [data.baselines[row] for row in rows]
-    table = data.table.iloc[list(rows)].reset_index(drop=True)
-    return SubjectData([data.signals[row] for row in rows], table, baselines, data.notes)
+    keep_signals: bool = False
+    is_fitted: bool = False  # give the columns themselves, not what fitted families summarise
 
 
 def _averaged(data: SubjectData, classes: np.ndarray) -> SubjectData:
@@ -80,14 +76,15 @@ def _batches(data: SubjectData) -> list[list[int]]:
     return list(by_length.values())
 
 
-def compute_rows(data: SubjectData, extractor: FeatureExtractor, dtype: str) -> Arrays:
+def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
     """The summaries of every trial or window, and the trial that each row belongs to."""
     per_trial: dict[int, np.ndarray] = {}
+    dtype, extract = job.dtype, job.extractor if job.is_fitted else job.extractor._summarise
     for rows in _batches(data):
-        batch = _rows(data, rows)
+        batch = data.select(rows)
         baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
         with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
-            values = extractor._summarise(np.asarray(batch.signals, dtype), baseline).cpu().numpy()
+            values = extract(np.asarray(batch.signals, dtype), baseline=baseline).cpu().numpy()
         per_trial |= zip(rows, values.reshape(len(rows), -1, values.shape[-1]), strict=True)
     ordered = [per_trial[row] for row in range(len(per_trial))]
     trial_of_row = np.repeat(np.arange(len(ordered)), [len(part) for part in ordered])
@@ -99,6 +96,22 @@ def compute_rows(data: SubjectData, extractor: FeatureExtractor, dtype: str) -> 
             "are in microvolts, or compute in float64 (dtype=float64)."
         )
     return {"values": values, "trial_of_row": trial_of_row}
+
+
+def _preprocessed(data: SubjectData, extractor: FeatureExtractor) -> np.ndarray:
+    """The signal behind each feature row."""
+    parts = [
+        extractor.preprocessed(torch.from_numpy(trial.astype(np.float32))).cpu().numpy()
+        for trial in data.signals
+    ]
+    return same_length([part.reshape(-1, *part.shape[-2:]) for part in parts])
+
+
+def same_length(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Join signals `(row, channel, time)` for a network."""
+    if len({part.shape[-1] for part in parts}) > 1:
+        raise InputError("a network needs trials of one length: set `window`, or crop them.")
+    return np.concatenate(parts)
 
 
 def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
@@ -146,7 +159,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
             )
         good = [row for row in range(len(data.signals)) if row not in bad]
         doubts = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
-        data = _rows(data, good)
+        data = data.select(good)
         if job.average_by is not None:
             data = _averaged(data, job.average_by[good])
         if len(data.signals) == 0:
@@ -163,8 +176,10 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         arrays, was_cached = job.cache.get(
             "features",
             [signals, extractor.settings(), code, job.dtype, torch.device(device).type],
-            lambda: compute_rows(data, extractor, job.dtype),
+            lambda: _compute_rows(data, job),
         )
+        kept = _preprocessed(data, extractor) if job.keep_signals else None
+    lengths = [trial.shape[-1] / float(extractor.sfreq) for trial in data.signals]
     return SubjectFeatures(
         data.table,
         arrays["values"],
@@ -172,4 +187,21 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         digest(signals, data.table.to_csv()),
         (*data.notes, *(f"{where}: {doubt}" for doubt in doubts)),
         skipped,
+        (min(lengths), max(lengths)),
+        kept,
     ), was_cached
+
+
+def window_rows(features: SubjectFeatures, extractor: FeatureExtractor) -> pd.DataFrame:
+    """The trial table with one row per feature row; windows get their number and start time."""
+    rows = features.trials.iloc[features.trial_of_row].reset_index(drop=True)
+    last = extractor.steps[-1] if extractor.steps else None
+    if isinstance(last, SlidingWindows):
+        if clash := {"window", "window_start"} & set(rows):
+            raise InputError(
+                f"the label '{clash.pop()}' has the name of an output column: rename it."
+            )
+        number = rows.groupby(features.trial_of_row).cumcount()
+        rows.insert(3, "window", number)
+        rows.insert(4, "window_start", number * last.frames.hop / last.sfreq)
+    return rows

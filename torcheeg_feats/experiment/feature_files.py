@@ -12,29 +12,14 @@ from rich.progress import track
 from .. import __version__, atomic, tables
 from ..data import Trials
 from ..errors import InputError, listing
-from ..features import FeatureExtractor, SlidingWindows
+from ..features import FeatureExtractor
 from ..features.family import FittedFamily
-from .extraction import ExtractionJob, SubjectFeatures, extract_subject
+from .extraction import ExtractionJob, extract_subject, window_rows
 from .progress import Reporter
 from .workers import check_device
 
 TABLE_FORMAT_VERSION = 1
 METADATA_KEY = "torcheeg_feats"
-
-
-def window_rows(features: SubjectFeatures, extractor: FeatureExtractor) -> pd.DataFrame:
-    """The trial table with one row per feature row; windows get their number and start time."""
-    rows = features.trials.iloc[features.trial_of_row].reset_index(drop=True)
-    last = extractor.steps[-1] if extractor.steps else None
-    if isinstance(last, SlidingWindows):
-        if clash := {"window", "window_start"} & set(rows):
-            raise InputError(
-                f"the label '{clash.pop()}' has the name of an output column: rename it."
-            )
-        number = rows.groupby(features.trial_of_row).cumcount()
-        rows.insert(3, "window", number)
-        rows.insert(4, "window_start", number * last.frames.hop / last.sfreq)
-    return rows
 
 
 def _subject_tables(

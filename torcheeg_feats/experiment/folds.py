@@ -3,18 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..models.stacks import FoldStack
+from ..features import FeatureExtractor
+from ..models.stacks import FoldStack, Origin
+from ..selection import GateSelector
 from ..selection.base import block_size
 from ..selection.pruning import uncorrelated
 from ..selection.scaling import fit_pca, fit_scaler
 from .pipelines import Pipeline
-from .samples import Samples, StackedRows
+from .samples import RowView, Samples, StackedRows
 from .splits import Fold, assert_apart
 
 
@@ -47,21 +50,23 @@ def candidates(train: Tensor, prune: float | None) -> Tensor:
 
 
 def rank_columns(
-    train: Tensor, rows: StackedRows, allowed: Tensor, pipeline: Pipeline, k: int
+    train: Tensor, rows: StackedRows, allowed: Tensor, pipeline: Pipeline, k: int, seed: int
 ) -> Ranking:
     """Rank the scaled training columns, once for every count up to `k`."""
     reducer = pipeline.reducer
     sizes = allowed.sum(-1)
     if reducer.ranks:
-        return Ranking(
-            reducer.selector().rank(train, rows.labels, rows.n_classes, allowed, k), sizes
-        )
+        selector = reducer.selector()
+        if isinstance(selector, GateSelector):
+            columns = rows.samples.layout.extractor.columns.iloc[pipeline.columns]
+            selector.set_params(columns=columns, random_state=seed)
+        return Ranking(selector.rank(train, rows.labels, rows.n_classes, allowed, k), sizes)
     if reducer.prune is None:
         return Ranking(None, sizes)
     return Ranking(allowed.byte().argsort(dim=-1, descending=True, stable=True), sizes)
 
 
-def _vote(predictions: np.ndarray, trial_of_row: np.ndarray, n_classes: int) -> np.ndarray:
+def vote(predictions: np.ndarray, trial_of_row: np.ndarray, n_classes: int) -> np.ndarray:
     """The most common class of each trial's rows; a tie goes to the earlier class."""
     starts = np.flatnonzero(np.diff(trial_of_row, prepend=-1))
     if len(starts) == len(trial_of_row):
@@ -85,6 +90,7 @@ class Evaluator:
 
     samples: Samples
     codes: np.ndarray  # per trial
+    whole: np.ndarray  # per trial, the group that no split may cut
     classes: tuple[str, ...]
     scale: str
     seed: int
@@ -108,19 +114,41 @@ class Evaluator:
                 labels = torch.from_numpy(self.codes[trial_of_row[train]]).to(self.device)
                 yield part, StackedRows(self.samples, train, test, labels, len(self.classes))
 
-    def _problems(
-        self, train: Tensor, test: Tensor, labels: Tensor, ranking: Ranking, pipeline: Pipeline
+    def _origin(self, rows: StackedRows, ranking: Ranking, pipeline: Pipeline) -> Origin:
+        def extractor_of(fold: int, width: int) -> FeatureExtractor:
+            kept = (
+                slice(width) if ranking.order is None else ranking.order[fold, :width].cpu().numpy()
+            )
+            return rows.fitted_extractor(fold, pipeline.columns[kept], with_steps=False)
+
+        trials = self.samples.trial_of_row[rows.train]
+        groups = np.stack(
+            [self.whole[t] if len(np.unique(self.whole[t])) >= 3 else t for t in trials]
+        )
+        return Origin(
+            rows.train, rows.test, groups, partial(RowView, self.samples.signals), extractor_of
+        )
+
+    def problems(
+        self, train: Tensor, test: Tensor, rows: StackedRows, ranking: Ranking, pipeline: Pipeline
     ) -> list[FoldStack]:
         """What the classifier gets: stacks whose counts, taken together, are the pipeline's."""
         widths = ranking.sizes.unsqueeze(-1).minimum(ranking.sizes.new_tensor(pipeline.widths))
+        labels, most = rows.labels, pipeline.widths[-1]
         if ranking.order is not None:
-            order = ranking.order[:, None, : pipeline.widths[-1]]
+            order = ranking.order[:, None, :most]
             train, test = train.take_along_dim(order, -1), test.take_along_dim(order, -1)
         if pipeline.reducer.pca is None:
-            most = pipeline.widths[-1]
+            origin = self._origin(rows, ranking, pipeline)
             return [
                 FoldStack(
-                    train[..., :most], labels, test[..., :most], widths, self.classes, self.seed
+                    train[..., :most],
+                    labels,
+                    test[..., :most],
+                    widths,
+                    self.classes,
+                    self.seed,
+                    origin,
                 )
             ]
         stacks = []
@@ -150,10 +178,12 @@ class Evaluator:
             ):
                 k = max(pipeline.widths[-1] for _, pipeline in same_ranking)
                 first = same_ranking[0][1]
-                ranking = rank_columns(train, rows, pruned[first.reducer.prune], first, k)
+                ranking = rank_columns(
+                    train, rows, pruned[first.reducer.prune], first, k, self.seed
+                )
                 ranked = ranking.of(first)
                 for same_input in _grouped(same_ranking, lambda p: p.selector):
-                    stacks = self._problems(train, test, rows.labels, ranking, same_input[0][1])
+                    stacks = self.problems(train, test, rows, ranking, same_input[0][1])
                     for position, pipeline in same_input:
                         by_variant = [
                             np.concatenate([variant.predict(stack) for stack in stacks], 1)
@@ -172,6 +202,6 @@ class Evaluator:
             test_trials = self.samples.trial_of_row[rows.test]
             for pipeline, predictions, ranked in self._on_stack(rows, pipelines):
                 for i, fold in enumerate(positions):
-                    voted = _vote(predictions[i], test_trials[i], len(self.classes))
+                    voted = vote(predictions[i], test_trials[i], len(self.classes))
                     outcomes[pipeline][fold] = Outcome(voted, ranked[i])
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in outcomes]

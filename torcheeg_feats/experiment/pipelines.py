@@ -15,6 +15,7 @@ from ..data.labels import Classes
 from ..errors import InputError, check_choices, located
 from ..limits import MOST_GRID_POINTS, MOST_PIPELINES
 from ..models.classifiers import CLASSIFIERS, Classifier, Given, Weighted
+from ..models.neural import Neural
 from ..options import known_options, spelled
 from .config import Comparison, Config, FeatureSet, active
 from .feature_sets import channels_of, select_columns
@@ -117,6 +118,11 @@ class Parts:
                 "every pipeline is switched off: keep a feature set, selector and classifier."
             )
 
+    def networks(self) -> list[Neural]:
+        """Every variant of a network in use."""
+        variants = [v for pipelines in self.combinations for p in pipelines for _, v in p.variants]
+        return [variant for variant in variants if isinstance(variant, Neural)]
+
     def _built(self, section: str, build: Any) -> dict[str, Any]:
         built = {}
         for name, entry in getattr(self.config, section).items():
@@ -169,6 +175,10 @@ class Parts:
         counts = tuple(sorted({min(k, len(sizes)) for k in reducer.k or [len(sizes)]}))
         widths = tuple(int(sizes[k - 1]) for k in counts)
         variants = self.variants[classifier]
+        if reducer.pca is not None and isinstance(variants[0][1], Neural):
+            raise InputError(
+                f"the network '{classifier}' takes named columns, so it cannot follow the PCA of '{selector}'."
+            )
         _check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
         return Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
 

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..options import known_options, spelled, validate_fields
-from ..selection import MRMR, EffectSize, ReliefF
+from ..selection import MRMR, EffectSize, GateSelector, ReliefF
 from ..selection.base import Selector
 from .config import Counts, Fraction
 
@@ -22,6 +22,9 @@ RANKINGS: dict[str, Callable[..., Selector]] = {
     "cohen": partial(EffectSize, measure="cohen"),
     "wilks": partial(EffectSize, measure="wilks"),
     "roy": partial(EffectSize, measure="roy"),
+    "stochastic_gates": partial(GateSelector, gate="stochastic"),
+    "hard_concrete": partial(GateSelector, gate="hard_concrete"),
+    "concrete_top_k": partial(GateSelector, gate="top_k"),
 }
 METHODS = {
     "none": "Every column.",
@@ -31,6 +34,9 @@ METHODS = {
     "cohen": "Cohen's f squared of each column.",
     "wilks": "Forward selection by Wilks' lambda.",
     "roy": "Forward selection by Roy's theta.",
+    "stochastic_gates": "Stochastic gates, trained before a small network.",
+    "hard_concrete": "Hard-concrete L0 gates, trained before a small network.",
+    "concrete_top_k": "A concrete top-k gate, trained before a small network.",
 }
 
 
@@ -79,7 +85,11 @@ def build_reducer(entry: dict[str, Any]) -> Reducer:
     method = spelled("method", given or "none", METHODS)
     own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
     shared = ["method", "k", "prune", "pca"]
-    extra = [name for name in own if name not in ("k", "device", "measure", "groups")]
+    extra = [
+        name
+        for name in own
+        if name not in ("k", "device", "measure", "gate", "columns", "random_state")
+    ]
     options: dict[str, Any] = known_options(entry, shared + extra, "key") | {"method": method}
     if options.get("pca") is True:
         options["pca"] = 0.95

@@ -2,6 +2,7 @@
 
 import platform
 import shutil
+import zlib
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import count
@@ -41,6 +42,12 @@ class Run:
         return run_files.read_record(Path(self.folder))["notes"]
 
 
+def file_stem(name: str) -> str:
+    """A user's name as a file name that stays in its folder, and differs if the name does."""
+    safe = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:80]
+    return name if safe == name and name else f"{safe}-{zlib.crc32(name.encode()):08x}"
+
+
 def _is_free(folder: Path, identity: str) -> bool:
     """Whether the folder is new, or holds nothing but this same run."""
     if not folder.exists():
@@ -65,7 +72,7 @@ class RunFolder:
     def __init__(self, out: Path | None, name: str, identity: str, *, overwrite: bool) -> None:
         """Without `out`, the first of runs/NAME, runs/NAME-2, ... that is free."""
         if out is None:
-            stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)
+            stem = file_stem(name)
             candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
             out = next(path for path in candidates if overwrite or _is_free(path, identity))
         elif not overwrite and not _is_free(out, identity):

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import run_files
@@ -19,10 +20,13 @@ from .cache import Cache, digest
 from .config import Config
 from .config_files import ConfigSource, Overrides, config_text, load_config, parse_overrides
 from .dataset import Dataset, build_dataset, build_extractor, open_trials
+from .model_files import write_model
 from .pipelines import Parts, plan_problems
 from .progress import Reporter, raise_failures
+from .refit import RefitJob, refit
 from .results import Tested
-from .run_folder import Run, RunFolder
+from .run_folder import Run, RunFolder, file_stem
+from .samples import Layout
 from .scores import Tables, score_tables
 from .splits import SCHEMES
 from .targets import Targets, resolve_targets
@@ -52,8 +56,16 @@ class _Study:
         config, trials = self.config, self.trials
 
         def extracted(average_by: Any) -> tuple[Dataset, Targets]:
+            raw = any(network.needs_signals(self.extractor) for network in self.parts.networks())
             dataset = build_dataset(
-                config, trials, self.extractor, average_by, self.cache, self.workers, self.reporter
+                config,
+                trials,
+                self.extractor,
+                average_by,
+                self.cache,
+                self.workers,
+                self.reporter,
+                keep_signals=raw,
             )
             self.skipped += dataset.skipped
             return dataset, resolve_targets(config.targets, dataset.table, trials.midpoints)
@@ -110,6 +122,42 @@ class _Study:
                 raise_failures(results, "tasks")
                 self._add(counter.resampled_tables(jobs, results))
 
+    def save_models(self, planned: list[list[Unit]], dataset: Dataset, folder: Path) -> None:
+        """Refit each target's headline pipeline on all its trials, and write it."""
+        config, jobs = self.config, {}
+        summary = pd.concat(self.tables["summary"]) if planned else pd.DataFrame()
+        for first, *others in planned:
+            problem, scheme = first.problem, first.scheme
+            if problem.target != problem.base or problem.target in jobs:
+                continue
+            if others:
+                self.reporter.note(
+                    f"the saved model of {problem.target} is fitted on all subjects together, but its score is "
+                    "within subjects. For a model that this score describes, run with one of data.subjects."
+                )
+            score = summary[summary["headline"] & (summary["target"] == problem.target)].iloc[0]
+            info = {
+                "run": config.name,
+                "simulated": self.trials.simulated,
+                "trial_seconds": dataset.seconds,
+                "score": {
+                    "split": scheme,
+                    **{key: float(score[key]) for key in ("accuracy", "majority_baseline")},
+                },
+            } | config.model_dump(include={"dtype", "window", "normalize_subjects"})
+            labelled = np.flatnonzero(problem.classes.codes >= 0)
+            jobs[problem.target] = RefitJob(
+                Unit.of(problem, scheme, None, labelled, dataset.table, dataset.samples),
+                config,
+                info,
+            )
+        results = self.reporter.map("Models", self.workers, refit, list(jobs.values()))
+        raise_failures(results, "models")
+        for target, members in zip(jobs, results, strict=True):
+            path = folder / "models" / f"{file_stem(target)}.zip"
+            write_model(path, members)
+            self.reporter.say(f"Model: {path}")
+
     def report_skipped(self) -> None:
         """Tell of everything that was left out; if that is all there is, fail."""
         table = pd.DataFrame(self.skipped, columns=run_files.TABLES["skipped"]).drop_duplicates()
@@ -161,6 +209,17 @@ class _Study:
         }
 
 
+def _check_normalizable(config: Config, extractor: FeatureExtractor, parts: Parts) -> None:
+    """Per-subject normalisation applies to stored columns, and not to those computed later."""
+    learns = any(n.spatial_filter for n in parts.networks()) or (
+        parts.networks() and list(extractor.parameters())
+    )
+    if learns or (config.save_model and Layout.of(extractor).fitted):
+        raise InputError(
+            "normalize_subjects cannot reach learned features, or CSP in a saved model: turn one off."
+        )
+
+
 def run(
     config: ConfigSource,
     *,
@@ -197,6 +256,8 @@ def run(
     trials = open_trials(settings, data if isinstance(data, Trials) else None)
     extractor = build_extractor(settings, trials)
     parts = Parts(settings, extractor.columns)
+    if settings.normalize_subjects and (settings.save_model or parts.networks()):
+        _check_normalizable(settings, extractor, parts)
     if data is None and settings.data.path is None:
         reporter.say("No --data was given, so this is a small run on simulated data.")
     reporter.note(*trials.notes)
@@ -212,7 +273,10 @@ def run(
         content = digest([dataset.content for dataset, _ in datasets])
         folder.check_data(content)
         for dataset, targets in datasets:
-            study.evaluate(study.plan(dataset, targets), dataset.table)
+            planned = study.plan(dataset, targets)
+            study.evaluate(planned, dataset.table)
+            if settings.save_model:
+                study.save_models(planned, dataset, folder.path)
         study.report_skipped()
     except InputError:
         with contextlib.suppress(InputError):  # the disk may be what failed

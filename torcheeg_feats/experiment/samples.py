@@ -1,8 +1,9 @@
 """Feature rows with their trials, and the columns of any training fold."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+import copy
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +11,23 @@ from torch import Tensor
 
 from ..features import FeatureExtractor
 from ..features.family import FittedFamily
+
+
+def zscored(values: np.ndarray) -> np.ndarray:
+    """Each column at mean 0 and standard deviation 1, or 0 if it is constant."""
+    values = values.astype(float)
+    return (values - values.mean(0)) / np.where(np.ptp(values, axis=0) > 0, values.std(0), np.inf)
+
+
+@dataclass(frozen=True)
+class RowView:
+    """Some rows of a large array, which are copied only as they are asked for."""
+
+    array: Any
+    rows: np.ndarray
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self.array[self.rows[index]]
 
 
 class FittedBlock(NamedTuple):
@@ -26,6 +44,7 @@ class Layout:
 
     stored_at: np.ndarray  # per column; arbitrary for a fitted one
     fitted: tuple[FittedBlock, ...]
+    extractor: FeatureExtractor
 
     @classmethod
     def of(cls, extractor: FeatureExtractor) -> "Layout":
@@ -41,7 +60,7 @@ class Layout:
             else:
                 stored_at += range(n_stored, n_stored + size)
             n_stored += size
-        return cls(np.array(stored_at), tuple(fitted))
+        return cls(np.array(stored_at), tuple(fitted), extractor)
 
 
 @dataclass(frozen=True)
@@ -51,6 +70,7 @@ class Samples:
     values: np.ndarray
     trial_of_row: np.ndarray
     layout: Layout
+    signals: np.ndarray | None = None  # per row, after preprocessing, if a network needs them
 
     def rows(self, trials: np.ndarray) -> np.ndarray:
         """The rows of some trials, which must be in ascending order."""
@@ -61,8 +81,12 @@ class Samples:
         rows = self.rows(trials)
         if len(rows) == len(self.values):
             return self
+        numbered = np.searchsorted(trials, self.trial_of_row[rows])
         return Samples(
-            self.values[rows], np.searchsorted(trials, self.trial_of_row[rows]), self.layout
+            self.values[rows],
+            numbered,
+            self.layout,
+            None if self.signals is None else self.signals[rows],
         )
 
     def normalized_within(self, group_of_trial: np.ndarray) -> "Samples":
@@ -72,10 +96,8 @@ class Samples:
             is_column[block.summaries] = False
         for group in np.unique(group_of_trial):
             cells = np.ix_(group_of_trial[self.trial_of_row] == group, is_column)
-            part = values[cells].astype(float)
-            spread = np.where(np.ptp(part, axis=0) > 0, part.std(0), np.inf)
-            values[cells] = (part - part.mean(0)) / spread
-        return Samples(values, self.trial_of_row, self.layout)
+            values[cells] = zscored(values[cells])
+        return dataclasses.replace(self, values=values)
 
 
 @dataclass(frozen=True)
@@ -87,14 +109,11 @@ class StackedRows:
     test: np.ndarray
     labels: Tensor
     n_classes: int
+    _fitted: dict[int, tuple[Tensor, Tensor, Tensor]] = field(default_factory=dict)
 
     def _gather(self, rows: np.ndarray, stored: np.ndarray | slice) -> Tensor:
         values = torch.from_numpy(np.ascontiguousarray(self.samples.values[:, stored]))
         return values.to(self.labels.device)[torch.from_numpy(rows).to(self.labels.device)].double()
-
-    @cached_property
-    def _fitted(self) -> dict[int, tuple[Tensor, Tensor, Tensor]]:
-        return {}
 
     def fitted(self, position: int) -> tuple[Tensor, Tensor, Tensor]:
         """A fitted family's state from the training rows, and its training and test columns."""
@@ -121,3 +140,23 @@ class StackedRows:
                 for values, fitted in zip((train, test), self.fitted(position)[1:], strict=True):
                     values[..., inside] = fitted[..., columns[inside] - block.columns.start]
         return train, test
+
+    def fitted_extractor(
+        self, fold: int, columns: np.ndarray, *, with_steps: bool
+    ) -> FeatureExtractor:
+        """An extractor of some columns whose fitted families have the state of one fold."""
+        layout = self.samples.layout
+        families = layout.extractor.families
+        for position, block in enumerate(layout.fitted):
+            if ((columns >= block.columns.start) & (columns < block.columns.stop)).any():
+                fitted = copy.deepcopy(block.family)
+                fitted.adopt(self.fitted(position)[0][fold])
+                families[families.index(block.family)] = fitted
+        first = layout.extractor.steps[0] if with_steps and layout.extractor.steps else families[0]
+        return FeatureExtractor(
+            families,
+            sfreq=first.sfreq,
+            ch_names=first.ch_names,
+            preprocess=layout.extractor.steps if with_steps else (),
+            keep=layout.extractor.get_feature_names_out()[columns].tolist(),
+        )

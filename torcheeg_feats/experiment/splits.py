@@ -116,6 +116,20 @@ SCHEMES = {
 }
 
 
+def rebalanced(fold: Fold, whole: np.ndarray, codes: np.ndarray, rng: np.random.Generator) -> Fold:
+    """The fold without one training group of each class that its test trials lack.
+
+    Holding out one trial makes its class the rarer one in training. A classifier with nothing
+    else to go by then answers wrongly more often than chance.
+    """
+    train = fold.train
+    for code in np.setdiff1d(codes[train], codes[fold.test]):
+        groups = np.unique(whole[train[codes[train] == code]])
+        if len(groups) > 1:
+            train = train[whole[train] != rng.choice(groups)]
+    return Fold(train, fold.test)
+
+
 def inner_folds(
     fold: Fold, whole: np.ndarray, codes: np.ndarray, n_folds: int, rng: np.random.Generator
 ) -> list[Fold]:

@@ -16,7 +16,7 @@ from .config import Config
 from .folds import Evaluator
 from .pipelines import Pipeline, Problem
 from .samples import Samples
-from .splits import SCHEMES, Fold, Groups, assert_apart, inner_folds
+from .splits import SCHEMES, Fold, Groups, assert_apart, inner_folds, rebalanced
 
 # The folds of a model over all subjects are shared out into at most this many tasks.
 _MOST_POOLED_TASKS = 12
@@ -39,6 +39,21 @@ class Unit:
     samples: Samples
     content: str
 
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        scheme: str,
+        subject: str | None,
+        trials: np.ndarray,
+        table: pd.DataFrame,
+        samples: Samples,
+    ) -> "Unit":
+        """The unit of some rows of the run's trial table."""
+        own = samples.of_trials(trials)
+        content = digest(own.values, own.trial_of_row, own.signals)
+        return cls(problem, scheme, subject, trials, Groups.of(table.iloc[trials]), own, content)
+
     @property
     def codes(self) -> np.ndarray:
         """The class of each trial."""
@@ -46,8 +61,8 @@ class Unit:
 
     def inputs(self, config: Config, device: str) -> list[Any]:
         """What every result on this unit depends on, for the cache."""
-        fitted = [block.family.spec() for block in self.samples.layout.fitted]
-        data = [self.content, self.groups, self.subject, self.problem.classes.names, fitted]
+        extractor = self.samples.layout.extractor.settings()
+        data = [self.content, self.groups, self.subject, self.problem.classes.names, extractor]
         return [*data, config.scale, config.seed, torch.device(device).type]
 
 
@@ -102,18 +117,7 @@ def plan_units(
         ):
             skipped.append((problem.target, subject or "all", "", reason))
         else:
-            own = samples.of_trials(trials)
-            units.append(
-                Unit(
-                    problem,
-                    scheme,
-                    subject,
-                    trials,
-                    groups,
-                    own,
-                    digest(own.values, own.trial_of_row),
-                )
-            )
+            units.append(Unit.of(problem, scheme, subject, trials, table, samples))
     return units, skipped
 
 
@@ -149,6 +153,11 @@ def plan_tasks(unit: Unit, config: Config, cache: Cache) -> Iterator[Task]:
         rng = generator(config.seed, unit.subject, permutation)
         codes = _permuted(unit, rng) if permutation else unit.codes
         folds = scheme.folds(unit.groups, codes, config.split, rng)
+        if config.split.rebalance and scheme.per_subject:
+            folds = [
+                rebalanced(fold, getattr(unit.groups, scheme.keeps_whole), codes, rng)
+                for fold in folds
+            ]
         is_shared = not (
             scheme.per_subject or permutation or unit.problem.target != unit.problem.base
         )
@@ -190,16 +199,16 @@ def choose_settings(
 def evaluator_for(unit: Unit, codes: np.ndarray, config: Config, device: str) -> Evaluator:
     """The evaluator of a unit's trials. Folds are computed in float64, which MPS lacks."""
     device = "cpu" if torch.device(device).type == "mps" else device
+    whole = getattr(unit.groups, SCHEMES[unit.scheme].keeps_whole)
     return Evaluator(
-        unit.samples, codes, unit.problem.classes.names, config.scale, config.seed, device
+        unit.samples, codes, whole, unit.problem.classes.names, config.scale, config.seed, device
     )
 
 
 def _evaluate(task: Task, device: str) -> Arrays:
     unit, split, pipelines = task.unit, task.config.split, task.unit.problem.pipelines
-    kept_whole = SCHEMES[unit.scheme].keeps_whole
-    whole = getattr(unit.groups, kept_whole)
     evaluator = evaluator_for(unit, task.codes, task.config, device)
+    whole, kept_whole = evaluator.whole, SCHEMES[unit.scheme].keeps_whole
     inner = []
     for number, fold in enumerate(task.folds, task.first_fold):
         assert_apart(whole[fold.train], whole[fold.test], kept_whole)

@@ -190,7 +190,9 @@ def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
             train = rows.columns(pipeline.columns)[0]
             train = fit_scaler(train, job.config.scale)(train)
             allowed = candidates(train, pipeline.reducer.prune)
-            rankings[positions] = rank_columns(train, rows, allowed, pipeline, k).of(pipeline)
+            rankings[positions] = rank_columns(
+                train, rows, allowed, pipeline, k, job.config.seed
+            ).of(pipeline)
         arrays[str(position)] = rankings
     return arrays
 

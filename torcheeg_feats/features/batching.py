@@ -1,6 +1,6 @@
 """Checking a batch of trials, and feeding it to the families chunk by chunk."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..functional.execution import Workspace, chunk_length, joined, use_kernel
+from ..functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
 from ..functional.signal import Signal, as_float_tensor, without_autocast
 
 
@@ -47,7 +47,8 @@ def extract_in_chunks(
 ) -> Tensor:
     """Apply `extract` to signals `(trial, channel, time)`, keeping the batch shape of `x`.
 
-    Data on the CPU is moved to `device` one chunk at a time.
+    Data on the CPU is moved to `device` one chunk at a time. When the device runs out of
+    memory, the chunk is halved.
     """
     x = as_trials(x, ch_names)
     if x.numel() == 0:
@@ -66,11 +67,31 @@ def extract_in_chunks(
         chunk = trials[rows].to(device, dtype)
         return extract(Signal(chunk, baseline=before, memory_budget=memory_budget))
 
+    def parts(length: int) -> Iterator[Tensor]:
+        nonlocal memory_budget
+        start = 0
+        while start < len(trials):
+            try:
+                part = extract_rows(slice(start, start + length))
+            except torch.OutOfMemoryError:
+                if length == 1 and memory_budget <= MIB:
+                    raise InputError(
+                        f"one trial does not fit in the memory of {device}. Cut the trials into windows, or use the CPU."
+                    ) from None
+                part = None
+            if part is None:  # out here, the failed chunk's tensors are freed
+                length, memory_budget = (
+                    max(min(length, len(trials) - start) // 2, 1),
+                    max(memory_budget // 2, MIB),
+                )
+            else:
+                start += length
+                yield part
+
     trial_bytes = trials.shape[1] * trials.shape[2] * trials.element_size()
-    length = chunk_length(trial_bytes, workspace, device, memory_budget)
     with without_autocast(device):
         out = joined(
-            (extract_rows(slice(i, i + length)) for i in range(0, len(trials), length)), len(trials)
+            parts(chunk_length(trial_bytes, workspace, device, memory_budget)), len(trials)
         )
     # A NaN always shows in the features. It is looked for only where that costs no device sync.
     if use_kernel(out) and not np.isfinite(out.detach().numpy()).all():

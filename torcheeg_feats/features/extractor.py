@@ -10,7 +10,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from torch import Tensor, nn
 
 from ..electrodes import check_names
-from ..errors import InputError
+from ..errors import InputError, check_choices
+from ..functional.constants import take
 from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, Workspace, chunk_length
 from ..functional.signal import Signal
 from ..options import known_options, spelled
@@ -18,6 +19,7 @@ from .batching import extract_in_chunks
 from .columns import column_table
 from .epochs import signals_of
 from .family import Family, FittedFamily, build_family, families
+from .narrowing import channels_read, narrowed
 from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step, build_step
 from .presets import PRESETS, preset
 
@@ -61,6 +63,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         ch_names: One name per channel.
         preprocess: Steps to apply first, written like the families. With `windows` as the
             last, the result is `(..., window, column)`.
+        keep: Give only these columns, in this order, and skip the work that the others need.
         memory_budget: Bytes of working memory, which set how many trials go through at once.
     """
 
@@ -71,6 +74,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         sfreq: float,
         ch_names: Sequence[str],
         preprocess: StepSpec | Sequence[StepSpec] = (),
+        keep: Sequence[str] | None = None,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
     ) -> None:
         super().__init__()
@@ -78,6 +82,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.preprocess = preprocess
+        self.keep = keep
         self.memory_budget = memory_budget
         if not memory_budget >= MIB:
             raise InputError(
@@ -95,13 +100,48 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             steps.append(build_step(spec, sfreq, names))
             sfreq, names = steps[-1].out_sfreq, steps[-1].out_ch_names
         built = [build_family(spec, sfreq, names) for spec in specs]
-        self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         self._columns = column_table([column for family in built for column in family.layout()])
+        self._kept: tuple[int, ...] | None = None
+        if keep is not None:
+            built = self._cut_down(built, keep)
+        self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         # The families run one after another, and each leaves only its shared intermediates behind.
         needs = [family.workspace() for family in built]
         self._workspace = Workspace(
             max(needs) + (sum(needs) - max(needs)) / 4, max(f.WORKSPACE for f in built)
         )
+
+    def _cut_down(self, built: list[Family], keep: Sequence[str]) -> list[Family]:
+        wanted, known = set(keep), self._columns["name"]
+        if isinstance(keep, str) or not wanted or not wanted <= set(known):
+            check_choices("column", keep, known)
+        built = [family for family in (narrowed(f, wanted) for f in built) if family is not None]
+        layout = [column for family in built for column in family.layout()]
+        position = {column.name: i for i, column in enumerate(layout)}
+        self._kept = tuple(position[name] for name in keep)
+        self._columns = column_table([layout[i] for i in self._kept])
+        return built
+
+    def subset(self, columns: Sequence[str] | Sequence[int] | np.ndarray) -> Self:
+        """A new extractor of just these columns, given by name or index, with the same values.
+
+        It skips the families, channels, filter bands and kinds that they do not need.
+        """
+        names = [c if isinstance(c, str) else self._columns["name"].iloc[c] for c in columns]
+        changes = {"features": self.families, "preprocess": self.steps, "keep": names}
+        return self.__class__(**self.get_params(deep=False) | changes).to(self.families[0].device)
+
+    def channels_used(self, *, every_output: bool = False) -> list[str]:
+        """The input channels that the features depend on; or that any preprocessed channel does."""
+        after = {name for f in self.families for name in (f.ch_names if every_output else f.picked)}
+        needed = channels_read(self.steps, after)
+        return [name for name in self._names if name in needed]
+
+    def preprocessed(self, x: Tensor) -> Tensor:
+        """The signals as the families get them."""
+        for step in self.steps:
+            x = step(x)
+        return x
 
     @classmethod
     def from_preset(
@@ -133,6 +173,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             "sfreq": float(self.sfreq),
             "ch_names": list(self._names),
             "preprocess": [step.spec() for step in self.steps],
+            "keep": None if self.keep is None else [str(name) for name in self.keep],
         }
 
     def _apply_to_families(
@@ -172,7 +213,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
 
         `baseline` is the signal from before the stimulus, for families that ask for it.
         """
-        return self._apply_to_families(lambda f, signal: f.values(signal).flatten(1), x, baseline)
+        values = self._apply_to_families(lambda f, signal: f.values(signal).flatten(1), x, baseline)
+        return values if self._kept is None else take(values, -1, self._kept)
 
     def _summarise(self, x: Any, baseline: Any = None) -> Tensor:
         """As `forward`, with each fitted family's summaries in the place of its columns."""
@@ -216,4 +258,4 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
-        return True  # an unfitted family says so itself, by name
+        return all(f.is_fitted for f in self.families if isinstance(f, FittedFamily))

@@ -89,6 +89,7 @@ class Family(Configurable):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._n_cells = len(self.cells())
+        self.has_state = any(t.numel() for t in chain(self.parameters(), self.buffers()))
         function = getattr(type(self), "function", None)
         accepted = inspect.signature(function).parameters if function else {}
         self._keywords = [option for option in ("sfreq", *self.defaults()) if option in accepted]
@@ -194,10 +195,9 @@ class Family(Configurable):
 
     def values(self, signal: Signal) -> Tensor:
         """`(trial, channel, time)` to `(trial, site, cell)`, shared between equal families."""
-        has_state = any(t.numel() for t in chain(self.parameters(), self.buffers()))
         try:
             return signal.shared(
-                ("family", id(self) if has_state else self._settings),
+                ("family", id(self) if self.has_state else self._settings),
                 lambda: torch.cat([self._of_view(view) for view in self.views(signal)], -1),
             )
         except InputError as error:
@@ -229,6 +229,8 @@ class FittedFamily(Family):
 
     The costly part, `summarise`, needs no labels and is computed once per trial.
     """
+
+    is_fitted = False
 
     def learn(self, summaries: Tensor, labels: Tensor, n_classes: int) -> Tensor:
         """The fitted state `(fold, ...)` from summaries (fold, trial, summary) and class codes."""

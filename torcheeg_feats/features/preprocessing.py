@@ -46,6 +46,10 @@ class Step(Configurable):
         """The signal after this step."""
         raise NotImplementedError
 
+    def sources(self, channels: set[str]) -> set[str]:
+        """The channels before this step that some channels after it are made of."""
+        return channels
+
     def forward(self, x: Any) -> Tensor:
         return extract_in_chunks(
             lambda signal: self.change(signal).x,
@@ -95,12 +99,23 @@ class Bipolar(Step, name="bipolar"):
 
         return signal.mapped(("bipolar", self._plus, self._minus), derive)
 
+    def sources(self, channels: set[str]) -> set[str]:
+        n_kept = len(self.keep)
+        made = [
+            *zip(self.out_ch_names, self._plus, strict=True),
+            *zip(self.out_ch_names[n_kept:], self._minus, strict=True),
+        ]
+        return {self.ch_names[source] for name, source in made if name in channels}
+
 
 class AverageReference(Step, name="average_reference"):
     """Subtract the mean over channels."""
 
     def change(self, signal: Signal) -> Signal:
         return signal.mapped(self.name, lambda x: x - numerics.widen(x).mean(-2, keepdim=True))
+
+    def sources(self, channels: set[str]) -> set[str]:
+        return set(self.ch_names)
 
 
 class Filter(Step, name="filter"):

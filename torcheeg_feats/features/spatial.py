@@ -36,7 +36,6 @@ class CSP(FittedFamily, name="csp"):
         )
         self.weights: Tensor
         self.register_buffer("weights", torch.zeros(self._shape))
-        self.is_fitted = False
 
     def cells(self) -> list[Cell]:
         return [Cell(f"filter{i + 1}") for i in range(self._shape[1])]

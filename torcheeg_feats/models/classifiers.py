@@ -135,7 +135,7 @@ class NearestNeighbors(Classifier, name="knn"):
     neighbors: Count = 3
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
-        return KNeighborsClassifier(min(self.neighbors, len(codes)))
+        return KNeighborsClassifier(min(self.neighbors, len(codes)), algorithm="brute")
 
     def predict(self, folds: FoldStack) -> np.ndarray:
         fold_bytes = 24 * folds.train[0].numel() * folds.test.shape[1]

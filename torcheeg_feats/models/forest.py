@@ -37,7 +37,7 @@ def grow(
     cumulative = np.empty(0) if weights is None else np.cumsum(weights, dtype=float)
     shape = (n_trees, 2 * len(x))
     trees = Trees(
-        np.zeros(shape, np.int32),
+        np.full(shape, -1, np.int32),
         np.zeros(shape),
         np.zeros(shape, np.int32),
         np.zeros((*shape, codes.max() + 1), np.float32),

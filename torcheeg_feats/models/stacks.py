@@ -2,12 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
 
+from ..features import FeatureExtractor
+
 # Takes one fold's training rows, their class codes and its test rows; gives the predicted codes.
 FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Origin(NamedTuple):
+    """Where a stack's rows and columns come from, for a classifier that needs more than numbers."""
+
+    train_rows: np.ndarray
+    test_rows: np.ndarray
+    groups: np.ndarray  # (fold, training sample): what a validation split must keep whole
+    signals_of: Callable[[np.ndarray], Any]  # the preprocessed signals of some rows
+    extractor_of: Callable[[int, int], FeatureExtractor]  # of a fold's leading columns
 
 
 @dataclass(frozen=True)
@@ -20,6 +33,7 @@ class FoldStack:
     widths: Tensor  # (fold, count)
     classes: tuple[str, ...]
     seed: int
+    origin: Origin | None = None
 
     def split(self, length: int) -> Iterator["FoldStack"]:
         """Stacks of at most `length` folds."""

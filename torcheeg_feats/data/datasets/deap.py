@@ -1,6 +1,5 @@
 """DEAP's preprocessed files: one `.dat` pickle or `.mat` file per participant."""
 
-import io
 import re
 from functools import partial
 from pathlib import Path
@@ -8,16 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from .array_pickle import read_arrays
-from .files import File, readable
-from .trials import Source, SubjectData, Trials
+from ...errors import InputError, listing
+from ..array_pickle import read_arrays
+from ..files import File, one_per_name, read_matlab, readable
+from ..read_options import ReadOptions
+from ..trials import Source, SubjectData, Trials
+from .deap_ratings import RATINGS, ratings_of, read_ratings
 
 CHANNELS = (
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "
     "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 ).split()
-RATINGS = ("valence", "arousal", "dominance", "liking")
 MIDPOINTS = dict.fromkeys(RATINGS, 5.0)
 SFREQ = 128.0
 N_STORED_CHANNELS = 40
@@ -30,10 +30,7 @@ _FILE_NAME = re.compile(r"s\d{2,3}\.(dat|mat)", re.IGNORECASE)
 
 def _arrays(file: File) -> dict[str, np.ndarray]:
     if file.inner.suffix.lower() == ".mat":
-        import scipy.io
-
-        with readable("a MATLAB file"), file.open() as stream:
-            return scipy.io.loadmat(io.BytesIO(stream.read()))
+        return read_matlab(file)
     with readable("a DEAP pickle"), file.open() as stream:
         return read_arrays(stream)
 
@@ -41,7 +38,7 @@ def _arrays(file: File) -> dict[str, np.ndarray]:
 def _read(file: File, ratings: pd.DataFrame | None) -> SubjectData:
     arrays = _arrays(file)
     if not {"data", "labels"} <= set(arrays):
-        found = listing(name for name in arrays if not name.startswith("__"))
+        found = listing(arrays)
         raise InputError(f"a DEAP file holds the arrays data and labels; this one holds: {found}.")
     data, labels = arrays["data"], arrays["labels"]
     if not (
@@ -61,11 +58,7 @@ def _read(file: File, ratings: pd.DataFrame | None) -> SubjectData:
 
     table, notes = pd.DataFrame(labels.astype(float), columns=list(RATINGS)), []
     if ratings is not None:
-        if len(ratings) != len(data):
-            raise InputError(
-                f"it has {len(data)} trials, but the ratings table has {len(ratings)}."
-            )
-        table = ratings
+        table = ratings_of(ratings, file.inner.stem, "experiment_id", len(data))
     elif (labels < 1).any():
         notes.append(
             "some ratings are below 1, the mark of a copy of DEAP that stores 9 - rating in some "
@@ -87,14 +80,12 @@ def find(files: list[File]) -> list[File]:
     return [file for file in files if _FILE_NAME.fullmatch(file.inner.name)]
 
 
-def load(files: list[File]) -> Trials:
+def load(files: list[File], options: ReadOptions) -> Trials:
     """The participants among `files`. Where both forms of one exist, the `.dat` is read."""
+    options.allow("DEAP's preprocessed files", "ratings", "encoding", "decimal")
     found = find(files)
-    chosen: dict[str, File] = {}
-    for file in sorted(found, key=lambda file: file.inner.name.lower()):
-        first = chosen.setdefault(file.inner.stem.lower(), file)
-        if first is not file and first.inner.suffix.lower() == file.inner.suffix.lower():
-            raise InputError(f"both {first} and {file} exist: point at the folder of just one.")
+    chosen = one_per_name(found)
+    ratings = None if options.ratings is None else read_ratings(options.ratings, options)
     strays = [
         file.inner.name
         for file in files
@@ -103,7 +94,9 @@ def load(files: list[File]) -> Trials:
     first = next(iter(chosen.values()))
     marker = first.inner.with_name(SIMULATED_MARKER)
     return Trials(
-        tuple(Source(name, str(file), partial(_read, file, None)) for name, file in chosen.items()),
+        tuple(
+            Source(name, str(file), partial(_read, file, ratings)) for name, file in chosen.items()
+        ),
         SFREQ,
         CHANNELS,
         dataset="deap",

@@ -1,0 +1,137 @@
+"""Finding the table of samples in a text export, and parsing it."""
+
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..errors import InputError
+from . import text_tables
+from .channels import other_kind
+from .files import readable
+from .read_options import ReadOptions
+from .text_tables import LINES_SNIFFED, Lines, is_comment, is_number
+
+_OPENBCI_BOARDS = (16, 8, 4)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a file's samples begin, and what its columns are called."""
+
+    kind: str
+    first_row: int
+    names: list[str]
+    has_header: bool
+    preamble: str
+    decimal: str
+
+
+def _openbci_names(preamble: str, rows: list[list[str]]) -> list[str]:
+    """Before version 5 there is no header: an index, the channels, then sensors and times."""
+    stated = re.search(r"number of channels\s*=\s*(\d+)", preamble, re.I)
+    n_after_index = len(rows[0]) - 1
+    n_channels = (
+        int(stated[1])
+        if stated
+        else next((n for n in _OPENBCI_BOARDS if n <= n_after_index), n_after_index)
+    )
+    others = [f"Other {i}" for i in range(n_after_index - n_channels)]
+    return ["Sample Index", *(f"EXG Channel {i}" for i in range(n_channels)), *others][
+        : len(rows[0])
+    ]
+
+
+def find_layout(lines: Lines, options: ReadOptions) -> Layout:
+    """The first row of samples, and the names above it or implied by the recorder."""
+    head = {
+        i: lines.cells(i) for i in range(min(LINES_SNIFFED, len(lines.lines))) if lines.cells(i)
+    }
+    numeric = {
+        i: cells
+        for i, cells in head.items()
+        if not is_comment(lines.lines[i])
+        and 2 * sum(map(is_number, cells)) >= sum(map(bool, cells))
+    }
+    if not numeric:
+        raise InputError(
+            "found no rows of numbers. A recording has one column per channel; a manifest needs a column named file."
+        )
+    width = Counter(map(len, numeric.values())).most_common(1)[0][0]
+    filled = Counter(sum(map(bool, cells)) for cells in numeric.values()).most_common(1)[0][0]
+    first_row = next(i for i, cells in numeric.items() if 2 * sum(map(bool, cells)) > filled)
+    rows = [cells for i, cells in numeric.items() if i >= first_row and len(cells) == width]
+    above = [i for i in head if i < first_row]
+    preamble = "\n".join(lines.lines[i] for i in above)
+
+    def names_columns(i: int) -> bool:
+        cells = head[i]
+        is_metadata = (
+            any(":" in cell and not other_kind(cell) for cell in cells[:1]) or "=" in cells[0]
+        )
+        return (
+            not is_metadata
+            and sum(map(bool, cells)) >= max(filled - 1, 1 + (filled > 1))
+            and not any(map(is_number, cells[1:2]))
+        )
+
+    candidates = [i for i in above if names_columns(i)]
+    # A row of units may follow the names.
+    header = next((i for i in reversed(candidates) if len(set(head[i])) > len(head[i]) / 2), None)
+    listed = re.search(r"labels:\s*([^,;\t]+)", preamble)
+    is_openbci = "openbci" in preamble.lower() or "%obci" in preamble.lower()
+    if header is not None:
+        names = [head[header][0].lstrip("%# "), *head[header][1:]]
+    elif listed:
+        names = listed[1].split()
+    else:
+        names = (
+            _openbci_names(preamble, rows) if is_openbci else [f"ch{i + 1}" for i in range(width)]
+        )
+    lowered = [name.lower() for name in names]
+    kinds = {
+        "OpenBCI": is_openbci,
+        "Emotiv": bool(listed) or "eeg.counter" in lowered,
+        "Mind Monitor": "raw_tp9" in lowered,
+        "muselsl": lowered[:2] == ["timestamps", "tp9"],
+    }
+    decimal = text_tables.decimal_mark(
+        (cell for row in rows for cell in row), lines.delimiter, options
+    )
+    kind = next((kind for kind, is_it in kinds.items() if is_it), "text")
+    return Layout(
+        kind, first_row, names, header is not None or bool(listed) or is_openbci, preamble, decimal
+    )
+
+
+def parse_rows(lines: Lines, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+    """The rows, indexed by line number, with columns by position."""
+    delimiter, blank = lines.delimiter, f' \t"{lines.delimiter}'
+    headers = {line for line in lines.lines[: layout.first_row] if line.strip()}
+    body = {
+        number: line.strip(" ")
+        for number, line in enumerate(lines.lines[layout.first_row :], layout.first_row + 1)
+        if line.strip(blank) and line[0] not in "%#" and line not in headers
+    }
+    notes, last = [], max(body)
+    usual = min(len(lines.cells(number - 1)) for number in list(body)[-21:-1] or [last])
+    if len(lines.cells(last - 1)) < usual and layout.kind != "Mind Monitor":
+        notes.append(f"line {last} is incomplete, and is left out.")
+        del body[last]
+    widest = max(len(layout.names), 1 + max(line.count(delimiter) for line in body.values()))
+    with readable("a table"):
+        table = pd.read_csv(
+            io.StringIO("\n".join(body.values())),
+            sep=delimiter,
+            names=range(widest),
+            decimal=layout.decimal if layout.decimal != delimiter else ".",
+            skipinitialspace=True,
+            low_memory=False,
+        ).set_axis(list(body))
+    for line in table.index[table.iloc[:, len(layout.names) :].notna().any(axis=1)][:1]:
+        raise InputError(
+            f"line {line} has more values than the {len(layout.names)} columns. Correct it, or check the delimiter."
+        )
+    return table.iloc[:, : len(layout.names)], notes

@@ -1,0 +1,172 @@
+"""A fitted pipeline that classifies new recordings."""
+
+import dataclasses
+import warnings
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from .. import electrodes
+from ..data import DataWarning, Trials, load
+from ..data.trials import Source, SubjectData
+from ..errors import InputError, located
+from ..features import FeatureExtractor
+from .extraction import ExtractionJob, extract_subject, window_rows
+from .folds import vote
+from .samples import zscored
+from .workers import check_device
+
+# A trial this much longer or shorter than those in training gets a warning.
+_LENGTH_ALLOWANCE = 1.1
+
+
+@dataclass(frozen=True)
+class _Matched:
+    """Reads a subject with the model's channels in the model's order. One it never uses is made up."""
+
+    source: Source
+    positions: tuple[int, ...]
+
+    def __call__(self) -> SubjectData:
+        data = self.source.reader()
+
+        def matched(trials: Any) -> Any:
+            return None if trials is None else [trial[list(self.positions)] for trial in trials]
+
+        return dataclasses.replace(
+            data, signals=matched(data.signals), baselines=matched(data.baselines)
+        )
+
+
+@dataclass(frozen=True)
+class Model:
+    """An extractor, cut down to the chosen columns, and what was fitted behind it.
+
+    Attributes:
+        target: What it predicts.
+        classes: The class names.
+        extractor: Its features.
+        classifier: A scikit-learn classifier of class codes, or an `EEGClassifier`.
+        info: How it was made: the pipeline, its setting, the data and its cross-validated score.
+    """
+
+    target: str
+    classes: tuple[str, ...]
+    extractor: FeatureExtractor
+    classifier: Any
+    # `center` and `factor` of the scaling, and `pca_mean` and `pca_axes` if there is a PCA.
+    arrays: dict[str, np.ndarray]
+    info: dict[str, Any]
+
+    @property
+    def _is_network(self) -> bool:
+        return isinstance(self.classifier, torch.nn.Module)
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that a recording must have."""
+        return self.extractor.channels_used(
+            every_output=self._is_network and self.classifier.needs_signals
+        )
+
+    def _sources(self, trials: Trials) -> list[Source]:
+        with located(f"the model needs the channels {', '.join(self.channels)}"):
+            found = dict(
+                zip(self.channels, electrodes.indices(self.channels, trials.ch_names), strict=True)
+            )
+        filler = next(iter(found.values()))
+        positions = tuple(found.get(name, filler) for name in self.extractor.settings()["ch_names"])
+        return [dataclasses.replace(s, reader=_Matched(s, positions)) for s in trials.sources]
+
+    def _scores(
+        self, values: np.ndarray, signals: np.ndarray | None, device: str
+    ) -> tuple[np.ndarray, Any]:
+        """Each row's class code, and its probabilities if the classifier has them."""
+        values = zscored(values) if self.info["normalize_subjects"] else values
+        x = (values - self.arrays["center"]) * self.arrays["factor"]
+        if "pca_axes" in self.arrays:
+            x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
+        if self._is_network:
+            from ..models.training import Rows, probabilities
+
+            arrays = {"features": x.astype(np.float32)} | (
+                {} if signals is None else {"x": signals}
+            )
+            shares = probabilities(
+                self.classifier.to(device).eval(), Rows(arrays, np.arange(len(x)))
+            )
+            return shares.argmax(1), shares
+        if not hasattr(self.classifier, "predict_proba"):
+            return self.classifier.predict(x), None
+        shares = np.zeros((len(x), len(self.classes)))
+        shares[:, self.classifier.classes_] = self.classifier.predict_proba(x)
+        return self.classifier.predict(x), shares
+
+    def _doubt_lengths(self, seconds: tuple[float, float], where: str) -> list[str]:
+        low, high = self.info["trial_seconds"]
+        if (
+            self.info["window"]
+            or low / _LENGTH_ALLOWANCE <= seconds[0] <= seconds[1] <= high * _LENGTH_ALLOWANCE
+        ):
+            return []
+        return [
+            f"{where}: its trials last {seconds[0]:g} to {seconds[1]:g} s, but the model's lasted {low:g} to "
+            f"{high:g} s. Counts and energies grow with the length: cut trials with duration={low:g}."
+        ]
+
+    def predict(
+        self, data: Trials | str | PathLike[str], *, per_window: bool = False, device: str = "auto"
+    ) -> pd.DataFrame:
+        """One row per trial: its identifiers and labels, `predicted`, and `p_CLASS` where there are any.
+
+        Channels are matched by name. Windows vote, unless `per_window` asks for a row each.
+        """
+        trials, device = data if isinstance(data, Trials) else load(data), check_device(device)
+        if not np.isclose(trials.sfreq, self.extractor.sfreq):
+            raise InputError(
+                f"the data is sampled at {trials.sfreq:g} Hz, but the model was fitted at "
+                f"{self.extractor.sfreq:g} Hz. Read it with the option resample={self.extractor.sfreq:g}."
+            )
+        keeps_signals = self._is_network and self.classifier.needs_signals
+        tables = []
+        for source in self._sources(trials):
+            job = ExtractionJob(
+                source,
+                self.extractor,
+                self.info["dtype"],
+                keep_signals=keeps_signals,
+                is_fitted=True,
+            )
+            features, _ = extract_subject(job, device)
+            for note in (*features.notes, *self._doubt_lengths(features.seconds, source.location)):
+                warnings.warn(note, DataWarning, stacklevel=2)
+            if self.info["normalize_subjects"] and len(features.values) < 2:
+                raise InputError(
+                    f"{source.location}: this model normalises over a subject's trials, so it needs several."
+                )
+            codes, shares = self._scores(features.values.astype(float), features.signals, device)
+            table = window_rows(features, self.extractor) if per_window else features.trials
+            if not per_window:
+                codes = vote(codes[None], features.trial_of_row, len(self.classes))[0]
+                shares = (
+                    None
+                    if shares is None
+                    else pd.DataFrame(shares).groupby(features.trial_of_row).mean()
+                )
+            outcome = {"predicted": np.array(self.classes)[codes]}
+            if shares is not None:
+                outcome |= {
+                    f"p_{name}": column
+                    for name, column in zip(self.classes, np.asarray(shares).T, strict=True)
+                }
+            if clash := set(outcome) & set(table):
+                raise InputError(
+                    f"the label '{clash.pop()}' has the name of an output column: rename it."
+                )
+            tables.append(table.assign(**outcome))
+        table = pd.concat(tables, ignore_index=True)
+        return table if per_window else table.iloc[trials.order()].reset_index(drop=True)

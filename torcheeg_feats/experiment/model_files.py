@@ -1,0 +1,174 @@
+"""A model as one zip of JSON, safetensors and skops, none of which runs code when it is read."""
+
+import json
+import zipfile
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import safetensors.torch
+import torch
+from sklearn.base import BaseEstimator, is_classifier
+
+from .. import __version__, atomic
+from ..data.files import readable
+from ..errors import InputError, listing, located
+from ..features import FeatureExtractor
+from ..limits import MOST_ARRAY_BYTES, check_size
+from ..models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
+from .model import Model
+
+MODEL_FORMAT_VERSION = 1
+# Beside skops's own list: plain containers of numbers, whose indices `_check_trees` bounds.
+_TRUSTED = [
+    *(
+        f"{cls.__module__}.{cls.__name__}"
+        for cls in (MahalanobisClassifier, RidgeQDA, SmallSampleForest)
+    ),
+    "sklearn.tree._tree.Tree",
+    "numpy.dtype",
+]
+
+
+def _is_tree(feature: np.ndarray, left: np.ndarray, right: np.ndarray, n_features: int) -> bool:
+    """Whether every split names a real feature and leads to later nodes, so that no walk strays."""
+    nodes = np.arange(feature.shape[-1])
+    leads_on = (nodes < left) & (left < len(nodes)) & (nodes < right) & (right < len(nodes))
+    return bool(len(nodes) and np.all((feature < 0) | (leads_on & (feature < n_features))))
+
+
+def _check_trees(value: Any, n_features: int) -> None:
+    if isinstance(value, SmallSampleForest):
+        feature, threshold, left, shares = value.trees_
+        is_sound = feature.shape == threshold.shape == left.shape == shares.shape[:2]
+        is_sound = is_sound and _is_tree(
+            feature, left, left + 1, min(n_features, value.n_features_in_)
+        )
+    elif type(value).__name__ == "Tree":
+        is_split = value.children_left != -1
+        feature = np.where(is_split, np.where(value.feature < 0, n_features, value.feature), -1)
+        is_sound = _is_tree(feature, value.children_left, value.children_right, n_features)
+    else:
+        is_container = isinstance(value, list | tuple) or (
+            isinstance(value, np.ndarray) and value.dtype == object
+        )
+        parts = (
+            vars(value).values()
+            if isinstance(value, BaseEstimator)
+            else value
+            if is_container
+            else ()
+        )
+        for part in parts:
+            _check_trees(part, n_features)
+        return
+    if not is_sound:
+        raise InputError("refused: a decision tree in it points outside itself. Get a clean copy.")
+
+
+def _read_classifier(content: bytes) -> Any:
+    import skops.io
+
+    if strangers := sorted(set(skops.io.get_untrusted_types(data=content)) - set(_TRUSTED)):
+        raise InputError(
+            f"refused: the classifier needs {listing(strangers)}, which cannot be loaded without "
+            "trusting its code. Use one of the bundled classifiers."
+        )
+    classifier = skops.io.loads(content, trusted=_TRUSTED)
+    if not (isinstance(classifier, BaseEstimator) and is_classifier(classifier)):
+        raise InputError("it holds no classifier.")
+    return classifier
+
+
+def _tensors(module: torch.nn.Module) -> bytes:
+    return safetensors.torch.save(
+        {name: t.cpu().contiguous().clone() for name, t in module.state_dict().items()}
+    )
+
+
+def model_bytes(model: Model) -> dict[str, bytes]:
+    """The members of a model's zip."""
+    is_network = isinstance(model.classifier, torch.nn.Module)
+    description = {
+        "format_version": MODEL_FORMAT_VERSION,
+        "version": __version__,
+        "target": model.target,
+        "classes": model.classes,
+        "extractor": model.extractor.settings(),
+        "network": dict(model.classifier.hparams) if is_network else None,
+        "info": model.info,
+    }
+    members = {
+        "model.json": json.dumps(description, indent=2).encode(),
+        "extractor.safetensors": _tensors(model.extractor),
+        "arrays.safetensors": safetensors.numpy.save(
+            {k: np.ascontiguousarray(v) for k, v in model.arrays.items()}
+        ),
+    }
+    if is_network:
+        return members | {"network.safetensors": _tensors(model.classifier)}
+    import skops.io
+
+    members["classifier.skops"] = skops.io.dumps(model.classifier)
+    _read_classifier(members["classifier.skops"])  # better refused now than when it is needed
+    return members
+
+
+def write_model(path: Path, members: dict[str, bytes]) -> None:
+    """Write the members of `model_bytes` atomically."""
+    with (
+        atomic.replacing(path) as partial,
+        zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+def _model_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    found = sorted([*path.glob("models/*.zip"), *path.glob("*.zip")])
+    if len(found) != 1:
+        fix = f"Name one of: {listing(found)}." if found else "Run the study with save_model=true."
+        raise InputError(f"it holds {len(found)} models. {fix}")
+    return found[0]
+
+
+def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = None) -> Model:
+    """The model in a file that a run saved, or in a run's folder that has just one.
+
+    A network trained with an `encoder` of your own needs one of the same shape here.
+    """
+    with (
+        located(path),
+        readable("a saved model"),
+        zipfile.ZipFile(_model_file(Path(path).expanduser())) as archive,
+    ):
+        check_size(sum(member.file_size for member in archive.infolist()), MOST_ARRAY_BYTES)
+        description = json.loads(archive.read("model.json"))
+        if description["format_version"] > MODEL_FORMAT_VERSION:
+            raise InputError("it was saved by a later release: upgrade torcheeg-feats.")
+        extractor = FeatureExtractor(**description["extractor"])
+        extractor.load_state_dict(safetensors.torch.load(archive.read("extractor.safetensors")))
+        arrays = safetensors.numpy.load(archive.read("arrays.safetensors"))
+        if description["network"] is None:
+            classifier = _read_classifier(archive.read("classifier.skops"))
+            _check_trees(classifier, arrays.get("pca_axes", arrays["center"]).shape[-1])
+        else:
+            from ..models.network import EEGClassifier
+
+            classifier = EEGClassifier(
+                **description["network"] | ({} if encoder is None else {"encoder": encoder})
+            )
+            classifier.load_state_dict(safetensors.torch.load(archive.read("network.safetensors")))
+            classifier.eval()
+        return Model(
+            description["target"],
+            tuple(description["classes"]),
+            extractor,
+            classifier,
+            arrays,
+            description["info"],
+        )

@@ -1,0 +1,79 @@
+"""Fitting a target's headline pipeline on all its trials, to be saved."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..models.neural import Neural
+from ..selection.scaling import fit_pca, fit_scaler
+from .config import Config
+from .folds import candidates, rank_columns
+from .model import Model
+from .model_files import model_bytes
+from .splits import Fold, inner_folds
+from .tasks import Unit, choose_settings, evaluator_for, generator
+
+
+@dataclass(frozen=True)
+class RefitJob:
+    """A unit of all labelled trials, and what the model should remember of its run."""
+
+    unit: Unit
+    config: Config
+    info: dict[str, Any]
+
+
+def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
+    """The saved form of the model. Its grid point is chosen by inner folds of all the trials."""
+    unit, config, pipeline = job.unit, job.config, job.unit.problem.pipelines[0]
+    evaluator = evaluator_for(unit, unit.codes, config, device)
+    everything = Fold(np.arange(len(unit.trials)), np.arange(0))
+    inner = inner_folds(
+        everything,
+        evaluator.whole,
+        unit.codes,
+        config.split.inner_folds,
+        generator(config.seed, "refit"),
+    )
+    point = int(choose_settings(evaluator, [inner], (pipeline,), config.split.metric)[0, 0])
+    count, variant = divmod(point, len(pipeline.variants))
+    classifier = pipeline.variants[variant][1]
+
+    ((_, rows),) = evaluator.stacks([everything], len(pipeline.columns))
+    train, test = rows.columns(pipeline.columns)
+    scaler = fit_scaler(train, config.scale)
+    train = scaler(train)
+    ranking = rank_columns(
+        train,
+        rows,
+        candidates(train, pipeline.reducer.prune),
+        pipeline,
+        pipeline.widths[count],
+        config.seed,
+    )
+    width = min(pipeline.widths[count], int(ranking.sizes[0]))
+    kept = np.arange(width) if ranking.order is None else ranking.order[0, :width].cpu().numpy()
+    arrays = {name: values[0, 0, kept].cpu().numpy() for name, values in scaler._asdict().items()}
+    extractor = rows.fitted_extractor(0, pipeline.columns[kept], with_steps=True)
+
+    if isinstance(classifier, Neural):
+        (stack,) = evaluator.problems(train, test, rows, ranking, pipeline)
+        fitted = classifier.fit_fold(stack, 0, width)[0].cpu()
+    else:
+        x, codes = train[..., kept], rows.labels[0].cpu().numpy()
+        if pipeline.reducer.pca is not None:
+            pca = fit_pca(x, pipeline.reducer.pca)
+            pca = pca._replace(axes=pca.axes[..., : int(pca.widths[0])])
+            arrays |= {
+                "pca_mean": pca.mean[0, 0].cpu().numpy(),
+                "pca_axes": pca.axes[0].cpu().numpy(),
+            }
+            x = pca(x)
+        fitted = classifier.estimator(codes, evaluator.classes, config.seed).fit(
+            x[0].cpu().numpy(), codes
+        )
+    info = job.info | pipeline.names | {"setting": pipeline.settings()[point]}
+    return model_bytes(
+        Model(unit.problem.target, evaluator.classes, extractor, fitted, arrays, info)
+    ), False

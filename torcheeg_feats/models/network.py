@@ -1,0 +1,317 @@
+"""The Lightning module: features, normalisation, a gate, an encoder and a shallow head."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import lightning
+import torch
+import torchmetrics
+from torch import Tensor, nn
+
+from ..errors import InputError, check_choices
+from ..features import FeatureExtractor
+from ..functional import numerics
+from ..functional.signal import Signal, without_autocast
+from ..selection.gates import LEARNING_RATES, Gate, build_gate
+from .encoders import CompactEncoder, SpatialFilter
+
+CHECKPOINT_VERSION = 1
+# `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
+Batch = Mapping[str, Tensor] | Sequence[Tensor]
+
+
+def _named(batch: Batch) -> Mapping[str, Tensor]:
+    if isinstance(batch, Tensor):
+        return {"x": batch}
+    return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
+
+
+def _moments(rows: Tensor) -> Tensor:
+    """The count, sum and sum of squares of each column."""
+    rows = rows.cpu().double()
+    return torch.stack([torch.full_like(rows[0], len(rows)), rows.sum(0), rows.square().sum(0)])
+
+
+class _Standardizer(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.center = nn.Buffer(torch.zeros(width))
+        self.factor = nn.Buffer(torch.ones(width))
+
+    def fit(self, moments: Tensor) -> None:
+        mean, mean_square = moments[1] / moments[0], moments[2] / moments[0]
+        variance = mean_square - mean.square()
+        variance = variance.masked_fill(
+            variance <= 1e-13 * mean_square, 0
+        )  # constant but for rounding
+        self.center.copy_(mean)
+        self.factor.copy_(numerics.divide(torch.ones_like(mean), variance.sqrt()))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x.to(self.center.dtype) - self.center) * self.factor
+
+
+class EEGClassifier(lightning.LightningModule):
+    """Signals `(trial, channel, time)` to logits `(trial, class)`.
+
+    The handcrafted branch is spatial filter, extractor, z-score and gate. The learned branch is
+    an encoder of the signal, which gets it without channel means and at unit scale. Both are
+    calibrated on the training batches as training starts.
+
+    Args:
+        extractor: The features, and the sampling rate and channels of the encoder too.
+        classes: The class names, or their number.
+        handcrafted: False leaves the encoder alone.
+        spatial_filter: Learn a mixing of the channels before the features.
+        gate: `stochastic`, `hard_concrete` or `top_k`.
+        group_by: Share gates by `channel`, `band` or `family`.
+        k: How many gates `top_k` keeps.
+        penalty: What all gates being open costs, in units of the loss.
+        encoder: `compact`, or any module from `(trial, channel, time)` to `(trial, ...)`. Give
+            such a module again to `load_from_checkpoint`, which restores its weights.
+        encoder_features: The size of that module's output, unless it has `out_features`.
+        hidden: The width of the head's hidden layer; 0 for a linear head.
+        dropout: Before each layer of the head.
+        class_weight: `balanced`, or a weight per class.
+        learning_rate, weight_decay: Of AdamW.
+    """
+
+    def __init__(
+        self,
+        extractor: FeatureExtractor | Mapping[str, Any],
+        *,
+        classes: Sequence[str] | int,
+        handcrafted: bool = True,
+        spatial_filter: bool = False,
+        gate: str | None = None,
+        group_by: str | None = None,
+        k: int | None = None,
+        penalty: float = 1.0,
+        encoder: str | nn.Module | None = None,
+        encoder_features: int | None = None,
+        hidden: int = 0,
+        dropout: float = 0.25,
+        class_weight: str | Sequence[float] | None = None,
+        learning_rate: float = 3e-3,
+        weight_decay: float = 0.05,
+    ) -> None:
+        super().__init__()
+        self.extractor = (
+            FeatureExtractor(**extractor) if isinstance(extractor, Mapping) else extractor
+        )
+        self.classes = [
+            str(name) for name in (range(classes) if isinstance(classes, int) else classes)
+        ]
+        self.penalty, self.learning_rate, self.weight_decay = penalty, learning_rate, weight_decay
+        self.handcrafted, self._gate_kind = handcrafted, gate
+        settings, columns = self.extractor.settings(), self.extractor.columns
+        self._check(encoder, class_weight, spatial_filter)
+
+        n_channels = len(settings["ch_names"])
+        self.spatial_filter = SpatialFilter(n_channels) if spatial_filter else None
+        self.normalize = _Standardizer(len(columns) * handcrafted)
+        self.gate: Gate | None = build_gate(gate, columns, group_by=group_by, k=k) if gate else None
+        self.encoder = encoder if isinstance(encoder, nn.Module) else None
+        if encoder == "compact":
+            sfreq, names = self.extractor.families[0].sfreq, self.extractor.families[0].ch_names
+            self.encoder = CompactEncoder(len(names), sfreq=sfreq)
+        n_encoded = encoder_features or getattr(self.encoder, "out_features", 0)
+        if self.encoder is not None and not n_encoded:
+            raise InputError("give encoder_features: how many values your encoder gives per trial.")
+        self.normalize_encoded = _Standardizer(n_encoded)
+        widths = [
+            len(columns) * handcrafted + n_encoded,
+            *([hidden] if hidden else []),
+            len(self.classes),
+        ]
+        layers = [(nn.ELU(), nn.Dropout(dropout), nn.Linear(a, b)) for a, b in pairwise(widths)]
+        self.head = nn.Sequential(*[layer for block in layers for layer in block][1:])
+
+        self._balances = isinstance(class_weight, str)
+        weights = (
+            None if class_weight is None or self._balances else [float(w) for w in class_weight]
+        )
+        self.class_weights = nn.Buffer(torch.tensor(weights or [1.0] * len(self.classes)))
+        self.signal_scale = nn.Buffer(torch.ones(()))
+        self.is_calibrated = nn.Buffer(torch.tensor(False))
+        scores = torchmetrics.MetricCollection(
+            {
+                "accuracy": torchmetrics.Accuracy("multiclass", num_classes=len(self.classes)),
+                "balanced_accuracy": torchmetrics.Recall(
+                    "multiclass", num_classes=len(self.classes), average="macro"
+                ),
+                "macro_f1": torchmetrics.F1Score(
+                    "multiclass", num_classes=len(self.classes), average="macro"
+                ),
+            }
+        )
+        self.validation_scores, self.test_scores = scores.clone("val_"), scores.clone("test_")
+        # Plain values only, so that a checkpoint loads with `weights_only=True`.
+        plain = {
+            "extractor": settings, "classes": self.classes, "handcrafted": handcrafted,
+            "spatial_filter": spatial_filter, "gate": gate, "group_by": group_by, "k": k, "penalty": penalty,
+            "encoder": "given" if isinstance(encoder, nn.Module) else encoder, "encoder_features": encoder_features,
+            "hidden": hidden, "dropout": dropout, "class_weight": weights or class_weight,
+            "learning_rate": learning_rate, "weight_decay": weight_decay,
+        }  # fmt: skip
+        self.save_hyperparameters(plain, logger=False)
+
+    def _check(self, encoder: Any, class_weight: Any, spatial_filter: bool) -> None:
+        if encoder == "given":
+            raise InputError("this model had an encoder of your own: pass one again as encoder=...")
+        if isinstance(encoder, str):
+            check_choices("encoder", [encoder], ["compact"])
+        if not self.handcrafted and (encoder is None or self._gate_kind or spatial_filter):
+            raise InputError(
+                "handcrafted=False needs an encoder, and leaves no use for a gate or spatial filter."
+            )
+        if isinstance(class_weight, str):
+            check_choices("class_weight", [class_weight], ["balanced"])
+        elif class_weight is not None and len(class_weight) != len(self.classes):
+            raise InputError(
+                f"class_weight needs one weight for each of the {len(self.classes)} classes."
+            )
+        if any(step.name == "windows" for step in self.extractor.steps):
+            raise InputError(
+                "the model takes one window at a time: cut them with the data module's `window`."
+            )
+
+    @property
+    def features_are_frozen(self) -> bool:
+        """Whether the features have nothing to learn, and so can be computed once beforehand."""
+        learns = any(parameter.requires_grad for parameter in self.extractor.parameters())
+        return self.handcrafted and self.spatial_filter is None and not learns
+
+    @property
+    def needs_signals(self) -> bool:
+        """Whether batches must hold `x` even when they hold `features`."""
+        return self.encoder is not None or not self.features_are_frozen
+
+    def _features(self, x: Tensor | None, features: Tensor | None) -> Tensor:
+        if features is not None and self.features_are_frozen:
+            return features
+        if x is None:
+            raise InputError("this model needs the signals: give x.")
+        return self.extractor(x if self.spatial_filter is None else self.spatial_filter(x))
+
+    def _centered(self, x: Tensor | None) -> Tensor:
+        if x is None:
+            raise InputError("the encoder needs the signals: give x.")
+        with without_autocast(x.device):
+            return Signal(self.extractor.preprocessed(x)).centered.to(self.signal_scale.dtype)
+
+    def _encoded(self, x: Tensor | None) -> Tensor:
+        assert self.encoder is not None
+        return self.encoder(self._centered(x) / self.signal_scale).flatten(1)
+
+    def forward(self, x: Any = None, *, features: Tensor | None = None) -> Tensor:
+        """The logits of signals. `features` of them spare a frozen extractor its work."""
+        x = None if x is None else torch.as_tensor(x, device=self.device)
+        branches = []
+        if self.handcrafted:
+            normalized = self.normalize(self._features(x, features))
+            branches.append(normalized if self.gate is None else self.gate(normalized))
+        if self.encoder is not None:
+            branches.append(self.normalize_encoded(self._encoded(x)))
+        return self.head(torch.cat(branches, -1))
+
+    def _summed(
+        self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
+    ) -> Tensor:
+        """A sum over the batches of every training process."""
+        moved = ({key: value.to(self.device) for key, value in _named(b).items()} for b in batches)
+        total = torch.stack([of_batch(batch) for batch in moved]).sum(0)
+        if torch.distributed.is_available() and torch.distributed.is_initialized():
+            total = total.to(self.device)
+            torch.distributed.all_reduce(total)
+        return total
+
+    @torch.no_grad()
+    def calibrate(self, batches: Iterable[Batch]) -> None:
+        """Fit the normalisations and the class weights to training batches, which it reads several times."""
+        was_training = self.training
+        self.eval()
+        if self.handcrafted:
+            self.normalize.fit(
+                self._summed(
+                    batches, lambda b: _moments(self._features(b.get("x"), b.get("features")))
+                )
+            )
+        if self.encoder is not None:
+            n, total, _ = self._summed(
+                batches, lambda b: _moments(self._centered(b["x"]).std(-1).flatten())
+            )
+            self.signal_scale.fill_(float(total / n) or 1)
+            self.normalize_encoded.fit(
+                self._summed(batches, lambda b: _moments(self._encoded(b["x"])))
+            )
+        if self._balances:
+            sizes = self._summed(
+                batches, lambda b: b["y"].cpu().bincount(minlength=len(self.classes)).double()
+            )
+            self.class_weights.copy_(numerics.divide(sizes.mean(), sizes))
+        self.is_calibrated.fill_(True)
+        self.train(was_training)
+
+    def on_train_start(self) -> None:
+        if not self.is_calibrated:
+            self.calibrate(self.trainer.train_dataloader)  # type: ignore[arg-type]
+
+    def _logits(self, batch: Batch) -> Tensor:
+        return self(_named(batch).get("x"), features=_named(batch).get("features")).float()
+
+    def _loss(
+        self, batch: Batch, stage: str, scores: torchmetrics.MetricCollection | None = None
+    ) -> Tensor:
+        logits, y = self._logits(batch), _named(batch)["y"]
+        # Unlike cross_entropy's own weighting, this does not depend on how rows fall into batches.
+        loss = (
+            nn.functional.cross_entropy(logits, y, reduction="none") * self.class_weights[y]
+        ).mean()
+        self.log(
+            f"{stage}_loss", loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True
+        )
+        if scores is not None:
+            scores.update(logits, y)
+            self.log_dict(scores, on_step=False, on_epoch=True)
+        return loss
+
+    def training_step(self, batch: Batch) -> Tensor:
+        if self.gate is None:
+            return self._loss(batch, "train")
+        self.gate.anneal(self.global_step / max(self.trainer.estimated_stepping_batches, 1))
+        return self._loss(batch, "train") + self.penalty * self.gate.penalty()
+
+    def validation_step(self, batch: Batch) -> None:
+        self._loss(batch, "val", self.validation_scores)
+
+    def test_step(self, batch: Batch) -> None:
+        self._loss(batch, "test", self.test_scores)
+
+    def predict_step(self, batch: Batch) -> Tensor:
+        """The probability of each class."""
+        return self._logits(batch).softmax(-1)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        learned = [*self.head.parameters(), *(self.encoder.parameters() if self.encoder else [])]
+        learned += self.spatial_filter.parameters() if self.spatial_filter else []
+        groups: list[dict[str, Any]] = [{"params": learned}]
+        # Band edges and wavelet filters must not decay towards 0.
+        groups.append({"params": list(self.extractor.parameters()), "weight_decay": 0})
+        if self.gate is not None and self._gate_kind:
+            groups.append(
+                {
+                    "params": [self.gate.logits],
+                    "lr": LEARNING_RATES[self._gate_kind],
+                    "weight_decay": 0,
+                }
+            )
+        return torch.optim.AdamW(groups, lr=self.learning_rate, weight_decay=self.weight_decay)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if checkpoint.get("torcheeg_feats_format_version", 1) > CHECKPOINT_VERSION:
+            raise InputError("this checkpoint is from a later release: upgrade torcheeg-feats.")

@@ -1,0 +1,116 @@
+"""`EEGClassifier` as a classifier that a config can name."""
+
+import copy
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from torch import nn
+
+from ..errors import InputError
+from ..features import FeatureExtractor
+from ..options import Count, Overlap, Positive
+from ..selection.gate_selector import seeded
+from .classifiers import Weighted
+from .stacks import FoldStack
+
+if TYPE_CHECKING:
+    from .network import EEGClassifier
+
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class Neural(Weighted, name="neural"):
+    """A shallow network on gated features, on an encoder of the signal, or on both."""
+
+    handcrafted: bool = True
+    spatial_filter: bool = False
+    gate: Literal["stochastic", "hard_concrete", "top_k"] | None = None
+    group_by: Literal["channel", "band", "family"] | None = None
+    k: Count | None = None
+    penalty: NotNegative = 1.0
+    encoder: Literal["compact"] | nn.Module | None = None
+    encoder_features: Count | None = None
+    hidden: Annotated[int, Field(ge=0)] = 0
+    dropout: Overlap = 0.25
+    learning_rate: Positive = 3e-3
+    weight_decay: NotNegative = 0.05
+    epochs: Count = 60
+    patience: Count = 10
+    batch_size: Count = 64
+    validation_fraction: Overlap = 0.2
+    precision: Literal["32-true", "bf16-mixed"] = "32-true"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.gate == "top_k") != (self.k is not None):
+            raise InputError("k is how many gates top_k keeps: give both or neither.")
+
+    def needs_signals(self, extractor: FeatureExtractor) -> bool:
+        """Whether the stored features are not enough."""
+        return (
+            self.encoder is not None
+            or self.spatial_filter
+            or any(True for _ in extractor.parameters())
+        )
+
+    def _build(
+        self, extractor: FeatureExtractor, codes: np.ndarray, classes: tuple[str, ...]
+    ) -> "EEGClassifier":
+        from .network import EEGClassifier
+
+        weights = self.weights(codes, classes)
+        architecture = (
+            "handcrafted", "spatial_filter", "gate", "group_by", "k", "penalty", "encoder",
+            "encoder_features", "hidden", "dropout", "learning_rate", "weight_decay",
+        )  # fmt: skip
+        return EEGClassifier(
+            extractor,
+            classes=classes,
+            class_weight=weights and [weights.get(code, 1.0) for code in range(len(classes))],
+            **{name: copy.deepcopy(getattr(self, name)) for name in architecture},
+        )
+
+    def fit_fold(
+        self, folds: FoldStack, fold: int, width: int
+    ) -> "tuple[EEGClassifier, np.ndarray]":
+        """The model of one fold's leading columns, and its probabilities for the test rows."""
+        from .training import Rows, probabilities, train, validation_rows
+
+        origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
+        assert origin is not None
+        with seeded(folds.seed):
+            model = self._build(origin.extractor_of(fold, width), codes, folds.classes)
+            sides = []
+            for features, rows in [
+                (folds.train, origin.train_rows),
+                (folds.test, origin.test_rows),
+            ]:
+                arrays = (
+                    {"features": features[fold, :, :width].float().cpu()}
+                    if model.features_are_frozen
+                    else {}
+                )
+                sides.append(
+                    arrays | ({"x": origin.signals_of(rows[fold])} if model.needs_signals else {})
+                )
+            training, test = sides[0] | {"y": codes}, sides[1]
+            held = validation_rows(origin.groups[fold], codes, self.validation_fraction, folds.seed)
+            train(
+                model,
+                Rows(training, np.flatnonzero(~held)),
+                Rows(training, np.flatnonzero(held)),
+                epochs=self.epochs,
+                patience=self.patience,
+                batch_size=self.batch_size,
+                precision=self.precision,
+                device=folds.train.device,
+            )
+        n_test = folds.test.shape[1]
+        return model, probabilities(model, Rows(test, np.arange(n_test))) if n_test else np.empty(0)
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        widths = folds.widths.tolist()
+        return np.array(
+            [[self.fit_fold(folds, i, w)[1].argmax(1) for w in row] for i, row in enumerate(widths)]
+        )
