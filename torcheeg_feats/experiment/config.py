@@ -170,6 +170,7 @@ class Config(Section):
     usage: Usage = Usage()
     save_model: bool = False
     published: Published | None = None
+    compiled: bool = False
     dtype: Annotated[str, one_of("float32", "float64")] = "float32"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
 

@@ -135,10 +135,11 @@ def load_config(
 ) -> Config:
     """A checked config from a bundled name, a YAML path or a mapping.
 
-    Without data, the config's `small` overrides apply first.
+    Without data, the config's `small` overrides apply first, unless `small=null` is among these.
     """
     raw = _plain(_with_parents(source, Path()))
-    small, changes = raw.pop("small", None) or {}, parse_overrides(overrides)
+    changes = dict(parse_overrides(overrides))
+    small = changes.pop("small", raw.pop("small", None)) or {}
     name = "config" if isinstance(source, Mapping) else source
 
     def changed(pairs: list[tuple[str, Any]]) -> Config:
@@ -149,12 +150,12 @@ def load_config(
         with located(name):
             return validate(result)
 
-    config = changed(changes)
+    config = changed(list(changes.items()))
     if has_data or config.data.path is not None:
         return config
     if not isinstance(small, Mapping):
         raise InputError(f"{name}: small: should be a mapping, as in {{split.folds: 3}}.")
-    return changed([*small.items(), *changes])
+    return changed([*small.items(), *changes.items()])
 
 
 def config_text(config: Config) -> str:

@@ -49,6 +49,7 @@ def build_extractor(config: Config, trials: Trials) -> FeatureExtractor:
         sfreq=trials.sfreq,
         ch_names=trials.ch_names,
         preprocess=[*config.preprocess, *(windows if config.window else [])],
+        compiled=config.compiled,
     )
 
 

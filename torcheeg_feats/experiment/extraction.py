@@ -175,7 +175,14 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         code = [_own_code(type(family)) for family in extractor.families]
         arrays, was_cached = job.cache.get(
             "features",
-            [signals, extractor.settings(), code, job.dtype, torch.device(device).type],
+            [
+                signals,
+                extractor.settings(),
+                code,
+                job.dtype,
+                torch.device(device).type,
+                extractor.compiled,
+            ],
             lambda: _compute_rows(data, job),
         )
         kept = _preprocessed(data, extractor) if job.keep_signals else None

@@ -259,7 +259,8 @@ def run(
     if settings.normalize_subjects and (settings.save_model or parts.networks()):
         _check_normalizable(settings, extractor, parts)
     if data is None and settings.data.path is None:
-        reporter.say("No --data was given, so this is a small run on simulated data.")
+        size = "" if "small" in changes else "small "
+        reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
     reporter.note(*trials.notes)
 
     text = config_text(settings)

@@ -35,6 +35,20 @@ def _refuse_non_finite(trials: Tensor, ch_names: Sequence[str], what: str) -> No
         )
 
 
+def _chunk(
+    extract: Callable[[Signal], Tensor], x: Tensor, baseline: Tensor | None, budget: int
+) -> Tensor:
+    before = None if baseline is None else Signal(baseline)
+    return extract(Signal(x, baseline=before, memory_budget=budget))
+
+
+def _compiled_chunk(*arguments: Any) -> Tensor:
+    compiled = torch.compile(_chunk, fullgraph=True, dynamic=False)
+    # Every extractor and every shape of chunk is one more graph of this one function.
+    with torch._dynamo.config.patch(cache_size_limit=256):
+        return compiled(*arguments)
+
+
 def extract_in_chunks(
     extract: Callable[[Signal], Tensor],
     x: Any,
@@ -44,6 +58,7 @@ def extract_in_chunks(
     device: torch.device,
     workspace: Workspace,
     memory_budget: int,
+    compiled: bool = False,
 ) -> Tensor:
     """Apply `extract` to signals `(trial, channel, time)`, keeping the batch shape of `x`.
 
@@ -63,9 +78,9 @@ def extract_in_chunks(
         baseline = baseline.reshape(-1, *baseline.shape[-2:])
 
     def extract_rows(rows: slice) -> Tensor:
-        before = None if baseline is None else Signal(baseline[rows].to(device, dtype))
-        chunk = trials[rows].to(device, dtype)
-        return extract(Signal(chunk, baseline=before, memory_budget=memory_budget))
+        before = None if baseline is None else baseline[rows].to(device, dtype)
+        run = _compiled_chunk if compiled and not torch.compiler.is_compiling() else _chunk
+        return run(extract, trials[rows].to(device, dtype), before, memory_budget)
 
     def parts(length: int) -> Iterator[Tensor]:
         nonlocal memory_budget

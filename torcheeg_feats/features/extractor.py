@@ -65,6 +65,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             last, the result is `(..., window, column)`.
         keep: Give only these columns, in this order, and skip the work that the others need.
         memory_budget: Bytes of working memory, which set how many trials go through at once.
+        compiled: Run each chunk through `torch.compile(fullgraph=True)`, once per shape.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         preprocess: StepSpec | Sequence[StepSpec] = (),
         keep: Sequence[str] | None = None,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        compiled: bool = False,
     ) -> None:
         super().__init__()
         self.features = features
@@ -83,6 +85,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self.ch_names = ch_names
         self.preprocess = preprocess
         self.keep = keep
+        self.compiled = compiled
         self.memory_budget = memory_budget
         if not memory_budget >= MIB:
             raise InputError(
@@ -104,6 +107,12 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self._kept: tuple[int, ...] | None = None
         if keep is not None:
             built = self._cut_down(built, keep)
+        if compiled and any(
+            m.name == "hilbert_huang" for f in built for m in f.modules() if isinstance(m, Family)
+        ):
+            raise InputError(
+                "hilbert_huang would unroll into tens of thousands of operations: leave `compiled` off."
+            )
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         # The families run one after another, and each leaves only its shared intermediates behind.
         needs = [family.workspace() for family in built]
@@ -206,6 +215,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             if self.steps
             else self._workspace,
             memory_budget=self.memory_budget,
+            compiled=self.compiled,
         )
 
     def forward(self, x: Any, *, baseline: Any = None) -> Tensor:

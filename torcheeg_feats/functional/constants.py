@@ -2,12 +2,28 @@
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
+P = ParamSpec("P")
+T = TypeVar("T")
 Design = Callable[..., np.ndarray]
+
+
+def not_traced(function: Callable[P, T]) -> Callable[P, T]:
+    """Have `torch.compile` call a function of plain values, and keep its result as a constant.
+
+    This is `torch.compiler.assume_constant_result`, without its second of imports.
+    """
+
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        return function(*arguments, **options)
+
+    call.__dict__["_dynamo_marked_constant"] = True
+    return call
 
 
 def _build(
@@ -23,10 +39,19 @@ def _build(
 _cached = lru_cache(maxsize=256)(_build)
 
 
+@not_traced
+def _for_the_compiler(
+    design: Design, arguments: tuple[Hashable, ...], device: torch.device, dtype: torch.dtype
+) -> Tensor:
+    return _cached(design, arguments, device, dtype)
+
+
 def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
     """`design(*arguments)` on the device of `like`, and in its precision unless it is integer."""
     is_real = type(like) in (Tensor, torch.nn.Parameter)  # fake tensors must stay out of the cache
     dtype = torch.float64 if like.dtype in (torch.float64, torch.complex128) else torch.float32
+    if torch.compiler.is_compiling():
+        return _for_the_compiler(design, arguments, like.device, dtype)
     return (_cached if is_real else _build)(design, arguments, like.device, dtype)
 
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..kernels.filters import filter_both_ways
 from . import audio, numerics
 from .bands import Band, band_edges
-from .constants import constant
+from .constants import constant, not_traced
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
 
@@ -20,6 +20,7 @@ from .signal import Signal, per_channel
 Sections = tuple[tuple[float, ...], ...]
 
 
+@not_traced
 @lru_cache(maxsize=256)
 def butterworth_sections(low: float, high: float, order: int, sfreq: float) -> Sections:
     """A low-pass if the band starts at 0, a high-pass if it ends at Nyquist, else a band-pass."""
@@ -121,6 +122,7 @@ def movable_band_pass(x: Tensor, sfreq: float, edges: Tensor, order: int) -> Ten
     return filtered[..., pad : pad + x.shape[-1]]
 
 
+@not_traced
 @lru_cache(maxsize=64)
 def notch_sections(frequency: float, quality: float, sfreq: float) -> Sections:
     """The one section of `scipy.signal.iirnotch`."""

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ..kernels.frames import squared_moduli
+from .constants import not_traced
 from .execution import per_row, use_kernel
 
 LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
@@ -61,24 +62,25 @@ def widen(x: Tensor) -> Tensor:
     return x.float() if x.device.type == "mps" else x.double()
 
 
-def _is_reduced(x: Tensor, operation: str) -> bool:
+@not_traced
+def _is_reduced(operation: str, dtype: torch.dtype, device: str) -> bool:
     """Whether the backend may round float32 operands to TF32 or bfloat16."""
-    if x.dtype not in (torch.float32, torch.complex64) or x.device.type not in ("cpu", "cuda"):
+    if dtype not in (torch.float32, torch.complex64) or device not in ("cpu", "cuda"):
         return False
     backends = torch.backends
     if not hasattr(backends, "fp32_precision"):  # torch before 2.9
         if operation == "conv":
-            return x.is_cuda and backends.cudnn.allow_tf32
+            return device == "cuda" and backends.cudnn.allow_tf32
         return torch.get_float32_matmul_precision() != "highest"
     on_cuda = backends.cuda if operation == "matmul" else backends.cudnn
-    setting = getattr(on_cuda if x.is_cuda else backends.mkldnn, operation).fp32_precision
+    setting = getattr(on_cuda if device == "cuda" else backends.mkldnn, operation).fp32_precision
     return setting not in ("ieee", "none")
 
 
 def _in_full_precision(
     operation: str, compute: Callable[[Tensor, Tensor], Tensor], a: Tensor, b: Tensor
 ) -> Tensor:
-    if not _is_reduced(a, operation):
+    if not _is_reduced(operation, a.dtype, a.device.type):
         return compute(a, b)
     wide = torch.promote_types(a.dtype, torch.float64)
     return compute(a.to(wide), b.to(wide)).to(a.dtype)

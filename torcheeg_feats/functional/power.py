@@ -48,6 +48,30 @@ def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Fra
     return numerics.matmul(power, constant(_band_integrals, edges, frames, sfreq, like=power))
 
 
+@per_channel
+def _band_power(
+    signal: Signal,
+    sfreq: float,
+    bands: Edges,
+    moved_edges: Tensor | None,
+    frames: Framing,
+    kinds: Sequence[str],
+    ratio: tuple[str, str] | None,
+    relative: bool,
+    log: bool,
+) -> Tensor:
+    power = frame_power(signal, sfreq, bands if moved_edges is None else moved_edges, frames)
+    names, lows, highs = zip(*bands, strict=True)
+    if relative:
+        total = frame_power(signal, sfreq, (("all", min(lows), max(highs)),), frames)
+        power = numerics.divide(power, total.mean(-2, keepdim=True))
+    values = torch.stack([_OVER_FRAMES[kind](power) for kind in kinds], -1)
+    if ratio is not None:
+        above, below = (values[..., names.index(name), None, :] for name in ratio)
+        values = torch.cat([values, numerics.divide(above, below)], -2)
+    return numerics.log(values) if log else values
+
+
 def band_power(
     x: SignalLike,
     *,
@@ -73,29 +97,16 @@ def band_power(
     that gradients reach, takes the place of the edges in `bands`.
     """
     check_choices("kind", kinds, BAND_POWER_KINDS)
-    fixed, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
     if ratio is not None:
         check_choices("ratio band", ratio, bands)
-
-    @per_channel
-    def band_power(signal: Signal) -> Tensor:
-        power = frame_power(signal, sfreq, fixed if edges is None else edges, frames)
-        if relative:
-            whole = (("all", min(e[1] for e in fixed), max(e[2] for e in fixed)),)
-            total = frame_power(signal, sfreq, whole, frames).mean(-2, keepdim=True)
-            power = numerics.divide(power, total)
-        values = torch.stack([_OVER_FRAMES[kind](power) for kind in kinds], -1)
-        if ratio is not None:
-            above, below = (values[..., list(bands).index(name), None, :] for name in ratio)
-            values = torch.cat([values, numerics.divide(above, below)], -2)
-        return numerics.log(values) if log else values
-
-    values = band_power(x)
+    fixed, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
+    settings = sfreq, fixed, edges, frames, kinds, ratio, relative, log
+    values = _band_power(x, *settings)
     if baseline is None:
         return values
     if not isinstance(baseline, Signal):
         baseline = as_float_tensor(baseline).to(values)
-    before = band_power(baseline)
+    before = _band_power(baseline, *settings)
     if before.shape != values.shape:
         raise InputError("the baseline must have the signal's shape in every axis but time.")
     return values - before

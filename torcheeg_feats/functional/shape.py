@@ -9,7 +9,7 @@ from torch import Tensor
 from ..errors import InputError, check_choices
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
-from .constants import constant
+from .constants import constant, not_traced
 from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .smoothing import soft_step
 from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
@@ -35,6 +35,7 @@ def _decrease_weights(n_bins: int) -> np.ndarray:
     return np.concatenate([[-weights.sum()], weights])
 
 
+@not_traced
 def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[slice]:
     band_membership(edges, n_fft, sfreq)  # refuses a band without a bin
     return [

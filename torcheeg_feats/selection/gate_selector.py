@@ -17,7 +17,7 @@ from .relieff import ReliefF
 from .scaling import fit_scaler
 
 WARM_STARTS = {"mrmr": MRMR, "relieff": ReliefF, "cohen": EffectSize}
-_BATCH_SIZE = 256
+_BATCH_SIZE = 128
 
 
 @contextmanager
@@ -54,8 +54,8 @@ class GateSelector(Selector):
         group_by: str | None = None,
         columns: pd.DataFrame | None = None,
         hidden: int = 32,
-        penalty: float = 0.01,
-        steps: int = 500,
+        penalty: float = 0.02,
+        steps: int = 400,
         warm_start: str | None = None,
         random_state: int = 0,
         device: str = "cpu",
@@ -90,7 +90,8 @@ class GateSelector(Selector):
             self.gate, columns, group_by=self.group_by, k=math.ceil(k * n_groups / n_columns)
         )
 
-    def _train(self, gate: Gate, x: Tensor, labels: Tensor, n_classes: int) -> None:
+    def _train(self, gate: Gate, x: Tensor, labels: Tensor, n_classes: int) -> Tensor:
+        """Train, and give each column's mean gate parameter: the longer it stays open, the higher."""
         layers = [nn.Linear(x.shape[1], self.hidden or n_classes)]
         network = nn.Sequential(
             *layers, *([nn.ReLU(), nn.Linear(self.hidden, n_classes)] if self.hidden else [])
@@ -102,6 +103,7 @@ class GateSelector(Selector):
                 {"params": network.parameters(), "lr": 0.01, "weight_decay": 0.01},
             ]
         )
+        total = x.new_zeros(x.shape[1])
         for step in range(self.steps):
             gate.anneal(step / self.steps)
             rows = torch.randperm(len(x), device=x.device)[:_BATCH_SIZE]
@@ -111,6 +113,8 @@ class GateSelector(Selector):
             optimizer.zero_grad()
             (loss + price * gate.penalty()).backward()
             optimizer.step()
+            total += gate.column_logits()
+        return total / self.steps
 
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         x = (fit_scaler(x, "zscore")(x) * allowed.unsqueeze(1)).float()
@@ -124,7 +128,6 @@ class GateSelector(Selector):
                 gate = self._new_gate(x.shape[2], k).to(x.device)
                 if starts is not None:
                     gate.warm_start(starts[fold])
-                self._train(gate, x[fold], labels[fold], n_classes)
-            scores.append(gate.column_logits())
+                scores.append(self._train(gate, x[fold], labels[fold], n_classes))
         ranked = torch.stack(scores).masked_fill(~allowed, -torch.inf).gather(1, by_effect)
         return by_effect.gather(1, ranked.argsort(dim=1, descending=True, stable=True)[:, :k])

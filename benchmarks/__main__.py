@@ -1,0 +1,70 @@
+"""python -m benchmarks [SECTION ...] [--device cuda] [--only NAME ...] [--out DIR]"""
+
+import argparse
+import platform
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+import torch
+
+from torcheeg_feats.experiment.workers import check_device
+
+from . import chart, eegmat, families, liu, readiness, recovery, selection, studies
+from .harness import markdown
+
+SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
+    "families": lambda given: families.measure(given.device, given.only),
+    "selectors": lambda given: selection.measure(given.device),
+    "liu": lambda given: liu.measure(given.device),
+    "dispatch": lambda _: readiness.measure_dispatch(),
+    "gradients": lambda given: readiness.measure_gradients(given.device),
+    "latency": lambda given: readiness.measure_latency(given.device),
+}
+SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
+    "compiled": lambda given: readiness.measure_compiled(given.device),
+    "large": lambda _: selection.measure_large(),
+    "recovery": lambda _: recovery.measure(),
+    "scaling": lambda _: studies.measure_scaling(),
+    "studies": lambda given: studies.measure(given.only),
+    "eegmat-selectors": lambda given: eegmat.measure_selectors(given.eegmat),
+    "eegmat-models": lambda given: eegmat.measure_models(given.eegmat),
+}
+
+
+def main() -> None:
+    """Print each section's table as Markdown."""
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Run it on an idle machine."
+    )
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        help=f"default: {', '.join(SECTIONS)}; also {', '.join(SLOW_SECTIONS)}",
+    )
+    parser.add_argument("--device", default="auto", type=check_device)
+    parser.add_argument("--only", nargs="+", default=(), help="some families or studies")
+    parser.add_argument("--eegmat", type=Path, help="the eegmat recordings")
+    parser.add_argument("--out", type=Path, help="a folder for the tables as CSV, and the chart")
+    given, known = parser.parse_args(), SECTIONS | SLOW_SECTIONS
+    for name in given.sections:
+        if name not in known:
+            parser.error(f"unknown section {name}: choose from {', '.join(known)}")
+        if name.startswith("eegmat") and given.eegmat is None:
+            parser.error(f"{name} needs --eegmat PATH")
+    where = torch.cuda.get_device_name() if given.device.startswith("cuda") else platform.machine()
+    print(
+        f"torch {torch.__version__} on {given.device} ({where}), {torch.get_num_threads()} threads"
+    )
+    for name in given.sections or SECTIONS:
+        table = known[name](given)
+        print(f"\n## {name}\n\n{markdown(table)}", flush=True)
+        if given.out is not None:
+            given.out.mkdir(parents=True, exist_ok=True)
+            table.to_csv(given.out / f"{name}.csv", index=False)
+            if name == "families":
+                chart.draw(table, given.out / "speed.png")
+
+
+if __name__ == "__main__":
+    main()

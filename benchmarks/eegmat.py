@@ -1,0 +1,72 @@
+"""Comparisons on real EEG, with subjects held out. The settings were fixed before any score was seen."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from torcheeg_feats import run
+from torcheeg_feats.experiment.statistics import interval
+
+SEEDS = (0, 1, 2)
+_BY_SUBJECT = {"split.scheme": "leave_one_subject_out", "split.inner_folds": 5}
+_METHODS = {
+    "feature_sets": {"all": {"exclude": "log_power.*"}, "log_power": "log_power.*"},
+    "selectors": {"none": {}, "mrmr": {"method": "mrmr", "k": [10, 30, 100]}},
+    "classifiers.logistic": {"model": "logistic"},
+    "comparisons": [
+        {"features": ["log_power"], "selectors": ["none"], "classifiers": ["logistic"]},
+        {"features": ["all"], "selectors": ["mrmr"], "classifiers": ["logistic"]},
+        {"features": ["all"], "selectors": ["none"], "classifiers": ["gated", "encoder", "hybrid"]},
+    ],
+}
+
+
+def _with_interval(by_subject: pd.Series) -> dict[str, str]:
+    low, high = interval(by_subject.to_numpy(), np.ones(len(by_subject)), 2 * len(by_subject))
+    return {
+        "accuracy, %": f"{100 * by_subject.mean():.1f}",
+        "95 % interval": f"{100 * low:.0f} to {100 * high:.0f}",
+    }
+
+
+def measure_selectors(path: Path) -> pd.DataFrame:
+    """`jenke2014`, leaving one subject out."""
+    with tempfile.TemporaryDirectory() as folder:
+        finished = run("jenke2014", data=path, out=folder, overrides=_BY_SUBJECT)
+        summary, subjects = (
+            finished.summary.set_index(["selector", "tuning"]),
+            finished.table("subjects"),
+        )
+    return pd.DataFrame(
+        {"selector": name}
+        | _with_interval(rows["accuracy"])
+        | {"on test, %": f"{100 * summary['accuracy'][name, 'on_test']:.1f}"}
+        for name, rows in subjects.query("tuning == 'nested'").groupby("selector", sort=False)
+    )
+
+
+def measure_models(path: Path) -> pd.DataFrame:
+    """`hybrid` and its parts beside two classical pipelines. Each seed deals the six folds anew."""
+    from torcheeg_feats.experiment.config_files import load_config
+
+    log_power = {"band_power": {"log": True, "overlap": 0.5, "label": "log_power"}}
+    overrides = _METHODS | {"features": [*load_config("hybrid").features, log_power]}
+    tables = []
+    for seed in SEEDS:
+        with tempfile.TemporaryDirectory() as folder:
+            finished = run("hybrid", data=path, out=folder, overrides=overrides | {"seed": seed})
+            tables.append(finished.table("subjects").query("tuning != 'on_test'").assign(seed=seed))
+    return pd.DataFrame(
+        {"pipeline": ", ".join(names)}
+        | _with_interval(rows.groupby("subject")["accuracy"].mean())
+        | {
+            "by seed, %": ", ".join(
+                f"{100 * a:.1f}" for a in rows.groupby("seed")["accuracy"].mean()
+            )
+        }
+        for names, rows in pd.concat(tables).groupby(
+            ["features", "selector", "classifier"], sort=False
+        )
+    )
