@@ -8,12 +8,13 @@ demo: $(VENV)/.installed
 	$(BIN)/torcheeg-feats run demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
@@ -30,4 +31,6 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e ".[dev]"
+	@# Two more peers, of which only single modules are used.
+	$(BIN)/python -m pip install --no-deps torcheeg eegdash
 	touch $@ $(VENV)/.installed

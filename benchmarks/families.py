@@ -67,28 +67,68 @@ def works() -> list[Work]:
     welch = {"sf": SFREQ, "method": "welch", "nperseg": 128}
     return [
         Work("statistics", "statistics", {"NumPy": peers.statistics}),
-        Work("hjorth", "hjorth", {
-            "antropy": lambda x: np.stack(antropy("hjorth_params", x), -1),
-            "eegdash": lambda x: np.stack([eegdash("signal").signal_hjorth_mobility(x), eegdash("signal").signal_hjorth_complexity(x)], -1),
-        }),
+        Work(
+            "hjorth",
+            "hjorth",
+            {
+                "antropy": lambda x: np.stack(antropy("hjorth_params", x), -1),
+                "eegdash": lambda x: np.stack(
+                    [
+                        eegdash("signal").signal_hjorth_mobility(x),
+                        eegdash("signal").signal_hjorth_complexity(x),
+                    ],
+                    -1,
+                ),
+            },
+        ),
         Work("nsi", "nsi", {"NumPy": peers.nsi}),
-        Work("higuchi", "higuchi", {
-            "antropy": each_signal(partial(antropy, "higuchi_fd")),
-            "eegdash": lambda x: eegdash("dimensionality").dimensionality_higuchi_fractal_dim(x),
-        }),
+        Work(
+            "higuchi",
+            "higuchi",
+            {
+                "antropy": each_signal(partial(antropy, "higuchi_fd")),
+                "eegdash": lambda x: eegdash("dimensionality").dimensionality_higuchi_fractal_dim(
+                    x
+                ),
+            },
+        ),
         Work("hoc", "hoc", {"NumPy": peers.hoc}),
-        Work("band_power", "band_power", {"scipy.signal.welch": peers.welch_power, "MNE": peers.mne_power}),
+        Work(
+            "band_power",
+            "band_power",
+            {"scipy.signal.welch": peers.welch_power, "MNE": peers.mne_power},
+        ),
         Work("dwt", "dwt", {"PyWavelets": peers.pywt_dwt, "ptwt": peers.ptwt_dwt}),
         _cross_spectral("coherence", "coh", **{"scipy.signal.coherence": peers.scipy_coherence}),
         Work("pearson", "pearson", {"NumPy": peers.pearson}),
-        Work("mutual_information", "mutual_information", {"histogram2d, scikit-learn": peers.mutual_information}),
-        Work("asymmetry", "asymmetry", {"SciPy": lambda x: peers.asymmetry(peers.welch_power(x), PAIRS)}),
-        Work("asymmetry_dynamics", "asymmetry_dynamics", {"SciPy": partial(peers.asymmetry_dynamics, pairs=PAIRS)}),
-        Work("bispectrum", "bispectrum", {"PyBispectra": peers.pybispectra_sum},
-             part=lambda values: values.reshape(len(values), -1, 16, 4)[..., 0].sum(-1)),
+        Work(
+            "mutual_information",
+            "mutual_information",
+            {"histogram2d, scikit-learn": peers.mutual_information},
+        ),
+        Work(
+            "asymmetry",
+            "asymmetry",
+            {"SciPy": lambda x: peers.asymmetry(peers.welch_power(x), PAIRS)},
+        ),
+        Work(
+            "asymmetry_dynamics",
+            "asymmetry_dynamics",
+            {"SciPy": partial(peers.asymmetry_dynamics, pairs=PAIRS)},
+        ),
+        Work(
+            "bispectrum",
+            "bispectrum",
+            {"PyBispectra": peers.pybispectra_sum},
+            part=lambda values: values.reshape(len(values), -1, 16, 4)[..., 0].sum(-1),
+        ),
         Work("emd", lambda x: functional.emd(x).modes, {"PyEMD": each_signal(peers.pyemd_modes)}),
         Work("hilbert_huang", "hilbert_huang", {"PyEMD, SciPy": each_signal(peers.pyemd_spectrum)}),
-        Work("differential_entropy", {"differential_entropy": {"method": "filter"}}, {"TorchEEG": peers.torcheeg_entropy}),
+        Work(
+            "differential_entropy",
+            {"differential_entropy": {"method": "filter"}},
+            {"TorchEEG": peers.torcheeg_entropy},
+        ),
         Work("spectral_shape", "spectral_shape", {"SciPy": peers.spectral_shape}, tolerance=1e-3),
         Work("lpc", "lpc", {"statsmodels": peers.lpc}),
         Work("autocorrelation", "autocorrelation", {"SciPy": peers.autocorrelation}),
@@ -97,32 +137,68 @@ def works() -> list[Work]:
         _cross_spectral("plv", "plv"),
         _cross_spectral("wpli", "wpli"),
         _cross_spectral("imaginary_coherence", "imcoh"),
-        Work("spectral_entropy", {"spectral_entropy": {"taper": "hann"}}, {
-            "antropy": lambda x: antropy("spectral_entropy", x, **welch) * NATS_PER_BIT,
-        }),
-        Work("permutation_entropy", "permutation_entropy", {
-            "antropy": lambda x: antropy("perm_entropy", _rows(x)) * NATS_PER_BIT,
-        }),
-        Work("svd_entropy", "svd_entropy", {
-            "antropy": lambda x: each_signal(partial(antropy, "svd_entropy"))(_centered(x)) * NATS_PER_BIT,
-            "eegdash": lambda x: eegdash("complexity").complexity_svd_entropy(_centered(x), m=3),
-        }),
-        Work("sample_entropy", "sample_entropy", {
-            "antropy": each_signal(partial(antropy, "sample_entropy")),
-        }),
+        Work(
+            "spectral_entropy",
+            {"spectral_entropy": {"taper": "hann"}},
+            {
+                "antropy": lambda x: antropy("spectral_entropy", x, **welch) * NATS_PER_BIT,
+            },
+        ),
+        Work(
+            "permutation_entropy",
+            "permutation_entropy",
+            {
+                "antropy": lambda x: antropy("perm_entropy", _rows(x)) * NATS_PER_BIT,
+            },
+        ),
+        Work(
+            "svd_entropy",
+            "svd_entropy",
+            {
+                "antropy": lambda x: (
+                    each_signal(partial(antropy, "svd_entropy"))(_centered(x)) * NATS_PER_BIT
+                ),
+                "eegdash": lambda x: eegdash("complexity").complexity_svd_entropy(
+                    _centered(x), m=3
+                ),
+            },
+        ),
+        Work(
+            "sample_entropy",
+            "sample_entropy",
+            {
+                "antropy": each_signal(partial(antropy, "sample_entropy")),
+            },
+        ),
         Work("petrosian", "petrosian", {"antropy": partial(antropy, "petrosian_fd")}),
-        Work("katz", "katz", {
-            "antropy": partial(antropy, "katz_fd"),
-            "mne-features": each_trial(partial(mne_features, "compute_katz_fd")),
-        }),
-        Work("sevcik", "sevcik", {"NeuroKit2": each_signal(lambda s: _call("neurokit2", "fractal_sevcik", s)[0])}),
+        Work(
+            "katz",
+            "katz",
+            {
+                "antropy": partial(antropy, "katz_fd"),
+                "mne-features": each_trial(partial(mne_features, "compute_katz_fd")),
+            },
+        ),
+        Work(
+            "sevcik",
+            "sevcik",
+            {"NeuroKit2": each_signal(lambda s: _call("neurokit2", "fractal_sevcik", s)[0])},
+        ),
         Work("dfa", "dfa", {"antropy": each_signal(partial(antropy, "detrended_fluctuation"))}),
-        Work("line_length", "line_length", {
-            "mne-features": each_trial(partial(mne_features, "compute_line_length")),
-            "eegdash": lambda x: eegdash("signal").signal_line_length(x),
-        }),
-        Work("butterworth", partial(functional.butterworth, sfreq=SFREQ, band=(8, 30), order=10), {"SciPy": peers.butterworth}),
-    ]  # fmt: skip
+        Work(
+            "line_length",
+            "line_length",
+            {
+                "mne-features": each_trial(partial(mne_features, "compute_line_length")),
+                "eegdash": lambda x: eegdash("signal").signal_line_length(x),
+            },
+        ),
+        Work(
+            "butterworth",
+            partial(functional.butterworth, sfreq=SFREQ, band=(8, 30), order=10),
+            {"SciPy": peers.butterworth},
+        ),
+    ]
 
 
 def ours(family: Any) -> Callable[[torch.Tensor], torch.Tensor]:

@@ -99,18 +99,40 @@ def measure(device: str) -> pd.DataFrame:
     small = table[1:, :30]
     return pd.DataFrame(
         [
-            _row("mRMR, 39 x 2,944, k = 200", "fast-select", per_fold, lambda: one.fit(table[1:], y[1:]), device, agreement),
-            _row("mRMR, 40 folds", "fast-select", per_fold * N_TRIALS, lambda: one.rank(x, labels, 2, allowed, 200), device, "as above"),
             _row(
-                "ReliefF, 40 folds", "fast-select", seconds(lambda: [their_relieff(fold) for fold in range(N_TRIALS)]),
-                lambda: ReliefF().rank(x, labels, 2, allowed, 200), device, f"weights within {error:.0e}",
+                "mRMR, 39 x 2,944, k = 200",
+                "fast-select",
+                per_fold,
+                lambda: one.fit(table[1:], y[1:]),
+                device,
+                agreement,
             ),
             _row(
-                "Forest, 1,000 trees on 39 x 30", "scikit-learn", seconds(lambda: RandomForestClassifier(1000).fit(small, y[1:]), budget=4),
-                lambda: SmallSampleForest(1000).fit(small, y[1:]), "cpu", "tested over 24 problems",
+                "mRMR, 40 folds",
+                "fast-select",
+                per_fold * N_TRIALS,
+                lambda: one.rank(x, labels, 2, allowed, 200),
+                device,
+                "as above",
+            ),
+            _row(
+                "ReliefF, 40 folds",
+                "fast-select",
+                seconds(lambda: [their_relieff(fold) for fold in range(N_TRIALS)]),
+                lambda: ReliefF().rank(x, labels, 2, allowed, 200),
+                device,
+                f"weights within {error:.0e}",
+            ),
+            _row(
+                "Forest, 1,000 trees on 39 x 30",
+                "scikit-learn",
+                seconds(lambda: RandomForestClassifier(1000).fit(small, y[1:]), budget=4),
+                lambda: SmallSampleForest(1000).fit(small, y[1:]),
+                "cpu",
+                "tested over 24 problems",
             ),
         ]
-    )  # fmt: skip
+    )
 
 
 _LARGE = """
@@ -118,8 +140,10 @@ import resource, sys, time, numpy as np
 from torcheeg_feats import selection as s
 n, d, name = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
 selector = {
-    "mRMR": s.MRMR(200), "ReliefF": s.ReliefF(200, max_samples=1000), "Cohen": s.EffectSize(200),
-    "Wilks": s.EffectSize(200, measure="wilks"), "Roy": s.EffectSize(200, measure="roy"), "pruning": s.CorrelationPruner(),
+    "mRMR": s.MRMR(200), "ReliefF": s.ReliefF(200, max_samples=1000),
+    "Cohen": s.EffectSize(200),
+    "Wilks": s.EffectSize(200, measure="wilks"), "Roy": s.EffectSize(200, measure="roy"),
+    "pruning": s.CorrelationPruner(),
 }[name]
 x, y = np.random.default_rng(0).standard_normal((n, d), np.float32), np.arange(n) % 5
 start = time.perf_counter()

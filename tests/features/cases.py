@@ -16,7 +16,7 @@ class Case:
 
 
 LOG_OF_ZERO = -87.33654475
-EVERY_STATISTIC = "power mean std diff1 diff1_norm diff2 diff2_norm min max variance median skewness kurtosis diff1_max diff2_max".split()  # noqa: E501
+EVERY_STATISTIC = "power mean std diff1 diff1_norm diff2 diff2_norm min max variance median skewness kurtosis diff1_max diff2_max".split()
 EVERY_DWT_KIND = ["energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree"]
 OVER_FRAMES = ["mean", "min", "max", "variance"]
 

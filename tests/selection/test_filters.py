@@ -60,7 +60,11 @@ def test_mrmr_equals_the_reference_on_both_paths(problem, criterion, whole_numbe
 @given(problems())
 def test_relieff_and_cohen_equal_the_reference(problem):
     x, y = problem
-    np.testing.assert_allclose(ReliefF().fit(x, y).scores_, reference.relieff(x, y), atol=1e-12)
+    for path in (nullcontext, functional.tensor_path):
+        with path():
+            np.testing.assert_allclose(
+                ReliefF().fit(x, y).scores_, reference.relieff(x, y), atol=1e-12
+            )
     np.testing.assert_allclose(EffectSize().fit(x, y).scores_, reference.cohen_f2(x, y), atol=1e-12)
 
 

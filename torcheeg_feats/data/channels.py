@@ -14,10 +14,12 @@ _NOT_EEG = {
     "EMG": r"emg|chin",
     "marker": r"status|trig|^sti\b|^sti\d|stim|mark|event|annot|label|class|^elements$|target|condition",
     "time": r"time|date|^t$|^t[ _(\[]|^sec|^ms$",
-    "counter": r"count|index|^idx$|sample|packet|package|^seq|^id$|^n$|^no\.?$|^nr$|^#$|^row|^frame|^epoch|^unnamed",
+    "counter": r"count|index|^idx$|sample|packet|package|^seq|"
+    r"^id$|^n$|^no\.?$|^nr$|^#$|^row|^frame|^epoch|^unnamed",
     "quality": r"quality|^[ce]q[\W_]|_cq|^hsi|imped|interpol|batt|valid|headband|rssi|^ok$",
     "motion": r"^acc|gyro|^mot\b|^mag",
-    "other sensor": r"aux|^exg ?\d+$|^erg|gsr|^eda|resp|temp|plet|ppg|spo2|pulse|heart|analog|digital|^other|not used|photic",
+    "other sensor": r"aux|^exg ?\d+$|^erg|gsr|^eda|resp|temp|"
+    r"plet|ppg|spo2|pulse|heart|analog|digital|^other|not used|photic",
 }
 _REFERENCE = re.compile(
     r"(eeg )?([am][12]([ _-]+([am][12]|ref|le))?|ref|gnd|cms|drl)", re.IGNORECASE
@@ -59,13 +61,15 @@ def choose(names: Sequence[str], known_others: Mapping[int, str], options: ReadO
         positions = electrodes.indices(options.channels, names)
     if not positions:
         raise InputError(
-            f"found no EEG among {listing(names, most=12)}. Name the channels to read: channels=[...]."
+            f"found no EEG among {listing(names, most=12)}. Name the channels to read: "
+            "channels=[...]."
         )
     chosen = [names[i].strip() for i in positions]
     standard = [electrodes.canonical(name) for name in chosen]
     if options.ch_names is not None and len(options.ch_names) != len(chosen):
         raise InputError(
-            f"ch_names must give a name for each of the {len(chosen)} channels {listing(chosen, most=12)}."
+            f"ch_names must give a name for each of the {len(chosen)} channels "
+            f"{listing(chosen, most=12)}."
         )
     return Choice(
         positions,

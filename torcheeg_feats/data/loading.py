@@ -53,7 +53,8 @@ def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trial
     )
     if len(trials.sources) < len(recordings):
         raise InputError(
-            "it holds recordings of one name in several formats. List the ones to read in a manifest.csv."
+            "it holds recordings of one name in several formats. List the ones to read in a "
+            "manifest.csv."
         )
     note = "each file is read as a subject of its own. A manifest.csv can give subjects, sessions and labels."
     return dataclasses.replace(trials, notes=(*trials.notes, *[note] * (len(recordings) > 1)))
@@ -83,7 +84,8 @@ def _load_path(path: Path, options: ReadOptions) -> Trials:
         return _load_folder(path, files, options)
     if suffix == ".zip":
         raise InputError(
-            "only DEAP's preprocessed files, SEED and DREAMER are read inside a zip. Unpack it first."
+            "only DEAP's preprocessed files, SEED and DREAMER are read inside a zip. Unpack it "
+            "first."
         )
     if not (is_text(path) or mne_files.kind_of(path)):
         raise InputError(f"its format is unknown. Give {FORMATS}.")
@@ -121,6 +123,7 @@ def load(source: str | PathLike[str] | Any, **options: Any) -> Trials:
     objects = list(source) if isinstance(source, list | tuple) else [source]
     if not objects or not all(map(mne_files.is_mne, objects)):
         raise InputError(
-            f"load takes a path or MNE objects, not {type(source).__name__}. For an array, use Trials.from_arrays."
+            f"load takes a path or MNE objects, not {type(source).__name__}. For an array, use "
+            "Trials.from_arrays."
         )
     return load_recordings({str(i): each for i, each in enumerate(objects, 1)}, settings)

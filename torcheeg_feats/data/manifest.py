@@ -44,7 +44,8 @@ def _check_one_spelling(cells: pd.Series) -> None:
         first = spellings.setdefault(" ".join(cell.lower().split()), cell)
         if first != cell:
             raise InputError(
-                f"line {line}: the {cells.name} '{cell}' is also spelled '{first}'. Spell it one way."
+                f"line {line}: the {cells.name} '{cell}' is also spelled '{first}'. Spell it one "
+                "way."
             )
 
 
@@ -122,7 +123,8 @@ def _file_trials(recording: Recording, rows: pd.DataFrame, options: ReadOptions)
     if options.events is not None or options.duration is not None or options.offset is not None:
         if rows[_SPAN].notna().any(axis=None):
             raise InputError(
-                "the manifest's start and duration cut it already: drop the options events, offset and duration."
+                "the manifest's start and duration cut it already: drop the options events, "
+                "offset and duration."
             )
         data = trials_of(recording, options)
         # Pieces of one labelled recording are no independent trials; as a block they stay together.

@@ -59,7 +59,8 @@ def _check_whole(path: Path) -> None:
     n_held = (path.stat().st_size - 256 * (n_signals + 1)) // record_bytes
     if n_held < n_records:
         raise InputError(
-            f"it is truncated: it holds {n_held} of its {n_records} data records. Copy or download it again."
+            f"it is truncated: it holds {n_held} of its {n_records} data records. Copy or "
+            "download it again."
         )
 
 

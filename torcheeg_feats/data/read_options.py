@@ -47,7 +47,8 @@ class ReadOptions:
         for field in dataclasses.fields(self):
             if getattr(self, field.name) is not None and field.name not in usable:
                 raise InputError(
-                    f"the option '{field.name}' does not apply to {what}, whose options are: {listing(usable)}."
+                    f"the option '{field.name}' does not apply to {what}, whose options are: "
+                    f"{listing(usable)}."
                 )
 
 

@@ -80,7 +80,8 @@ def _wanted(events: list[Event], wanted: Sequence[str]) -> list[Event]:
     """The events asked for, each under the name it was asked by."""
     if not events:
         raise InputError(
-            "it has no markers or annotations. Leave out `events`; duration=SECONDS cuts fixed windows."
+            "it has no markers or annotations. Leave out `events`; duration=SECONDS cuts fixed "
+            "windows."
         )
     if list(wanted) == ["all"]:
         return events
@@ -104,7 +105,8 @@ def cut(
                 n / recording.sfreq for n in (start - n_before, stop, recording.n_times)
             )
             raise InputError(
-                f"{first:g} to {last:g} s does not lie within the recording's {end:g} s. Check the start and duration."
+                f"{first:g} to {last:g} s does not lie within the recording's {end:g} s. Check "
+                "the start and duration."
             )
     notes = list(recording.notes)
     broken = [
@@ -136,7 +138,7 @@ def _event_spans(
     )
     spans, names, lost = [], [], []
     for event in events:
-        following = onsets[min(np.searchsorted(onsets, event.start, "right"), len(onsets) - 1)]
+        following = onsets[min(int(np.searchsorted(onsets, event.start, "right")), len(onsets) - 1)]
         stop = event.start + event.length if event.length else int(following)
         if options.duration is not None:
             stop = event.start + shift + round(options.duration * recording.sfreq)
@@ -168,7 +170,8 @@ def overlap_notes(spans: Sequence[tuple[int, int]]) -> list[str]:
     n = sum(later[0] < earlier[1] for earlier, later in pairwise(sorted(spans)))
     return (
         [
-            f"{n} trials overlap the one before, which leaks between folds unless the split is by subject."
+            f"{n} trials overlap the one before, which leaks between folds unless the split is by "
+            "subject."
         ]
         if n
         else []

@@ -17,7 +17,10 @@ from .recording import Recording, describe_events, trials_of
 from .text_exports import open_export
 from .trials import Source, SubjectData, Trials, by_subject
 
-FORMATS = "EDF, BDF, BrainVision (.vhdr), EEGLAB (.set), FIF, CSV, TSV, TXT, .npz, or DEAP's, SEED's or DREAMER's files"
+FORMATS = (
+    "EDF, BDF, BrainVision (.vhdr), EEGLAB (.set), FIF, CSV, TSV, TXT, .npz, "
+    "or DEAP's, SEED's or DREAMER's files"
+)
 
 
 def is_text(path: Path) -> bool:
@@ -68,11 +71,13 @@ class Montage:
         """One recording's trials, with their channels matched by name."""
         if sfreq != self.sfreq and not self.may_resample:
             raise InputError(
-                f"it is sampled at {sfreq:g} Hz, but the first recording at {self.sfreq:g} Hz. Give one rate for all: resample=HZ."
+                f"it is sampled at {sfreq:g} Hz, but the first recording at {self.sfreq:g} Hz. "
+                "Give one rate for all: resample=HZ."
             )
         if ch_names != self.ch_names:
             with located(
-                "it lacks a channel of the first recording; choose those that all have with channels=[...]"
+                "it lacks a channel of the first recording; choose those that all have with "
+                "channels=[...]"
             ):
                 picks = electrodes.indices(self.ch_names, ch_names)
             extra = [name for i, name in enumerate(ch_names) if i not in picks]
@@ -129,7 +134,7 @@ def _read(source: Any, options: ReadOptions, montage: Montage, rows: Any = None)
 def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
     """One subject per file or MNE object. Epochs whose metadata has a `subject` hold several."""
     name, first = next(iter(sources.items()))
-    with located(first.name) if len(sources) > 1 else contextlib.nullcontext():
+    with located(name) if len(sources) > 1 else contextlib.nullcontext():
         opened = _open(first, options)
     notes = []
     if isinstance(opened, Recording):
@@ -142,7 +147,8 @@ def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
         )
         if options.events is None and (events := opened.events()):
             notes.append(
-                f"{name} has the events {describe_events(events)}. To cut trials there, give events=[...] and duration=SECONDS."
+                f"{name} has the events {describe_events(events)}. To cut trials there, give "
+                "events=[...] and duration=SECONDS."
             )
     else:
         kind, sfreq, channels = (

@@ -18,7 +18,8 @@ from .text_layout import Layout, find_layout, parse_rows
 from .text_tables import LINES_SNIFFED, Lines, is_number
 
 _STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|sfreq|srate|\bfs)\s*(?:\(hz\))?[\s:=,;\t]*?[:=]\s*(?:eeg_)?(\d+(?:[.,]\d+)?)",
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|sfreq|srate|\bfs)\s*(?:\(hz\))?"
+    r"\s*[:=]\s*(?:eeg_)?(\d+(?:[.,]\d+)?)",
     re.I,
 )
 _UNIT = re.compile(
@@ -124,7 +125,8 @@ def _timing(
         notes.append(how)
     elif sfreq is None:
         raise InputError(
-            "it states no sampling rate and has no timestamps. Give the rate: --sfreq HZ (sfreq=HZ)."
+            "it states no sampling rate and has no timestamps. Give the rate: --sfreq HZ "
+            "(sfreq=HZ)."
         )
 
     # A counter sees every lost sample, but not a pause of whole laps; timestamps see the long ones.

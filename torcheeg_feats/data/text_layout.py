@@ -57,7 +57,8 @@ def find_layout(lines: Lines, options: ReadOptions) -> Layout:
     }
     if not numeric:
         raise InputError(
-            "found no rows of numbers. A recording has one column per channel; a manifest needs a column named file."
+            "found no rows of numbers. A recording has one column per channel; a manifest needs "
+            "a column named file."
         )
     width = Counter(map(len, numeric.values())).most_common(1)[0][0]
     filled = Counter(sum(map(bool, cells)) for cells in numeric.values()).most_common(1)[0][0]
@@ -132,6 +133,7 @@ def parse_rows(lines: Lines, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
         ).set_axis(list(body))
     for line in table.index[table.iloc[:, len(layout.names) :].notna().any(axis=1)][:1]:
         raise InputError(
-            f"line {line} has more values than the {len(layout.names)} columns. Correct it, or check the delimiter."
+            f"line {line} has more values than the {len(layout.names)} columns. Correct it, or "
+            "check the delimiter."
         )
     return table.iloc[:, : len(layout.names)], notes

@@ -114,11 +114,12 @@ def decimal_mark(cells: Iterable[str], delimiter: str, options: ReadOptions) -> 
             shown[{",": ".", ".": ","}[marks[-1]] if is_grouping else marks[-1]] += 1
     if shown:
         return shown.most_common(1)[0][0]
-    marks = {"," if "," in cell else "." for cell in unclear}
-    if not marks or marks == {"," if delimiter == ";" else "."}:
-        return "," if marks == {","} else "."
+    in_use = {"," if "," in cell else "." for cell in unclear}
+    if not in_use or in_use == {"," if delimiter == ";" else "."}:
+        return "," if in_use == {","} else "."
     raise InputError(
-        f"'{unclear[0]}' could have decimals or thousands. Say which mark is the decimal one: decimal='.' or decimal=','."
+        f"'{unclear[0]}' could have decimals or thousands. Say which mark is the decimal one: "
+        "decimal='.' or decimal=','."
     )
 
 
@@ -135,7 +136,8 @@ def numbers(cells: pd.Series, decimal: str, column: str) -> pd.Series:
     values = pd.to_numeric(plain, errors="coerce").astype(float)
     for line, cell in text[values.isna() & ~text.str.lower().isin(MISSING)][:1].items():
         raise InputError(
-            f"line {line}: '{cell}' in column {column} is no number with the decimal mark '{decimal}'. Correct it."
+            f"line {line}: '{cell}' in column {column} is no number with the decimal mark "
+            f"'{decimal}'. Correct it."
         )
     return values
 
@@ -173,7 +175,8 @@ def read_records(lines: Lines, header: int) -> pd.DataFrame:
             cell and not name for cell, name in zip(cells, names + [""] * len(cells), strict=False)
         ):
             raise InputError(
-                f"line {index + 1} has a value under no column name. Name its column, or quote a cell that holds '{lines.delimiter}'."
+                f"line {index + 1} has a value under no column name. Name its column, or quote a "
+                f"cell that holds '{lines.delimiter}'."
             )
         rows[index + 1] = (cells + [""] * len(names))[: len(names)]
     for line, cells in {header + 1: names, **rows}.items():

@@ -46,7 +46,8 @@ class Gaps(NamedTuple):
             return []
         places = listing((f"{at / sfreq:.2f} s" for at in self.at), most=5)
         return [
-            f"about {self.missing.sum():.0f} samples are missing in {len(self.at)} gaps, at {places}. The rest are joined as they are."
+            f"about {self.missing.sum():.0f} samples are missing in {len(self.at)} gaps, at "
+            f"{places}. The rest are joined as they are."
         ]
 
 
@@ -88,7 +89,8 @@ def _seconds_per_tick(column: str, times: np.ndarray, step: float) -> float:
     ]
     if not plausible or step == 1:  # a step of 1 may be a millisecond or a sample
         raise InputError(
-            f"cannot tell the unit of the column '{column}', which steps by {step:.4g}. Give the rate: --sfreq HZ."
+            f"cannot tell the unit of the column '{column}', which steps by {step:.4g}. Give the "
+            "rate: --sfreq HZ."
         )
     return plausible[0]
 
@@ -97,13 +99,15 @@ def rate_from_times(times: np.ndarray, column: str) -> tuple[float, str]:
     """The sampling rate, taken as a usual one where that is within 1 %, and a sentence on it."""
     if len(times) < 3 or not _typical_step(times) > 0:
         raise InputError(
-            f"the column '{column}' does not rise, so it gives no sampling rate. Give one: --sfreq HZ."
+            f"the column '{column}' does not rise, so it gives no sampling rate. Give one: "
+            "--sfreq HZ."
         )
     step = np.delete(np.diff(times), gaps_in_times(times).at - 1).mean()
     measured = 1 / (step * _seconds_per_tick(column, times, step))
     if measured < LEAST_RATE:
         raise InputError(
-            f"its rows are {1 / measured:.3g} s apart, too far for raw EEG. In Mind Monitor, set the "
+            f"its rows are {1 / measured:.3g} s apart, too far for raw EEG. In Mind Monitor, set "
+            "the "
             "recording interval to Constant; if the timestamps are wrong, give --sfreq HZ."
         )
     nearest = min(_USUAL_RATES, key=lambda rate: abs(rate - measured))

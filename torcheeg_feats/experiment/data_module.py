@@ -81,7 +81,7 @@ class EEGDataModule(lightning.LightningDataModule):
         )
         cut: dict[int, np.ndarray] = {}
         for subject in trials:
-            positions = np.flatnonzero(trials.table["subject"] == subject.subjects[0])
+            positions = np.flatnonzero(trials.table["subject"] == subject.subjects[0]).tolist()
             for position, trial in zip(positions, subject.signal_list(), strict=True):
                 if codes[position] >= 0:
                     trial = trial.astype(np.float32)

@@ -110,7 +110,8 @@ def build_dataset(
         step.name in ("crop", "windows") for step in extractor.steps
     ):
         reporter.note(
-            f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with the length, "
+            f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with "
+            "the length, "
             "which can give a label away: set `window`, or crop the trials."
         )
     return Dataset(table, samples, digest([subject.content for subject in done]), skipped, seconds)

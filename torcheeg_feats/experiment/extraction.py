@@ -154,7 +154,8 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         )
         if bad and not job.drop_bad_trials:
             raise InputError(
-                f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} trials are "
+                f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} "
+                "trials are "
                 "bad). Repair them, or leave them out with data.bad_trials=drop (--drop-bad)."
             )
         good = [row for row in range(len(data.signals)) if row not in bad]

@@ -114,8 +114,10 @@ class Model:
         ):
             return []
         return [
-            f"{where}: its trials last {seconds[0]:g} to {seconds[1]:g} s, but the model's lasted {low:g} to "
-            f"{high:g} s. Counts and energies grow with the length: cut trials with duration={low:g}."
+            f"{where}: its trials last {seconds[0]:g} to {seconds[1]:g} s, but the model's lasted "
+            f"{low:g} to "
+            f"{high:g} s. Counts and energies grow with the length: cut trials with "
+            f"duration={low:g}."
         ]
 
     def predict(
@@ -129,7 +131,8 @@ class Model:
         if not np.isclose(trials.sfreq, self.extractor.sfreq):
             raise InputError(
                 f"the data is sampled at {trials.sfreq:g} Hz, but the model was fitted at "
-                f"{self.extractor.sfreq:g} Hz. Read it with the option resample={self.extractor.sfreq:g}."
+                f"{self.extractor.sfreq:g} Hz. Read it with the option "
+                f"resample={self.extractor.sfreq:g}."
             )
         keeps_signals = self._is_network and self.classifier.needs_signals
         tables = []
@@ -146,7 +149,8 @@ class Model:
                 warnings.warn(note, DataWarning, stacklevel=2)
             if self.info["normalize_subjects"] and len(features.values) < 2:
                 raise InputError(
-                    f"{source.location}: this model normalises over a subject's trials, so it needs several."
+                    f"{source.location}: this model normalises over a subject's trials, so it "
+                    "needs several."
                 )
             codes, shares = self._scores(features.values.astype(float), features.signals, device)
             table = window_rows(features, self.extractor) if per_window else features.trials

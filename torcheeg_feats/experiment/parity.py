@@ -49,7 +49,7 @@ def _family_values(family: Family, x: np.ndarray, baseline: np.ndarray | None) -
     baseline = None if baseline is None else baseline[:, list(family.picks)]
     if family.filter is None:
         return _windowed(family, x, baseline)
-    per_band = []
+    per_band: list[np.ndarray] = []
     for band in family.filter.values():
         design: dict[str, Any] = {"sfreq": family.sfreq, "band": band, "order": family.filter_order}
         before = None if baseline is None else reference.butterworth(baseline, **design)

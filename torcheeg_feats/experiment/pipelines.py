@@ -142,8 +142,8 @@ class Parts:
             named += self._channel_subsets("+".join(joined), columns, comparison.channel_subsets)
             _check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
         return [
-            self._pipeline(*features, selector, classifier)
-            for features, selector, classifier in product(named, selectors, classifiers)
+            self._pipeline(name, columns, selector, classifier)
+            for (name, columns), selector, classifier in product(named, selectors, classifiers)
         ]
 
     def _channel_subsets(
@@ -177,7 +177,8 @@ class Parts:
         variants = self.variants[classifier]
         if reducer.pca is not None and isinstance(variants[0][1], Neural):
             raise InputError(
-                f"the network '{classifier}' takes named columns, so it cannot follow the PCA of '{selector}'."
+                f"the network '{classifier}' takes named columns, so it cannot follow the PCA of "
+                f"'{selector}'."
             )
         _check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
         return Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)

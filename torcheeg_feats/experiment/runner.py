@@ -132,8 +132,10 @@ class _Study:
                 continue
             if others:
                 self.reporter.note(
-                    f"the saved model of {problem.target} is fitted on all subjects together, but its score is "
-                    "within subjects. For a model that this score describes, run with one of data.subjects."
+                    f"the saved model of {problem.target} is fitted on all subjects together, but "
+                    "its score is "
+                    "within subjects. For a model that this score describes, run with one of "
+                    "data.subjects."
                 )
             score = summary[summary["headline"] & (summary["target"] == problem.target)].iloc[0]
             info = {
@@ -168,9 +170,8 @@ class _Study:
                 f"{row.subject} trial {row.trial}" if row.trial else row.subject
                 for row in rows.itertuples()
             ]
-            lines.append(
-                f"{target + ': ' if target else ''}skipped subject {listing(who, most=8)}: {reason.rstrip('.')}."
-            )
+            reason = f"skipped subject {listing(who, most=8)}: {reason.rstrip('.')}."
+            lines.append(f"{target}: {reason}" if target else reason)
         if not self.tables["summary"]:
             raise InputError("nothing is left to score. " + " ".join(lines[:3]))
         self.reporter.note(
@@ -211,12 +212,12 @@ class _Study:
 
 def _check_normalizable(config: Config, extractor: FeatureExtractor, parts: Parts) -> None:
     """Per-subject normalisation applies to stored columns, and not to those computed later."""
-    learns = any(n.spatial_filter for n in parts.networks()) or (
-        parts.networks() and list(extractor.parameters())
-    )
+    has_parameters = any(True for _ in extractor.parameters())
+    learns = any(network.spatial_filter or has_parameters for network in parts.networks())
     if learns or (config.save_model and Layout.of(extractor).fitted):
         raise InputError(
-            "normalize_subjects cannot reach learned features, or CSP in a saved model: turn one off."
+            "normalize_subjects cannot reach learned features, or CSP in a saved model: turn one "
+            "off."
         )
 
 

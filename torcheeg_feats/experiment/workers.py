@@ -1,5 +1,6 @@
 """Spreading jobs over processes, GPUs or a Dask cluster."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -105,7 +106,10 @@ class Workers:
             mmap_mode="c",
         )
         try:
-            yield from parallel(calls)
+            with warnings.catch_warnings():
+                # joblib replaces a worker that has grown, as one does on importing Lightning.
+                warnings.filterwarnings("ignore", "A worker stopped")
+                yield from parallel(calls)
         except BrokenProcessPool:
             raise InputError(
                 "a worker process was killed, most often for lack of memory. Run the same command "

@@ -91,7 +91,8 @@ def extract_in_chunks(
             except torch.OutOfMemoryError:
                 if length == 1 and memory_budget <= MIB:
                     raise InputError(
-                        f"one trial does not fit in the memory of {device}. Cut the trials into windows, or use the CPU."
+                        f"one trial does not fit in the memory of {device}. Cut the trials into "
+                        "windows, or use the CPU."
                     ) from None
                 part = None
             if part is None:  # out here, the failed chunk's tensors are freed

@@ -111,7 +111,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             m.name == "hilbert_huang" for f in built for m in f.modules() if isinstance(m, Family)
         ):
             raise InputError(
-                "hilbert_huang would unroll into tens of thousands of operations: leave `compiled` off."
+                "hilbert_huang would unroll into tens of thousands of operations: leave "
+                "`compiled` off."
             )
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         # The families run one after another, and each leaves only its shared intermediates behind.
@@ -138,7 +139,12 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         """
         names = [c if isinstance(c, str) else self._columns["name"].iloc[c] for c in columns]
         changes = {"features": self.families, "preprocess": self.steps, "keep": names}
-        return self.__class__(**self.get_params(deep=False) | changes).to(self.families[0].device)
+        return self._rebuilt(changes)
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
+        current = self.get_params(deep=False)
+        build: Callable[..., Self] = self.__class__  # type: ignore[assignment]
+        return build(**current | known_options(changes, current)).to(self.families[0].device)
 
     def channels_used(self, *, every_output: bool = False) -> list[str]:
         """The input channels that the features depend on; or that any preprocessed channel does."""
@@ -262,9 +268,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Build the extractor again with some arguments changed."""
-        current, device = self.get_params(deep=False), self.families[0].device
-        changed = self.__class__(**current | known_options(params, current)).to(device)
-        self.__dict__.update(changed.__dict__)
+        self.__dict__.update(self._rebuilt(params).__dict__)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -6,11 +6,12 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Design = Callable[..., np.ndarray]
+Design = Callable[..., ArrayLike]
 
 
 def not_traced(function: Callable[P, T]) -> Callable[P, T]:

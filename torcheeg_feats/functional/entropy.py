@@ -53,7 +53,8 @@ def _delayed(x: Tensor, order: int, delay: int) -> list[Tensor]:
 def _check_embedding(signal: Signal, what: str, order: int, delay: int, most: int) -> None:
     if not (2 <= order <= most and delay >= 1):
         raise InputError(
-            f"{what} needs an order from 2 to {most} and a delay of 1 or more, not {order} and {delay}."
+            f"{what} needs an order from 2 to {most} and a delay of 1 or more, not {order} and "
+            f"{delay}."
         )
     signal.require((order - 1) * delay + 2, f"{what} with order {order} and delay {delay}")
 

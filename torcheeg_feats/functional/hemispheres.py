@@ -56,8 +56,9 @@ def asymmetry_dynamics(
     taper: str = "hamming",
     temperature: float | None = None,
 ) -> Tensor:
-    """Brown's statistics of a pair's power ratio over frames: `(..., channel, time)` to `(..., pair, band, kind)`.
+    """Brown's statistics of each pair's power ratio over frames.
 
+    `(..., channel, time)` to `(..., pair, band, kind)`.
     `kurtosis` is the excess, and `peak_rate` the frames per second that lie more than 2 standard
     deviations above the mean. A `temperature`, in standard deviations, makes that count smooth.
     """

@@ -22,7 +22,7 @@ BISPECTRUM_KINDS = ("sum", "sum_squares", "bicoherence_sum", "bicoherence_sum_sq
 @lru_cache(maxsize=32)
 def _bin_pairs(edges: Edges, length: int, sfreq: float) -> np.ndarray:
     """The bins (2, pair) with f1 <= f2, both in a band, and f1 + f2 at most Nyquist."""
-    used = band_membership(edges, length, sfreq).any(1)
+    used = band_membership(edges, length, sfreq).sum(1) > 0
     first, second = np.triu_indices(len(used))
     keep = used[first] & used[second] & (first + second < len(used))
     return np.stack([first[keep], second[keep]])

@@ -128,7 +128,8 @@ def _filtered_variance(
 ) -> Tensor:
     if frames.length > _MOST_FILTERED_FRAME:
         raise InputError(
-            f"the filter method takes frames of up to {_MOST_FILTERED_FRAME} samples: shorten `frame`."
+            f"the filter method takes frames of up to {_MOST_FILTERED_FRAME} samples: shorten "
+            "`frame`."
         )
     signal.require(frames.length, "one frame")
     cut = signal.x.unfold(-1, frames.length, frames.hop)

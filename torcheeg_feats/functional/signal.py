@@ -190,7 +190,8 @@ def _chunked(
         x = as_float_tensor(x)
         if x.ndim < len(axes) or x.numel() == 0:
             raise InputError(
-                f"{function.__name__.lstrip('_')} takes non-empty signals of shape (..., {', '.join(axes)}), "
+                f"{function.__name__.lstrip('_')} takes non-empty signals of shape (..., "
+                f"{', '.join(axes)}), "
                 f"not {tuple(x.shape)}."
             )
         batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]

@@ -115,6 +115,9 @@ def _split_row(
 def split_bands(
     rows: np.ndarray, edges: np.ndarray, filters: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> None:
-    """Slide two `filters` along each row in steps of 2. `edges` continue it: taps - 2 before, the rest after."""
+    """Slide two `filters` along each row in steps of 2.
+
+    `edges` continue the row: taps - 2 samples before it, and the rest after.
+    """
     for r in prange(len(rows)):
         _split_row(rows[r], edges[r], filters, low[r], high[r])

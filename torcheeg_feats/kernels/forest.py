@@ -7,6 +7,8 @@ A tree is three arrays over its nodes. `feature` is -1 at a leaf, where `shares`
 proportions. Elsewhere a sample goes to node `left` if it is at most `threshold`, else to the next.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import prange
 
@@ -15,6 +17,7 @@ from .launch import Kernel, compiled
 
 _TREES_PER_TASK = 50
 _U64 = np.uint64
+_I64: Any = np.int64  # Python's int() would keep a value unsigned
 
 
 @compiled
@@ -28,7 +31,7 @@ def _next_random(state: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 @compiled
 def _below(bits: np.uint64, n: int) -> int:
-    return np.int64((bits * _U64(n)) >> _U64(32))  # type: ignore[return-value]
+    return _I64((bits * _U64(n)) >> _U64(32))
 
 
 @compiled
@@ -108,7 +111,7 @@ def _grow_trees(
                         )
                         if (values[row, r] > below_value) & (score > best_score):
                             best_feature, best_score = f, score
-                            best_rank, best_below = np.int64(r), np.int64(below)
+                            best_rank, best_below = _I64(r), _I64(below)
                         sample = order[row, r]
                         c, w = labels[sample], draws[sample]
                         left_squares += w * (2 * on_left[c] + w)

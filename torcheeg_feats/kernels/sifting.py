@@ -148,8 +148,8 @@ def _evaluate(
     """
     ramp = load(_RAMP, 0)
     for i in range(len(at) - 1):
-        start = max(np.int64(at[i]), 0)
-        stop = n_times if i == len(at) - 2 else min(np.int64(at[i + 1]), n_times)
+        start = max(int(at[i]), 0)
+        stop = n_times if i == len(at) - 2 else min(int(at[i + 1]), n_times)
         constant, linear = spread(out, value[i]), spread(out, work[0, i])
         square, cubic = spread(out, work[1, i]), spread(out, work[2, i])
         for t in range(start, stop, 8):

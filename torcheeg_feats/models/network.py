@@ -151,7 +151,8 @@ class EEGClassifier(lightning.LightningModule):
         plain = {
             "extractor": settings, "classes": self.classes, "handcrafted": handcrafted,
             "spatial_filter": spatial_filter, "gate": gate, "group_by": group_by, "k": k, "penalty": penalty,
-            "encoder": "given" if isinstance(encoder, nn.Module) else encoder, "encoder_features": encoder_features,
+            "encoder": "given" if isinstance(encoder, nn.Module) else encoder,
+            "encoder_features": encoder_features,
             "hidden": hidden, "dropout": dropout, "class_weight": weights or class_weight,
             "learning_rate": learning_rate, "weight_decay": weight_decay,
         }  # fmt: skip
@@ -164,7 +165,8 @@ class EEGClassifier(lightning.LightningModule):
             check_choices("encoder", [encoder], ["compact"])
         if not self.handcrafted and (encoder is None or self._gate_kind or spatial_filter):
             raise InputError(
-                "handcrafted=False needs an encoder, and leaves no use for a gate or spatial filter."
+                "handcrafted=False needs an encoder, and leaves no use for a gate or spatial "
+                "filter."
             )
         if isinstance(class_weight, str):
             check_choices("class_weight", [class_weight], ["balanced"])

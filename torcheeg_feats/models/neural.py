@@ -67,7 +67,9 @@ class Neural(Weighted, name="neural"):
         return EEGClassifier(
             extractor,
             classes=classes,
-            class_weight=weights and [weights.get(code, 1.0) for code in range(len(classes))],
+            class_weight=[weights.get(code, 1.0) for code in range(len(classes))]
+            if weights
+            else None,
             **{name: copy.deepcopy(getattr(self, name)) for name in architecture},
         )
 

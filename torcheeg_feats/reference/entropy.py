@@ -55,7 +55,7 @@ def sample_entropy(x: np.ndarray, *, order: int = 2, tolerance: float = 0.2) -> 
     """`(..., time)` to `(...)`."""
     templates = _embedding(x, order + 1, 1)
     short, long = (
-        np.count_nonzero(scipy.spatial.distance.pdist(part, "chebyshev") < tolerance * x.std())
+        int(np.sum(scipy.spatial.distance.pdist(part, "chebyshev") < tolerance * x.std()))
         for part in (templates[:, :-1], templates)
     )
     return math.log(max(short, 1) / max(long, 1))

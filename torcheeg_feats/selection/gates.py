@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ..errors import InputError, check_choices
 from .base import check_whole
 
 GROUPINGS = ("channel", "band", "family")
-Columns = pd.DataFrame | Sequence[str] | int
+Columns: TypeAlias = pd.DataFrame | Sequence[str] | int
 
 
 def _described(columns: Columns) -> pd.DataFrame:

@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 
 from ..functional import numerics
+from ..functional.execution import launch, use_kernel
+from ..kernels.relieff import MOST_SAMPLES, add_relieff_weights
 from .base import Selector, block_size, check_whole, top
 from .scaling import fit_scaler
 
@@ -92,6 +94,10 @@ class ReliefF(Selector):
     def _weights(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor) -> Tensor:
         n = x.shape[1]
         n_visited = min(self.max_samples or n, n)
+        if n_visited == n <= MOST_SAMPLES and use_kernel(x):
+            weights = x.new_zeros(allowed.shape, dtype=torch.float64)
+            launch(add_relieff_weights, x, labels, allowed, int(self.neighbors), weights)
+            return weights
         visited = torch.arange(n_visited, device=x.device) * n // n_visited
         return relieff_weights(x, labels, n_classes, allowed, self.neighbors, visited)
 

@@ -41,7 +41,8 @@ def _read(path: Path, ratings: pd.DataFrame | None, seconds: float) -> SubjectDa
     ]
     if len(starts) != _N_VIDEOS:
         raise InputError(
-            f"status code 4 starts {len(starts)} videos, where DEAP has {_N_VIDEOS}. Download it again; "
+            f"status code 4 starts {len(starts)} videos, where DEAP has {_N_VIDEOS}. Download it "
+            "again; "
             "if it is no DEAP file, say how to cut it: events=[...]."
         )
     recording = mne_files.as_recording(raw, ReadOptions(channels=tuple(deap.CHANNELS)), notes=notes)
@@ -70,7 +71,8 @@ def load(files: list[File], options: ReadOptions) -> Trials:
     path = options.ratings or next((path for path in listed + nearby if path.is_file()), None)
     ratings = None if path is None else deap_ratings.read_ratings(path, options)
     notes = [
-        "DEAP's original signals are unreferenced and unfiltered: consider the steps average_reference and filter."
+        "DEAP's original signals are unreferenced and unfiltered: consider the steps "
+        "average_reference and filter."
     ]
     if path is None:
         notes.append(

@@ -36,6 +36,7 @@ def ratings_of(table: pd.DataFrame, subject: str, order: str, n_trials: int) -> 
     own = table[table["participant_id"] == int(number)].sort_values(order)
     if own[order].tolist() != list(range(1, n_trials + 1)):
         raise InputError(
-            f"the ratings table must have one row for each {order} from 1 to {n_trials} of participant {int(number)}, but has {len(own)}."
+            f"the ratings table must have one row for each {order} from 1 to {n_trials} of "
+            f"participant {int(number)}, but has {len(own)}."
         )
     return own[list(RATINGS)].reset_index(drop=True)

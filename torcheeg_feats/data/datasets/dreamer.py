@@ -58,7 +58,8 @@ def _read(file: File, index: int) -> SubjectData:
         len(c) != len(CHANNELS) for c in signals + baselines
     ):
         raise InputError(
-            f"subject {index + 1} must have, for each score, a stimulus and a baseline of the shape (time, 14 channels)."
+            f"subject {index + 1} must have, for each score, a stimulus and a baseline of the "
+            "shape (time, 14 channels)."
         )
     return SubjectData(signals, table, baselines)
 

@@ -64,7 +64,8 @@ def _fetch(address: str, path: Path, checksum: str | None) -> None:
             if partial.exists() and error.errno is not None:
                 raise  # the disk, not the network
             raise InputError(
-                f"cannot download {address} ({type(error).__name__}). Check the connection; finished files are kept."
+                f"cannot download {address} ({type(error).__name__}). Check the connection; "
+                "finished files are kept."
             ) from None
         if checksum is not None and pooch.file_hash(str(partial)) != checksum:
             raise InputError(f"{address} does not match its checksum, and was not kept. Try again.")

@@ -17,7 +17,8 @@ from ..text_tables import Lines
 from ..trials import Source, SubjectData, Trials
 
 CHANNELS = (
-    "AF3 F1 F3 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz Pz CPz "
+    "AF3 F1 F3 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz "
+    "Pz CPz "
     "AF4 Fz F2 F4 FT8 FC6 FC4 FC2 FCz Cz C2 C4 C6 T8 TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2"
 ).split()
 _SFREQ, _N_BLOCKS, _BLOCK_SECONDS = 1024.0, 30, 12.5
@@ -63,7 +64,8 @@ def _session(path: Path, emotions: list[list[str]], options: ReadOptions) -> Sub
     first_block = int(ids == _LACKS_FIRST_MARKER and len(starts) == _N_BLOCKS - 1)
     if len(starts) + first_block != _N_BLOCKS:
         raise InputError(
-            f"its .mrk has {len(starts)} markers of code {', '.join(codes)}, not {_N_BLOCKS}. Try another code, as in events=254."
+            f"its .mrk has {len(starts)} markers of code {', '.join(codes)}, not {_N_BLOCKS}. Try "
+            "another code, as in events=254."
         )
     if any(len(row) < ids[1] for row in emotions):
         raise InputError(f"{_CLASSES_FILE} has no column for session {ids[1]}. Download it again.")

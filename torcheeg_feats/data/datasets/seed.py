@@ -17,8 +17,10 @@ from ..trials import Source, SubjectData, Trials
 CHANNELS = [
     electrodes.canonical(name)
     for name in (
-        "FP1 FPZ FP2 AF3 AF4 F7 F5 F3 F1 FZ F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCZ FC2 FC4 FC6 FT8 T7 C5 C3 C1 CZ C2 C4 C6 "
-        "T8 TP7 CP5 CP3 CP1 CPZ CP2 CP4 CP6 TP8 P7 P5 P3 P1 PZ P2 P4 P6 P8 PO7 PO5 PO3 POZ PO4 PO6 PO8 CB1 O1 OZ O2 CB2"
+        "FP1 FPZ FP2 AF3 AF4 F7 F5 F3 F1 FZ F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCZ FC2 FC4 FC6 FT8 T7 "
+        "C5 C3 C1 CZ C2 C4 C6 "
+        "T8 TP7 CP5 CP3 CP1 CPZ CP2 CP4 CP6 TP8 P7 P5 P3 P1 PZ P2 P4 P6 P8 PO7 PO5 PO3 POZ PO4 "
+        "PO6 PO8 CB1 O1 OZ O2 CB2"
     ).split()
 ]
 _SFREQ = 200.0
@@ -41,12 +43,14 @@ def _session(file: File, number: int, emotions: list[str]) -> SubjectData:
     }
     if sorted(clips) != list(range(1, len(emotions) + 1)):
         raise InputError(
-            f"it must hold NAME_eeg1 to NAME_eeg{len(emotions)}, but holds {listing(arrays, most=4)}. Use SEED's folder Preprocessed_EEG."
+            f"it must hold NAME_eeg1 to NAME_eeg{len(emotions)}, but holds "
+            f"{listing(arrays, most=4)}. Use SEED's folder Preprocessed_EEG."
         )
     for clip in clips.values():
         if clip.ndim != 2 or len(clip) != len(CHANNELS) or clip.dtype.kind not in "fiu":
             raise InputError(
-                f"a clip must be numbers in the shape (62 channels, time), not {clip.shape}. If the axes are swapped, swap them back."
+                f"a clip must be numbers in the shape (62 channels, time), not {clip.shape}. If "
+                "the axes are swapped, swap them back."
             )
     return SubjectData(
         [clips[n] for n in sorted(clips)], pd.DataFrame({"session": number, "emotion": emotions})

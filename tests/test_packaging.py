@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from torcheeg_feats.experiment.config_files import bundled
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    assert sorted(
+        path.stem for path in (tmp_path / "site/torcheeg_feats/configs").iterdir()
+    ) == list(bundled())
+
+    code = "import torcheeg_feats.cli as c; assert 'site' in c.__file__.split('/'); c.main()"
+    small = [
+        "--jobs",
+        "1",
+        "features=[band_power]",
+        "classifiers=[knn]",
+        "selectors=[none]",
+        "data.simulate.seconds=4",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    subprocess.run(
+        [sys.executable, "-c", code, "run", "demo", *small],
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
+    assert (tmp_path / "runs" / "demo" / "report.html").exists()
