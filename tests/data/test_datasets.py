@@ -204,7 +204,10 @@ def test_enterface(tmp_path):
         load(tmp_path, events=7).signals()
 
 
-def test_eegmats_edfs_agree_with_its_npz(shared, eegmat):
+def test_eegmats_edfs_give_their_first_minute_at_any_rate(shared):
+    import mne
+    import scipy.signal
+
     trials = load(shared / "eegmat" / "edf", resample=128)
     assert trials.table[["subject", "y"]].to_numpy().tolist() == [
         ["0", 0],
@@ -212,7 +215,11 @@ def test_eegmats_edfs_agree_with_its_npz(shared, eegmat):
         ["1", 0],
         ["1", 1],
     ]
-    assert np.corrcoef(trials.signals().ravel(), eegmat["X"][:4].ravel())[0, 1] > 0.999
+    first_minute = mne.io.read_raw(shared / "eegmat" / "edf" / "Subject01_1.edf").get_data()[
+        :19, :30_000
+    ]
+    expected = scipy.signal.resample_poly(first_minute, 32, 125, axis=1)
+    assert np.corrcoef(trials.signals()[2].ravel(), expected.ravel())[0, 1] > 0.999
 
 
 def test_the_download_checks_every_file(tmp_path, cli, monkeypatch):

@@ -17,10 +17,10 @@ from torcheeg_feats.data import DataWarning
 OPTIONS = {"trials": 16, "seconds": 4, "ch_names": NAMES, "classes": ["a", "b"], "effect": 12}
 CONFIG = {
     "features": ["differential_entropy", "hjorth"],
-    "split": {"scheme": "subject_kfold", "folds": 2, "inner_folds": 2},
+    "split": {"scheme": "subject_kfold", "folds": 3, "inner_folds": 2},
     "save_model": True,
 }
-NETWORK = {"model": "neural", "epochs": 8, "learning_rate": 0.02, "batch_size": 16}
+NETWORK = {"model": "neural", "epochs": 25, "learning_rate": 0.02, "batch_size": 16}
 NEW = simulate(subjects=1, seed=5, **OPTIONS)
 
 
@@ -47,10 +47,8 @@ def replace_member(path, name, change):
 @pytest.mark.parametrize(
     ("classifier", "config"),
     [
-        *(
-            (name, {})
-            for name in ("naive_bayes", "qda", "mahalanobis", "knn", "logistic", "rbf_svm")
-        ),
+        *((name, {}) for name in ("naive_bayes", "mahalanobis", "knn", "logistic", "rbf_svm")),
+        ("qda", {"selectors": {"s": {"pca": 4}}}),
         ({"model": "forest", "trees": 30, "class_weight": "balanced"}, {"window": 2}),
         (
             {"model": "forest", "trees": 30, "implementation": "sklearn"},

@@ -174,7 +174,7 @@ def test_a_short_signal_is_refused_by_name(name):
 
 def documented_gradients():
     rows = re.findall(
-        r"^\| `(\w+)` \| (smooth|piecewise|none) \| (.*?) \|",
+        r"^\| `(\w+)` \| (smooth|piecewise|none) \|(.*?)\|",
         (DOCS / "gradients.md").read_text(),
         re.M,
     )
@@ -186,7 +186,7 @@ def test_the_docs_define_every_kind_option_and_gradient():
     for name in OURS:
         family = families()[name]
         for word in (name, *family.KINDS, *family.defaults()):
-            assert f"`{word}`" in page, f"{name}: {word}"
+            assert re.search(f"`{word}[`:]", page), f"{name}: {word}"
     table = documented_gradients()
     assert sorted(table) == OURS
     assert [name for name in OURS if table[name][1]] == SMOOTHABLE

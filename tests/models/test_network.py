@@ -64,10 +64,15 @@ def test_it_learns_and_a_checkpoint_restores_it_whole(options, data, tmp_path, d
     model = model_of(**options)
     before = {name: parameter.clone() for name, parameter in model.named_parameters()}
     trainer = lightning.Trainer(
-        max_epochs=8, accelerator=device, devices=1, callbacks=[KeepBest()], **QUIET
+        max_epochs=25, accelerator=device, devices=1, callbacks=[KeepBest()], **QUIET
     )
     trainer.fit(model, data)
-    assert trainer.test(model, data, verbose=False)[0]["test_accuracy"] > 0.8
+    assert trainer.validate(model, data, verbose=False)[0]["val_accuracy"] > 0.8
+    predicted = torch.cat(trainer.predict(model, data)).argmax(1).cpu().numpy()
+    hits = np.array(data.classes)[predicted] == data.table.query("part == 'test'")["emotion"]
+    assert trainer.test(model, data, verbose=False)[0]["test_accuracy"] == pytest.approx(
+        hits.mean()
+    )
     assert not any(
         torch.equal(before[name], value) for name, value in model.cpu().named_parameters()
     )

@@ -79,7 +79,7 @@ def test_gates_recover_what_was_planted(kind):
 def test_selecting_is_seeded_and_leaves_torchs_random_numbers_alone(rng):
     x, y, state = rng.normal(size=(30, 9)), np.arange(30) % 2, torch.get_rng_state()
     first, again = (
-        GateSelector(9, steps=20, warm_start="mrmr").fit(x, y).selected_ for _ in range(2)
+        GateSelector(9, steps=20, start_from="mrmr").fit(x, y).selected_ for _ in range(2)
     )
     np.testing.assert_array_equal(first, again)
     assert torch.equal(state, torch.get_rng_state())

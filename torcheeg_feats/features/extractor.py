@@ -142,8 +142,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         return self._rebuilt(changes)
 
     def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
-        current = self.get_params(deep=False)
-        build: Callable[..., Self] = self.__class__  # type: ignore[assignment]
+        current = BaseEstimator.get_params(self, deep=False)
+        build: Callable[..., Self] = self.__class__
         return build(**current | known_options(changes, current)).to(self.families[0].device)
 
     def channels_used(self, *, every_output: bool = False) -> list[str]:

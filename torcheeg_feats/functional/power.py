@@ -34,9 +34,11 @@ def _band_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
 def _movable_integrals(edges: Tensor, frames: Framing, sfreq: float) -> Tensor:
     """As `_band_integrals`, but an edge between two bins takes in part of the lower one."""
     bins = torch.arange(frames.length // 2 + 1, dtype=edges.dtype, device=edges.device)
-    past = edges * (frames.length / sfreq) - bins[:, None, None]
-    covered = past.masked_fill(past <= 0, 0).masked_fill(past > 1, 1)
-    members = (covered[..., 1] - covered[..., 0]).clamp_min(0)
+    in_order = edges.cummax(-1).values  # edges that have crossed leave an empty band
+    past = in_order * (frames.length / sfreq) - bins[:, None, None]
+    # Unlike clamp, these share the gradient between both bins when an edge lies right on one.
+    covered = past.maximum(past.new_zeros(())).minimum(past.new_ones(()))
+    members = covered[..., 1] - covered[..., 0]
     return members * constant(power_per_bin, frames, like=edges).unsqueeze(-1)
 
 

@@ -17,6 +17,7 @@ from ..selection.gates import LEARNING_RATES, Gate, build_gate
 from .encoders import CompactEncoder, SpatialFilter
 
 CHECKPOINT_VERSION = 1
+_COST_PER_GATE = 0.02
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
 Batch = Mapping[str, Tensor] | Sequence[Tensor]
 
@@ -67,7 +68,8 @@ class EEGClassifier(lightning.LightningModule):
         gate: `stochastic`, `hard_concrete` or `top_k`.
         group_by: Share gates by `channel`, `band` or `family`.
         k: How many gates `top_k` keeps.
-        penalty: What all gates being open costs, in units of the loss.
+        penalty: What all gates being open costs, in units of the loss. By default 0.02 per gate,
+            and at most 1.
         encoder: `compact`, or any module from `(trial, channel, time)` to `(trial, ...)`. Give
             such a module again to `load_from_checkpoint`, which restores its weights.
         encoder_features: The size of that module's output, unless it has `out_features`.
@@ -87,7 +89,7 @@ class EEGClassifier(lightning.LightningModule):
         gate: str | None = None,
         group_by: str | None = None,
         k: int | None = None,
-        penalty: float = 1.0,
+        penalty: float | None = None,
         encoder: str | nn.Module | None = None,
         encoder_features: int | None = None,
         hidden: int = 0,
@@ -103,7 +105,7 @@ class EEGClassifier(lightning.LightningModule):
         self.classes = [
             str(name) for name in (range(classes) if isinstance(classes, int) else classes)
         ]
-        self.penalty, self.learning_rate, self.weight_decay = penalty, learning_rate, weight_decay
+        self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.handcrafted, self._gate_kind = handcrafted, gate
         settings, columns = self.extractor.settings(), self.extractor.columns
         self._check(encoder, class_weight, spatial_filter)
@@ -112,6 +114,8 @@ class EEGClassifier(lightning.LightningModule):
         self.spatial_filter = SpatialFilter(n_channels) if spatial_filter else None
         self.normalize = _Standardizer(len(columns) * handcrafted)
         self.gate: Gate | None = build_gate(gate, columns, group_by=group_by, k=k) if gate else None
+        n_gates = 0 if self.gate is None else len(self.gate.groups)
+        self.penalty = min(_COST_PER_GATE * n_gates, 1.0) if penalty is None else penalty
         self.encoder = encoder if isinstance(encoder, nn.Module) else None
         if encoder == "compact":
             sfreq, names = self.extractor.families[0].sfreq, self.extractor.families[0].ch_names
@@ -245,6 +249,7 @@ class EEGClassifier(lightning.LightningModule):
                 batches, lambda b: _moments(self._centered(b["x"]).std(-1).flatten())
             )
             self.signal_scale.fill_(float(total / n) or 1)
+        if isinstance(self.encoder, CompactEncoder):  # log powers keep their scale as it learns
             self.normalize_encoded.fit(
                 self._summed(batches, lambda b: _moments(self._encoded(b["x"])))
             )

@@ -28,7 +28,7 @@ class Neural(Weighted, name="neural"):
     gate: Literal["stochastic", "hard_concrete", "top_k"] | None = None
     group_by: Literal["channel", "band", "family"] | None = None
     k: Count | None = None
-    penalty: NotNegative = 1.0
+    penalty: NotNegative | None = None
     encoder: Literal["compact"] | nn.Module | None = None
     encoder_features: Count | None = None
     hidden: Annotated[int, Field(ge=0)] = 0

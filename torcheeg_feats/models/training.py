@@ -37,7 +37,7 @@ class Rows(Dataset[dict[str, Tensor]]):
 
     def loader(self, batch_size: int, *, shuffle: bool = False) -> DataLoader[dict[str, Tensor]]:
         """Batches of these rows."""
-        return DataLoader(self, batch_size, shuffle, collate_fn=dict)
+        return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=dict)
 
 
 def validation_rows(

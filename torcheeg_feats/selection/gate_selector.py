@@ -41,7 +41,7 @@ class GateSelector(Selector):
         hidden: The width of the network's hidden layer; 0 for a linear one.
         penalty: What an open gate costs, in units of the loss.
         steps: The number of gradient steps.
-        warm_start: Start from the ranking of `mrmr`, `relieff` or `cohen`.
+        start_from: Warm-start from the ranking of `mrmr`, `relieff` or `cohen`.
         random_state: The seed.
         device: Where to compute.
     """
@@ -56,7 +56,7 @@ class GateSelector(Selector):
         hidden: int = 32,
         penalty: float = 0.02,
         steps: int = 400,
-        warm_start: str | None = None,
+        start_from: str | None = None,
         random_state: int = 0,
         device: str = "cpu",
     ) -> None:
@@ -67,7 +67,7 @@ class GateSelector(Selector):
         self.hidden = hidden
         self.penalty = penalty
         self.steps = steps
-        self.warm_start = warm_start
+        self.start_from = start_from
         self.random_state = random_state
         self.device = device
 
@@ -80,8 +80,8 @@ class GateSelector(Selector):
             raise InputError(f"penalty must be a number of 0 or more, not {self.penalty!r}.")
         if self.group_by is not None:
             check_choices("grouping", [self.group_by], GROUPINGS)
-        if self.warm_start is not None:
-            check_choices("warm start", [self.warm_start], WARM_STARTS)
+        if self.start_from is not None:
+            check_choices("warm start", [self.start_from], WARM_STARTS)
 
     def _new_gate(self, n_columns: int, k: int) -> Gate:
         columns = n_columns if self.columns is None else self.columns
@@ -120,8 +120,8 @@ class GateSelector(Selector):
         x = (fit_scaler(x, "zscore")(x) * allowed.unsqueeze(1)).float()
         by_effect = EffectSize().rank(x, labels, n_classes, allowed, x.shape[2])
         starts = None
-        if self.warm_start is not None:
-            starts = WARM_STARTS[self.warm_start]().rank(x, labels, n_classes, allowed, k).tolist()
+        if self.start_from is not None:
+            starts = WARM_STARTS[self.start_from]().rank(x, labels, n_classes, allowed, k).tolist()
         scores = []
         for fold in range(len(x)):
             with seeded(self.random_state), torch.enable_grad():
