@@ -33,7 +33,6 @@ class Work:
     compared_as: dict[str, Any] = field(default_factory=dict)
     # Which part of our values the peers give.
     part: Callable[[torch.Tensor], torch.Tensor] = lambda values: values
-    tolerance: float = 1e-4
 
 
 def _call(module: str, name: str, *arguments: Any, **options: Any) -> Any:
@@ -129,7 +128,7 @@ def works() -> list[Work]:
             {"differential_entropy": {"method": "filter"}},
             {"TorchEEG": peers.torcheeg_entropy},
         ),
-        Work("spectral_shape", "spectral_shape", {"SciPy": peers.spectral_shape}, tolerance=1e-3),
+        Work("spectral_shape", "spectral_shape", {"SciPy": peers.spectral_shape}),
         Work("lpc", "lpc", {"statsmodels": peers.lpc}),
         Work("autocorrelation", "autocorrelation", {"SciPy": peers.autocorrelation}),
         Work("erp", "erp", {"NumPy": peers.erp}),
@@ -215,9 +214,7 @@ def _peer_times(work: Work, x: np.ndarray, device: str) -> Iterator[tuple[str, f
             print(f"{work.name}: {name} is left out, as {error.name} is not installed")
             continue
         values = ours(work.compared_as.get(name, work.family))(torch.from_numpy(x[:1]).to(device))
-        error = check_agreement(
-            f"{work.name} against {name}", work.part(values), theirs, work.tolerance
-        )
+        error = check_agreement(f"{work.name} against {name}", work.part(values), theirs)
         wide = seconds_per_subject(peer, x.astype(float))
         yield name, min(wide, seconds_per_subject(peer, x)) if wide < 30 else wide, error
 

@@ -127,6 +127,7 @@ NAN = np.where(np.arange(256) == 7, np.nan, eeg_like(24, 4, 256))
         ("run liu2019", {}, "Did you mean 'liu2018'"),
         ("run demo --device cuda:99", {}, "no device"),
         ("run demo --out .", {}, "other files"),
+        ("run demo --out . --overwrite", {}, "other files"),
         ("simulate --out . --subjects 1", {}, "other files"),
         ("simulate --out new --subjects 0", {}, "subjects"),
     ],

@@ -196,3 +196,14 @@ def test_trials_of_different_lengths_go_through_extract(folder, cli):
         for trial in subject.signal_list()
     ]
     np.testing.assert_allclose(pd.read_parquet("a.parquet")["line_length.Fp1"], expected, rtol=1e-5)
+
+
+def test_a_label_that_the_first_subject_lacks_reaches_parquet(folder, cli):
+    (folder / "manifest.csv").write_text("file,subject,mood\none_raw.fif,a,\ntwo_raw.fif,b,calm\n")
+    assert (
+        cli("extract", folder, "duration=4", "--features", "nsi", "--out", "a.parquet").returncode
+        == 0
+    )
+    table = pd.read_parquet("a.parquet")
+    assert table["mood"].fillna("").tolist() == [""] * 5 + ["calm"] * 2
+    assert table["block"].tolist() == ["one_raw.fif"] * 5 + ["two_raw.fif"] * 2

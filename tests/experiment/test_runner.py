@@ -87,6 +87,16 @@ def test_no_split_lets_a_group_straddle(scheme, seed, n_folds):
         assert all(len(set(groups.session[np.concatenate(fold)])) == 1 for fold in folds)
 
 
+def test_rebalanced_folds_train_on_equal_classes(rng):
+    codes, trials = np.arange(12) % 3, np.arange(12)
+    for fold in splits.SCHEMES["leave_one_trial_out"].folds(splits.Groups(*[trials] * 4)):
+        assert np.bincount(codes[splits.rebalanced(fold, trials, codes, rng).train]).tolist() == [
+            3,
+            3,
+            3,
+        ]
+
+
 def test_folds_are_stratified(rng):
     codes = np.arange(40) % 5
     assert all(

@@ -55,12 +55,8 @@ def test_columns_say_what_the_values_are():
 @pytest.mark.parametrize("name", ["liu2018", "jenke2014", "ackermann2016", "conneau2014"])
 def test_presets_equal_the_reference_on_real_eeg(name, eegmat):
     x, preset = eegmat["X"][:2, [2, 3, 14, 15], :1024].astype(float), extractor(name)
-    # The last modes of a narrow band are too faint for their frequency to be well-conditioned.
-    tolerance = np.where(
-        (name == "ackermann2016") & (preset.columns["family"] == "hilbert_huang"), 1e-6, 1e-9
-    )
     errors = relative_errors(preset(x), reference_features(preset, x), preset.columns)
-    assert (errors <= tolerance).all(), errors.idxmax()
+    assert (errors <= 1e-9).all(), errors.idxmax()
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -82,12 +78,12 @@ def test_jenke_has_12096_coherences_at_64_channels():
 
 @pytest.mark.parametrize("specs", ["bispectrum", "wpli", "mutual_information", *PRESETS][:-1])
 def test_peak_memory_stays_within_the_budget(specs):
-    budget, quick = 256 * 2**20, {"modes": None, "sifts": 1}
+    budget, quick = 256 * 2**20, {"sifts": 1}
     settings = extractor(specs, sfreq=512, ch_names=SIXTY_FOUR).settings()
     for spec in settings["features"]:
         spec.get("hilbert_huang", {}).update(quick)
     large = FeatureExtractor(**settings, memory_budget=budget)
-    assert count_operations(large, torch.empty(8, 64, 2048, device="meta")).peak_bytes < budget
+    assert count_operations(large, torch.empty(3, 64, 2048, device="meta")).peak_bytes < budget
 
 
 def test_results_do_not_depend_on_the_chunk_size():

@@ -122,7 +122,7 @@ def extract(
     device: Device = "auto",
     float64: Annotated[bool, Option("--float64", help="Compute in double precision.")] = False,
     drop_bad: Annotated[
-        bool, Option("--drop-bad", help="Leave out trials with NaN or no signal.")
+        bool, Option("--drop-bad", help="Leave out bad trials and unreadable subjects.")
     ] = False,
 ) -> None:
     """Write a table of features, one row per trial or window."""
@@ -241,8 +241,7 @@ def predict(
     from ..tables import write_csv
 
     fitted = load_model(model)
-    with display.warnings_as_notes():
-        table = fitted.predict(trials, per_window=per_window, device=device)
+    table = fitted.predict(trials, per_window=per_window, device=device)
     if fitted.info["simulated"]:
         display.note("this model was fitted on simulated data.")
     if out is None:
@@ -263,7 +262,8 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 1."""
     try:
-        app(prog_name="torcheeg-feats")
+        with display.warnings_as_notes():
+            app(prog_name="torcheeg-feats")
     except InputError as error:
         display.error(str(error))
         sys.exit(1)

@@ -14,7 +14,7 @@ from ..data import Trials
 from ..errors import InputError, listing
 from ..features import FeatureExtractor
 from ..features.family import FittedFamily
-from .extraction import ExtractionJob, extract_subject, window_rows
+from .extraction import ExtractionJob, UnusableData, extract_subject, window_rows
 from .progress import Reporter
 from .workers import check_device
 
@@ -32,7 +32,13 @@ def _subject_tables(
         transient=True,
         disable=not reporter.console.is_terminal,
     ):
-        features, _ = extract_subject(job, device)
+        try:
+            features, _ = extract_subject(job, device)
+        except UnusableData as error:
+            if not job.drop_bad_trials:
+                raise
+            reporter.note(f"dropped {error}")
+            continue
         reporter.note(
             *features.notes, *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in features.skipped)
         )
@@ -41,6 +47,8 @@ def _subject_tables(
             raise InputError(
                 f"the label {listing(clash)} has the name of a feature column: rename it."
             )
+        # A label that one subject lacks must still be text in the schema that all share.
+        rows = rows.astype({name: "string" for name in rows if rows[name].dtype == object})
         yield pd.concat([rows, pd.DataFrame(features.values, columns=names)], axis=1)
 
 
@@ -98,6 +106,8 @@ def write_features(
         for part in _subject_tables(jobs, check_device(device), reporter):
             sizes.append(len(part))
             yield part
+        if not sizes:
+            raise InputError("no subject can be read, so there is nothing to write.")
 
     with atomic.replacing(out) as partial:
         if suffix == ".parquet":

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..models.neural import Neural
 from ..selection.scaling import fit_pca, fit_scaler
 from .config import Config
+from .dataset import Dataset
 from .folds import candidates, rank_columns
 from .model import Model
 from .model_files import model_bytes
@@ -22,6 +24,28 @@ class RefitJob:
     unit: Unit
     config: Config
     info: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, scored: Unit, dataset: Dataset, config: Config, score: pd.Series, *, simulated: bool
+    ) -> "RefitJob":
+        """The job for the problem of a unit, with its headline row of the summary."""
+        labelled = np.flatnonzero(scored.problem.classes.codes >= 0)
+        unit = Unit.of(
+            scored.problem, scored.scheme, None, labelled, dataset.table, dataset.samples
+        )
+        scores = {key: float(score[key]) for key in ("accuracy", "majority_baseline")}
+        info = {
+            "run": config.name,
+            "simulated": simulated,
+            "trial_seconds": dataset.seconds,
+            "score": {"split": scored.scheme, **scores},
+        }
+        return cls(
+            unit,
+            config,
+            info | config.model_dump(include={"dtype", "window", "normalize_subjects"}),
+        )
 
 
 def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:

@@ -48,16 +48,20 @@ def file_stem(name: str) -> str:
     return name if safe == name and name else f"{safe}-{zlib.crc32(name.encode()):08x}"
 
 
-def _is_free(folder: Path, identity: str) -> bool:
-    """Whether the folder is new, or holds nothing but this same run."""
-    if not folder.exists():
-        return True
-    if folder.is_file():
-        raise InputError(f"{folder} is a file: give a folder for the results.")
+def _holds_other_files(folder: Path) -> bool:
+    """Whether something is there that no run wrote. Such a place is never written to."""
+    if not folder.exists() or (folder / run_files.RECORD).exists():
+        return False
+    return folder.is_file() or any(
+        e.name != "cache" and not e.name.endswith(atomic.PARTIAL_SUFFIX) for e in folder.iterdir()
+    )
+
+
+def _holds_another_run(folder: Path, identity: str) -> bool:
     if not (folder / run_files.RECORD).exists():
-        return all(entry.name.endswith(atomic.PARTIAL_SUFFIX) for entry in folder.iterdir())
+        return False
     record = run_files.read_record(folder)
-    return record.get("identity") == identity or record.get("status") == "failed"
+    return record.get("identity") != identity and record.get("status") != "failed"
 
 
 def _taken(folder: Path, what: str) -> InputError:
@@ -74,11 +78,16 @@ class RunFolder:
         if out is None:
             stem = file_stem(name)
             candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
-            out = next(path for path in candidates if overwrite or _is_free(path, identity))
-        elif not overwrite and not _is_free(out, identity):
-            raise _taken(
-                out, "a different run" if (out / run_files.RECORD).exists() else "other files"
+            usable = (path for path in candidates if not _holds_other_files(path))
+            out = next(
+                path for path in usable if overwrite or not _holds_another_run(path, identity)
             )
+        elif _holds_other_files(out):
+            raise InputError(
+                f"{out} holds other files than a run's. Give a new or empty folder as --out."
+            )
+        elif not overwrite and _holds_another_run(out, identity):
+            raise _taken(out, "a different run")
         self.path, self.identity = out, identity
         self._earlier = (
             {} if overwrite or not (out / run_files.RECORD).exists() else run_files.read_record(out)

@@ -90,7 +90,7 @@ SCHEMES = {
         "trial",
         lambda g, *_: _holding_out(g.trial),
     ),
-    "kfold": Scheme("in stratified folds, within each subject", True, "trial", _dealt("trial")),
+    "kfold": Scheme("in stratified folds, within each subject", True, "block", _dealt("block")),
     "leave_one_block_out": Scheme(
         "leaving one block out, over each subject's sessions",
         True,
@@ -110,8 +110,8 @@ SCHEMES = {
     "pooled_kfold": Scheme(
         "in stratified folds of all trials, with each subject on both sides",
         False,
-        "trial",
-        _dealt("trial"),
+        "block",
+        _dealt("block"),
     ),
 }
 
