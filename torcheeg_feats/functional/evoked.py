@@ -26,12 +26,11 @@ def _peak(
     signal: Signal, name: str, first: int, stop: int, temperature: float | None
 ) -> tuple[Tensor, Tensor]:
     """The peak's amplitude, and its sample counted from `first`."""
-    sign = 1 if name[0].upper() == "P" else -1
-    part = (sign * (signal.samples[..., first:stop] - signal.wide_mean.unsqueeze(-1))).to(
-        signal.dtype
-    )
+    sign, window = 1 if name[0].upper() == "P" else -1, signal.samples[..., first:stop]
     if temperature is None:
-        return sign * part.amax(-1), part.argmax(-1).to(part.dtype)
+        value, sample = window.max(-1) if sign > 0 else window.min(-1)
+        return (value - signal.wide_mean).to(signal.dtype), sample.to(signal.dtype)
+    part = (sign * (window - signal.wide_mean.unsqueeze(-1))).to(signal.dtype)
     weights = numerics.divide(
         part, check_temperature(temperature) * signal.std.unsqueeze(-1)
     ).softmax(-1)

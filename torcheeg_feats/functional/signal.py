@@ -135,16 +135,11 @@ class Signal:
 
         return self.shared("centered", compute)
 
-    def _by_kernel(self) -> Tensor:
-        return self.shared(
-            "moments", lambda: per_row(moments.means_and_variances, self.samples, (2,))
-        )
-
     @property
     def wide_mean(self) -> Tensor:
         """Mean over time, in float64: filtered EEG has one near 0, which float32 leaves to rounding."""
         if use_kernel(self.samples):
-            return self._by_kernel()[..., 0]
+            return self.shared("mean", lambda: per_row(moments.means, self.samples, (1,))[..., 0])
         first = numerics.widen(self.samples[..., :1])
         return self.shared("mean", lambda: (self.samples - first).mean(-1) + first[..., 0])
 
@@ -152,7 +147,10 @@ class Signal:
     def variance(self) -> Tensor:
         """Variance over time, dividing by N."""
         if use_kernel(self.samples):
-            return self._by_kernel()[..., 1].to(self.dtype)
+            return self.shared(
+                "variance",
+                lambda: per_row(moments.variances, self.samples, (1,))[..., 0].to(self.dtype),
+            )
         return self.shared("variance", lambda: numerics.mean_square(self.centered))
 
     @property

@@ -39,11 +39,17 @@ def row_mean(row: np.ndarray) -> float:
 
 
 @Kernel
-def means_and_variances(rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (row, 2)."""
+def means(rows: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (row, 1)."""
     for r in prange(len(rows)):
-        mean = row_mean(rows[r])
-        out[r, 0], out[r, 1] = mean, _squares_about(rows[r], mean) / rows.shape[1]
+        out[r, 0] = row_mean(rows[r])
+
+
+@Kernel
+def variances(rows: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (row, 1)."""
+    for r in prange(len(rows)):
+        out[r, 0] = _squares_about(rows[r], row_mean(rows[r])) / rows.shape[1]
 
 
 @compiled
