@@ -175,3 +175,21 @@ def test_a_huge_file_is_refused_at_once(tmp_path):
         sparse.truncate(3 * 2**30)
     with pytest.raises(InputError, match="past the limit of 2 GiB"):
         load(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("line", [2, 300])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#VALUE!", "", "inf", "about 3"])
+def test_a_bad_timestamp_is_named_and_loses_no_row(tmp_path, cell, line):
+    times = TIMES.tolist()
+    times[line - 2] = cell
+    text = "time,Fp1,Fp2,C3,C4\n" + rows(times, *X)
+    with pytest.raises(InputError, match=f"line {line} has no valid time in the column time"):
+        read(tmp_path, text)
+    np.testing.assert_allclose(read(tmp_path, text, sfreq=256).signals()[0], X)
+
+
+def test_a_spreadsheet_error_in_the_first_channel_is_no_comment(tmp_path):
+    first = X[0].tolist()
+    first[9] = "#REF!"
+    with pytest.raises(InputError, match="line 11: '#REF!' in column Fp1"):
+        read(tmp_path, "Fp1,Fp2,C3,C4\n" + rows(first, *X[1:]), sfreq=256)

@@ -26,6 +26,7 @@ _UNIT = re.compile(
     rf"\s*[(\[]\s*([u\N{{MICRO SIGN}}\N{{GREEK SMALL LETTER MU}}{UNDECODED}mn]?)V\s*[)\]]$|_([umn])V$",
     re.I,
 )
+_TIME = re.compile(r"\d:\d\d:\d\d|^\W*[0-9][0-9.,eE+\s'-]*$")
 _NUMBERED = re.compile(r"((exg|eeg|raw)[\W_]*)?(ch(an(nel)?)?|e)?[\W_]*\d+", re.I)
 
 
@@ -81,13 +82,20 @@ def _other_columns(names: list[str], table: pd.DataFrame, layout: Layout) -> dic
     return others
 
 
+def _lines_without_time(column: pd.Series) -> pd.Index:
+    """Where a column of timestamps is empty, or holds neither a number nor a clock time."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.index[~np.isfinite(column.to_numpy(float))]
+    return column.index[~column.astype(str).str.contains(_TIME, na=False)]
+
+
 def _times(
     table: pd.DataFrame, positions: list[int], names: list[str], layout: Layout
 ) -> tuple[np.ndarray, str] | None:
     """The first usable column of timestamps, and its name. Dates and clock times become seconds."""
     for i in positions:
         column = table[i]
-        if column.isna().any():
+        if _lines_without_time(column).size:
             continue
         if pd.api.types.is_numeric_dtype(column) or is_number(str(column.iloc[0])):
             return _as_numbers(column, names[i], layout), names[i]
@@ -105,7 +113,8 @@ def _timing(
     layout: Layout,
     options: ReadOptions,
 ) -> tuple[float, timing.Gaps, list[str]]:
-    times = _times(table, [i for i, kind in enumerate(kinds) if kind == "time"], names, layout)
+    clocks = [i for i, kind in enumerate(kinds) if kind == "time"]
+    times = _times(table, clocks, names, layout)
     counters = [
         i
         for i, kind in enumerate(kinds)
@@ -124,6 +133,12 @@ def _timing(
         sfreq, how = timing.rate_from_times(*times)
         notes.append(how)
     elif sfreq is None:
+        for i in clocks:
+            for line in _lines_without_time(table[i])[:1]:
+                raise InputError(
+                    f"line {line} has no valid time in the column {names[i]}. Correct it, or give "
+                    "the rate: --sfreq HZ (sfreq=HZ)."
+                )
         raise InputError(
             "it states no sampling rate and has no timestamps. Give the rate: --sfreq HZ "
             "(sfreq=HZ)."

@@ -114,7 +114,7 @@ def parse_rows(lines: Lines, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     body = {
         number: line.strip(" ")
         for number, line in enumerate(lines.lines[layout.first_row :], layout.first_row + 1)
-        if line.strip(blank) and line[0] not in "%#" and line not in headers
+        if line.strip(blank) and not is_comment(line) and line not in headers
     }
     notes, last = [], max(body)
     usual = min(len(lines.cells(number - 1)) for number in list(body)[-21:-1] or [last])

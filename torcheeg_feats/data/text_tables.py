@@ -22,6 +22,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 LINES_SNIFFED = 200
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+-]?((\d[\d,. ']*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!|#{3,}[,;\t])")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.]\d{3})+")
 _PLAIN = str.maketrans(
     {
@@ -88,7 +89,8 @@ class Lines:
 
 def is_comment(line: str) -> bool:
     """Whether a line begins as OpenBCI's and NumPy's comments do."""
-    return line.lstrip(' "').startswith(("%", "#"))
+    start = line.lstrip(' "')
+    return start.startswith(("%", "#")) and not _SPREADSHEET_ERROR.match(start)
 
 
 def _delimiter(sample: Sequence[str]) -> str:
