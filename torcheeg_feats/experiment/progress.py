@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from typing import Any
 
 from rich.console import Console
@@ -52,7 +53,8 @@ class Reporter:
             MofNCompleteColumn(),
             TextColumn("{task.description}"),
         )
-        is_live = self.console.is_terminal or self.console.is_jupyter
+        has_widgets = self.console.is_jupyter and find_spec("ipywidgets") is not None
+        is_live = self.console.is_terminal or has_widgets
         start = since = last_line = time.monotonic()
         n_cached = n_computed = 0
         with Progress(

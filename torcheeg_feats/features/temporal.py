@@ -65,7 +65,7 @@ class ERP(Family, name="erp"):
 
     function = functional.erp
     KINDS = ERP_KINDS
-    WORKSPACE = 1
+    WORKSPACE = 4
 
     components: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(COMPONENTS))
     kinds: Names = ERP_KINDS

@@ -1,6 +1,7 @@
 """The report's figures. Each has one panel per target, or is None if there is nothing to show."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -27,7 +28,7 @@ STYLE: dict[Any, Any] = {
 }
 HONEST, OPTIMISTIC, BASELINE = "#1f5fa6", "#d9822b", "0.35"
 MOST_PIPELINES, MOST_CURVES, MOST_BARS = 30, 8, 12
-_WIDTH, _MOST_PANELS, _MOST_CHARACTERS = 10.0, 8, 44
+_WIDTH, _MOST_PANELS, _MOST_CHARACTERS, _TITLE_WIDTH = 10.0, 8, 44, 32
 _BAND_ORDER = ["delta", "theta", "slow_alpha", "alpha", "beta", "gamma"]
 
 
@@ -49,7 +50,7 @@ def _panels(
     for position, row in enumerate(rows, 1):
         ax = figure.add_subplot(down, across, position)
         draw(ax, row)
-        ax.set_title(_short(run.title(row)))
+        ax.set_title(textwrap.fill(_short(run.title(row)), _TITLE_WIDTH))
         handles, labels = ax.get_legend_handles_labels()
         entries |= {label.strip(): handle for label, handle in zip(labels, handles, strict=True)}
     if entries:
