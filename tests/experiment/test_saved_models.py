@@ -84,10 +84,13 @@ def replace_member(path, name, change):
     ],
 )
 def test_a_saved_pipeline_classifies_a_new_subject(saved, classifier, config):
-    model = load_model(saved(classifier, **config))
+    path = saved(classifier, **config)
+    model = load_model(path)
     predictions = model.predict(NEW)
     assert (predictions["predicted"] == predictions["emotion"]).mean() > 0.8
-    assert model.info["score"]["accuracy"] > 0.75
+    (scored,) = pd.read_csv(path.parents[1] / "summary.csv").query("headline").itertuples()
+    assert model.info["score"]["accuracy"] == pytest.approx(scored.accuracy)
+    assert scored.accuracy > scored.majority_baseline + 3 * (0.25 / scored.n_trials) ** 0.5
     assert len(model.predict(NEW, per_window=True)) == 16 * (2 if "window" in config else 1)
 
 
