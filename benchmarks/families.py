@@ -132,7 +132,7 @@ def works() -> list[Work]:
         Work("lpc", "lpc", {"statsmodels": peers.lpc}),
         Work("autocorrelation", "autocorrelation", {"SciPy": peers.autocorrelation}),
         Work("erp", "erp", {"NumPy": peers.erp}),
-        Work("csp (covariances)", functional.covariance, {"pyRiemann": _covariances}),
+        Work("csp covariances", functional.covariance, {"pyRiemann": _covariances}),
         _cross_spectral("plv", "plv"),
         _cross_spectral("wpli", "wpli"),
         _cross_spectral("imaginary_coherence", "imcoh"),

@@ -6,7 +6,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
-from torcheeg_feats.models.classifiers import CLASSIFIERS, Classifier
+from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.stacks import FoldStack
 
 CLASSES = ("a", "b", "c")
@@ -23,7 +23,8 @@ def test_scikit_learn_checks(estimator, check):
         ("naive_bayes", {}), ("naive_bayes", {"equal_priors": True}), ("qda", {}), ("qda", {"equal_priors": True}),
         ("mahalanobis", {}), ("mahalanobis", {"pooled": False}), ("knn", {"neighbors": 4}),
         ("linear_svm", {"class_weight": "balanced"}), ("rbf_svm", {"class_weight": {"a": 5}}),
-        ("polynomial_svm", {"degree": 5, "one_against_all": True}),
+        ("polynomial_svm", {"degree": 5, "one_against_all": True}), ("polynomial_svm", {"gamma": 0.3}),
+        ("linear_svm", {"one_against_all": True}),
     ],
 )  # fmt: skip
 def test_the_batched_form_equals_one_fit_per_fold_and_count(name, options, rng):
@@ -35,7 +36,10 @@ def test_the_batched_form_equals_one_fit_per_fold_and_count(name, options, rng):
         *map(torch.from_numpy, (train, labels, rng.normal(size=(4, 30, 15)))), widths, CLASSES, 0
     )
     classifier = CLASSIFIERS[name](**options)
-    np.testing.assert_array_equal(classifier.predict(folds), Classifier.predict(classifier, folds))
+    expected = folds.one_by_one(
+        lambda x, y, test: classifier.estimator(y, CLASSES, 0).fit(x, y).predict(test)
+    )
+    np.testing.assert_array_equal(classifier.predict(folds), expected)
 
 
 def test_qda_and_mahalanobis_follow_their_formulas(rng):

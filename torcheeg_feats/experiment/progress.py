@@ -22,6 +22,30 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
+class Pace:
+    """Estimates the time that is left from when jobs finish, `at_once` at a time."""
+
+    def __init__(self, at_once: int, start: float) -> None:
+        self.at_once, self.start = at_once, start
+        self.finished: list[float] = []
+
+    def record(self, now: float, *, was_cached: bool) -> None:
+        """Count a finished job. Cached ones say nothing of the pace."""
+        if not was_cached:
+            self.finished.append(now)
+        elif not self.finished:
+            self.start = now
+
+    def seconds_for(self, n_jobs: int) -> float:
+        """The time for so many more jobs; 0 while it is unknown."""
+        first_round, later = self.finished[: self.at_once], self.finished[self.at_once :]
+        if len(later) >= self.at_once:  # the first round also pays for imports and compiling
+            return (later[-1] - first_round[-1]) / len(later) * n_jobs
+        if not first_round:
+            return 0
+        return (self.finished[-1] - self.start) / max(len(self.finished), self.at_once) * n_jobs
+
+
 class Reporter:
     """Notes and progress on standard error. The notes are also kept, for the report."""
 
@@ -55,8 +79,8 @@ class Reporter:
         )
         has_widgets = self.console.is_jupyter and find_spec("ipywidgets") is not None
         is_live = self.console.is_terminal or has_widgets
-        start = since = last_line = time.monotonic()
-        n_cached = n_computed = 0
+        start = last_line = time.monotonic()
+        pace = Pace(1 if workers.scheduler else workers.count(), start)
         with Progress(
             *columns,
             console=self.console,
@@ -68,11 +92,8 @@ class Reporter:
                 now = time.monotonic()
                 was_cached = not isinstance(result, InputError) and result[1]
                 results[position] = result if isinstance(result, InputError) else result[0]
-                n_cached, n_computed = n_cached + was_cached, n_computed + (not was_cached)
-                since = since if n_computed else now
-                # Until every worker has finished a job, the rate is not yet known.
-                at_once = 1 if workers.scheduler else workers.count()
-                left = (now - since) / max(n_computed, at_once) * (len(jobs) - n_done)
+                pace.record(now, was_cached=was_cached)
+                n_computed, left = len(pace.finished), pace.seconds_for(len(jobs) - n_done)
                 bar.update(
                     line,
                     advance=1,
@@ -85,6 +106,7 @@ class Reporter:
                 ):
                     self.say(f"{title}: {n_done}/{len(jobs)}, about {duration(left)} left")
                     last_line = now
+        n_cached = len(jobs) - len(pace.finished)
         cached = f", {n_cached} from the cache" if n_cached else ""
         self.say(f"{title}: {len(jobs)} done in {duration(time.monotonic() - start)}{cached}")
         return results

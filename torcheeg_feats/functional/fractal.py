@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
-from ..kernels import moments
+from ..kernels import curves, moments
 from ..kernels.crossings import count_turns
 from . import numerics
 from .constants import constant
 from .crossings import sign_changes
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel, per_channel_in_small_chunks
-from .temporal import line_length
+from .temporal import bounds, line_length
 
 
 def _slope_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -77,8 +77,8 @@ def petrosian(signal: Signal, *, temperature: float | None = None) -> Tensor:
 def katz(signal: Signal) -> Tensor:
     """Katz's fractal dimension: `(..., time)` to `(...)`."""
     signal.require(3, "katz")
-    first = signal.samples[..., 0]
-    extent = torch.maximum(signal.samples.amax(-1) - first, first - signal.samples.amin(-1))
+    first, (low, high) = signal.samples[..., 0], bounds(signal)
+    extent = torch.maximum(high - first, first - low)
     steps = numerics.divide(extent.to(signal.dtype), line_length(signal))
     # A signal that never gets further than one mean step from its start has no dimension.
     return math.log(signal.n_times - 1) / steps.masked_fill(steps <= 1, signal.n_times - 1).log()
@@ -89,11 +89,14 @@ def sevcik(signal: Signal) -> Tensor:
     """Sevcik's fractal dimension: `(..., time)` to `(...)`."""
     signal.require(3, "sevcik")
     n_steps = signal.n_times - 1
-    extent = (signal.samples.amax(-1, keepdim=True) - signal.samples.amin(-1, keepdim=True)).to(
-        signal.dtype
-    )
-    rises = numerics.divide(signal.lagged_difference(1), extent)
-    return 1 + (rises.square() + 1 / n_steps**2).sqrt().sum(-1).log() / math.log(2 * n_steps)
+    if use_kernel(signal.samples):
+        length = per_row(curves.unit_lengths, signal.samples, (1,))[..., 0].to(signal.dtype)
+    else:
+        low, high = bounds(signal)
+        extent = (high - low).to(signal.dtype).unsqueeze(-1)
+        rises = numerics.divide(signal.lagged_difference(1), extent)
+        length = (rises.square() + 1 / n_steps**2).sqrt().sum(-1)
+    return 1 + length.log() / math.log(2 * n_steps)
 
 
 def default_scales(n_times: int) -> tuple[int, ...]:

@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, check_choices
+from ..kernels import shapes
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .constants import constant, not_traced
+from .execution import launch, use_kernel
 from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .smoothing import soft_step
 from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
@@ -17,30 +19,25 @@ from .spectrum import Framing, framing, periodograms, taper_window, tapered_fram
 SHAPE_KINDS = (
     "centroid", "width", "skewness", "kurtosis", "flatness", "crest", "slope", "decrease", "flux", "cutoff",
 )  # fmt: skip
-_CUTOFF_SHARE = 0.99
 
 
 def _frequencies(n_fft: int, sfreq: float) -> np.ndarray:
     return np.arange(n_fft // 2 + 1) * sfreq / n_fft
 
 
-def _slope_weights(frames: Framing, sfreq: float) -> np.ndarray:
+def _bin_weights(frames: Framing, sfreq: float) -> np.ndarray:
+    """(3, bin): the frequencies, and the weights that give the slope and the decrease."""
     frequencies = _frequencies(frames.n_fft, sfreq)
     centered = frequencies - frequencies.mean()
-    return centered / (centered @ centered) / taper_window(frames.taper, frames.length).sum()
-
-
-def _decrease_weights(n_bins: int) -> np.ndarray:
-    weights = 1 / np.arange(1.0, n_bins)
-    return np.concatenate([[-weights.sum()], weights])
+    slope = centered / (centered @ centered) / taper_window(frames.taper, frames.length).sum()
+    decrease = 1 / np.arange(1.0, len(frequencies))
+    return np.stack([frequencies, slope, np.concatenate([[-decrease.sum()], decrease])])
 
 
 @not_traced
-def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[slice]:
+def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[list[int]]:
     band_membership(edges, n_fft, sfreq)  # refuses a band without a bin
-    return [
-        slice(*np.searchsorted(_frequencies(n_fft, sfreq), edge[1:]).tolist()) for edge in edges
-    ]
+    return [np.searchsorted(_frequencies(n_fft, sfreq), edge[1:]).tolist() for edge in edges]
 
 
 def _weighted_sum(weights: Tensor, spectra: Tensor) -> Tensor:
@@ -73,10 +70,55 @@ def _flux(magnitude: Tensor, power: Tensor) -> Tensor:
 def _bins_below_cutoff(power: Tensor, temperature: float | None) -> Tensor:
     # Summed from the top, where the energy is small, so that rounding seldom moves the cut-off.
     above = power[..., 1:, :].flip(-2).cumsum(-2)
-    allowed = (1 - _CUTOFF_SHARE) * power.sum(-2, keepdim=True)
+    allowed = (1 - shapes.CUTOFF_SHARE) * power.sum(-2, keepdim=True)
     if temperature is None:
         return (above - allowed).sign().clamp_min(0).sum(-2)
     return (1 - soft_step(allowed - above, allowed, temperature)).sum(-2)
+
+
+def _means_by_tensors(
+    power: Tensor,
+    weights: Tensor,
+    ranges: list[list[int]],
+    kinds: Sequence[str],
+    temperature: float | None,
+) -> dict[str, Tensor]:
+    """Each kind's values `(..., value)`, from periodograms `(..., frame, frequency)`."""
+    power = power.mT.contiguous()  # a frame has too few bins to fill the processor's vectors
+    magnitude, (frequencies, slope, decrease) = numerics.sqrt(power), weights
+    total = magnitude.sum(-2)
+    shares = numerics.divide(magnitude, total.unsqueeze(-2))
+
+    values: dict[str, Tensor] = {}
+    if set(kinds) & set(SHAPE_KINDS[:4]):
+        values |= _moments(shares, frequencies)
+    if "flatness" in kinds:
+        logs = shares.clamp_min(shapes.LEAST_SHARE).log_()
+        values["flatness"] = (logs.mean(-2).exp() * len(frequencies)).masked_fill(total == 0, 0)
+    if "slope" in kinds:
+        values["slope"] = _weighted_sum(slope, magnitude)
+    if "decrease" in kinds:
+        above_zero = shares[..., 1:, :].sum(-2)
+        values["decrease"] = numerics.divide(_weighted_sum(decrease, shares), above_zero)
+    if "flux" in kinds:
+        values["flux"] = _flux(magnitude, power)
+    if "cutoff" in kinds:
+        values["cutoff"] = _bins_below_cutoff(power, temperature) * frequencies[1]
+    means = {kind: per_frame.mean(-1, keepdim=True) for kind, per_frame in values.items()}
+    if ranges:
+        parts = [shares[..., start:stop, :] for start, stop in ranges]
+        crests = [numerics.divide(part.amax(-2), part.mean(-2)).mean(-1) for part in parts]
+        means["crest"] = torch.stack(crests, -1)
+    return means
+
+
+def _means_by_kernel(power: Tensor, weights: Tensor, ranges: list[list[int]]) -> dict[str, Tensor]:
+    """As `_means_by_tensors`, for every kind."""
+    sizes = [1] * len(shapes.KINDS) + [len(ranges)]
+    out = power.new_empty(*power.shape[:-2], sum(sizes))
+    rows, bands = power.reshape(-1, *power.shape[-2:]), np.array(ranges, int).reshape(-1, 2)
+    launch(shapes.mean_shapes, rows, out.view(len(rows), -1), weights, bands)
+    return dict(zip((*shapes.KINDS, "crest"), out.split(sizes, -1), strict=True))
 
 
 @per_channel_in_small_chunks
@@ -100,41 +142,14 @@ def spectral_shape(
     check_choices("kind", kinds, SHAPE_KINDS)
     frames = framing(sfreq, frame, overlap, taper, pad)
     signal.require(frames.length + frames.hop * ("flux" in kinds), "spectral_shape")
-    # (..., frequency, frame): a frame has too few bins to fill the processor's vectors.
-    power = periodograms(signal, frames).mT.contiguous()
-    magnitude, n_bins = numerics.sqrt(power), power.shape[-2]
-    total = magnitude.sum(-2)
-    shares = numerics.divide(magnitude, total.unsqueeze(-2))
-
-    values: dict[str, Tensor] = {}
-    if set(kinds) & set(SHAPE_KINDS[:4]):
-        values |= _moments(shares, constant(_frequencies, frames.n_fft, sfreq, like=shares))
-    if "flatness" in kinds:
-        logs = shares.clamp_min(torch.finfo(torch.float32).tiny).log_()
-        values["flatness"] = (logs.mean(-2).exp() * n_bins).masked_fill(total == 0, 0)
-    if "slope" in kinds:
-        values["slope"] = _weighted_sum(
-            constant(_slope_weights, frames, sfreq, like=shares), magnitude
-        )
-    if "decrease" in kinds:
-        weighted = _weighted_sum(constant(_decrease_weights, n_bins, like=shares), shares)
-        values["decrease"] = numerics.divide(weighted, shares[..., 1:, :].sum(-2))
-    if "flux" in kinds:
-        values["flux"] = _flux(magnitude, power)
-    if "cutoff" in kinds:
-        values["cutoff"] = _bins_below_cutoff(power, temperature) * (sfreq / frames.n_fft)
-
-    columns = []
-    for kind in kinds:
-        if kind == "crest":
-            parts = [
-                shares[..., bins, :]
-                for bins in _band_ranges(all_edges(bands, sfreq), frames.n_fft, sfreq)
-            ]
-            columns += [numerics.divide(part.amax(-2), part.mean(-2)).mean(-1) for part in parts]
-        else:
-            columns.append(values[kind].mean(-1))
-    return torch.stack(columns, -1) + signal.nan_marker.unsqueeze(-1)
+    power = periodograms(signal, frames)
+    weights = constant(_bin_weights, frames, sfreq, like=power)
+    ranges = _band_ranges(all_edges(bands, sfreq), frames.n_fft, sfreq) if "crest" in kinds else []
+    if temperature is None and use_kernel(power):
+        means = _means_by_kernel(power, weights, ranges)
+    else:
+        means = _means_by_tensors(power, weights, ranges, kinds, temperature)
+    return torch.cat([means[kind] for kind in kinds], -1) + signal.nan_marker.unsqueeze(-1)
 
 
 @per_channel

@@ -5,7 +5,9 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError
+from ..kernels.covariance import covariance_matrices
 from . import numerics
+from .execution import launch, use_kernel
 from .signal import Signal, across_channels, as_float_tensor
 
 # Directions with less than this share of the largest variance count as absent. An average
@@ -17,9 +19,16 @@ _RANK_TOLERANCE = 1e-6
 def covariance(signal: Signal) -> Tensor:
     """The covariance of the channels: `(..., channel, time)` to `(..., channel, channel)`."""
     signal.require(2, "a covariance")
-    return signal.shared(
-        "covariance", lambda: numerics.matmul(signal.centered, signal.centered.mT) / signal.n_times
-    )
+
+    def compute() -> Tensor:
+        x = signal.samples
+        if not use_kernel(x):
+            return numerics.matmul(signal.centered, signal.centered.mT) / signal.n_times
+        out = x.new_empty(*x.shape[:-1], x.shape[-2])
+        launch(covariance_matrices, x.reshape(-1, *x.shape[-2:]), out.view(-1, *out.shape[-2:]))
+        return out.to(signal.dtype)
+
+    return signal.shared("covariance", compute)
 
 
 def csp_filters(

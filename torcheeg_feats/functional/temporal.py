@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..errors import InputError, check_choices
-from ..kernels import moments
+from ..kernels import curves, moments
 from . import numerics
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
@@ -16,12 +16,22 @@ def _absolute_difference(signal: Signal, lag: int) -> Tensor:
     return signal.shared(("abs_difference", lag), lambda: signal.lagged_difference(lag).abs())
 
 
+def _travel(signal: Signal, lag: int) -> Tensor:
+    return signal.shared(
+        ("travel", lag), lambda: per_row(curves.travels, signal.samples, (3,), lag)
+    )
+
+
+def bounds(signal: Signal) -> tuple[Tensor, Tensor]:
+    """The lowest and the highest sample, in the samples' precision or more."""
+    if use_kernel(signal.samples):
+        return _travel(signal, 1)[..., 1], _travel(signal, 1)[..., 2]
+    return signal.samples.amin(-1), signal.samples.amax(-1)
+
+
 def _mean_difference(signal: Signal, lag: int) -> Tensor:
     if use_kernel(signal.samples):
-        both = signal.shared(
-            "mean_steps", lambda: per_row(moments.mean_steps, signal.samples, (2,))
-        )
-        return both[..., lag - 1].to(signal.dtype)
+        return _travel(signal, lag)[..., 0].to(signal.dtype)
     return signal.shared(
         ("mean_difference", lag), lambda: _absolute_difference(signal, lag).mean(-1)
     )
@@ -110,18 +120,16 @@ def nsi(signal: Signal, *, segments: int = 10) -> Tensor:
     if segments < 2:
         raise InputError(f"nsi needs 2 or more segments, not {segments}.")
     signal.require(segments, f"nsi with {segments} segments")
-    length, longer = divmod(signal.n_times, segments)
     if use_kernel(signal.samples):
-        means = per_row(moments.segment_means, signal.samples, (segments,)).to(signal.dtype)
-    else:
-        head, tail = signal.centered.split(
-            [longer * (length + 1), (segments - longer) * length], -1
-        )
-        parts = (
-            head.unflatten(-1, (longer, length + 1)),
-            tail.unflatten(-1, (segments - longer, length)),
-        )
-        means = torch.cat([part.mean(-1) for part in parts], -1)
+        spreads = per_row(moments.segment_spreads, signal.samples, (1,), segments)
+        return spreads[..., 0].to(signal.dtype)
+    length, longer = divmod(signal.n_times, segments)
+    head, tail = signal.centered.split([longer * (length + 1), (segments - longer) * length], -1)
+    parts = (
+        head.unflatten(-1, (longer, length + 1)),
+        tail.unflatten(-1, (segments - longer, length)),
+    )
+    means = torch.cat([part.mean(-1) for part in parts], -1)
     return numerics.divide(Signal(means).std, signal.std)
 
 

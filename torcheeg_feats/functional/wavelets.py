@@ -10,9 +10,10 @@ from torch import Tensor
 
 from ..errors import InputError, check_choices, unknown
 from ..kernels.filters import split_bands
+from ..kernels.moments import square_entropies
 from . import numerics
 from .constants import constant
-from .execution import launch, use_kernel
+from .execution import launch, per_row, use_kernel
 from .signal import Signal, as_float_tensor, per_channel, without_autocast
 
 DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
@@ -181,6 +182,12 @@ def band_level(band: str, sfreq: float) -> int:
     return level
 
 
+def _entropy(coefficients: Tensor) -> Tensor:
+    if use_kernel(coefficients):
+        return per_row(square_entropies, coefficients, (1,), dtype=coefficients.dtype)[..., 0]
+    return -numerics.x_log_x(coefficients.square()).sum(-1)
+
+
 @per_channel
 def dwt(
     signal: Signal,
@@ -226,7 +233,7 @@ def dwt(
     if "power" in kinds:
         values["power"] = per_band(lambda band: numerics.mean_square(coefficients(band)))
     if "entropy" in kinds:
-        values["entropy"] = -per_band(lambda b: numerics.x_log_x(coefficients(b).square()).sum(-1))
+        values["entropy"] = per_band(lambda band: _entropy(coefficients(band)))
     if "rms" in kinds:
         values["rms"] = per_band(rms)
     if any(kind.endswith("ree") for kind in kinds):

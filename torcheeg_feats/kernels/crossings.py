@@ -3,6 +3,7 @@
 import numpy as np
 from numba import prange
 
+from .lanes import RUN, VECTOR_BYTES, if_positive, load, spread, total
 from .launch import Kernel, compiled
 from .moments import row_mean
 
@@ -43,16 +44,24 @@ def count_crossings(rows: np.ndarray, counts: np.ndarray) -> None:
 
 
 @compiled
-def _turns(row: np.ndarray) -> int:
-    second, third = row[1:], row[2:]
-    turns = np.uint32(0)
-    for t in range(len(third)):
-        turns += np.uint32((third[t] >= second[t]) != (second[t] >= row[t]))
-    return turns  # type: ignore[return-value]
+def _turns(row: np.ndarray) -> float:
+    n_turns, width = len(row) - 2, VECTOR_BYTES // row.itemsize
+    whole, turns = n_turns // width * width, 0.0 * row[-2] + 0.0 * row[-1]  # NaN in, NaN out
+    zero, one = spread(row, 0), spread(row, 1)
+    for start in range(0, whole, RUN):
+        sums = zero
+        for t in range(start, min(start + RUN, whole), width):
+            first, second, third = load(row, t), load(row, t + 1), load(row, t + 2)
+            change = if_positive(first - second, one) - if_positive(second - third, one)
+            sums = sums + (change * change + zero * first)
+        turns += total(sums)
+    for t in range(whole, n_turns):
+        turns += ((row[t + 2] >= row[t + 1]) != (row[t + 1] >= row[t])) + 0.0 * row[t]
+    return turns
 
 
 @Kernel
 def count_turns(rows: np.ndarray, counts: np.ndarray) -> None:
     """Fill `counts` (row, 1) with the sign changes of each row's first difference."""
     for r in prange(len(rows)):
-        counts[r, 0] = _turns(rows[r]) + 0.0 * row_mean(rows[r])  # NaN in, NaN out
+        counts[r, 0] = _turns(rows[r])

@@ -34,6 +34,11 @@ def fused(loop: Callable[..., Any]) -> Any:
     return compiled(loop, fastmath={"contract"})
 
 
+def inlined(step: Callable[..., Any]) -> Any:
+    """Compile a helper of an inner loop, where a call would cost more than its work."""
+    return compiled(step, inline="always")
+
+
 class Kernel:
     """A function with a `numba.prange` loop, in a threaded and a serial build.
 

@@ -6,6 +6,8 @@ All add up in float64, and give NaN for a row that is not finite.
 import numpy as np
 from numba import prange
 
+from . import lanes
+from .lanes import RUN, VECTOR_BYTES, load, spread
 from .launch import Kernel, compiled, reordered
 
 
@@ -52,20 +54,35 @@ def variances(rows: np.ndarray, out: np.ndarray) -> None:
         out[r, 0] = _squares_about(rows[r], row_mean(rows[r])) / rows.shape[1]
 
 
+@reordered
+def _sum_and_squares_about(values: np.ndarray, origin: float) -> tuple[float, float]:
+    total = squares = 0.0
+    for t in range(len(values)):
+        offset = _difference(np.float64(values[t]), origin)
+        total += offset
+        squares += offset * offset
+    return total, squares
+
+
 @compiled
-def _segment_means(row: np.ndarray, out: np.ndarray) -> None:
-    length, longer = divmod(len(row), len(out))
-    for i in range(len(out)):
+def _segment_spread(row: np.ndarray, n_segments: int, out: np.ndarray) -> None:
+    length, longer = divmod(len(row), n_segments)
+    means, total, squares = np.empty(n_segments), 0.0, 0.0
+    for i in range(n_segments):
         start = i * length + min(i, longer)
         segment = row[start : start + length + (i < longer)]
-        out[i] = _sum_about(segment, np.float64(row[0])) / len(segment)
+        sums = _sum_and_squares_about(segment, np.float64(row[0]))
+        means[i], total, squares = sums[0] / len(segment), total + sums[0], squares + sums[1]
+    # One pass is safe about a sample of the row: it lies within sqrt(N) deviations of the mean.
+    variance = squares / len(row) - (total / len(row)) ** 2
+    out[0] = 0.0 if variance == 0 else np.sqrt(means.var() / variance)
 
 
 @Kernel
-def segment_means(rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (row, segment) with the means, less the row's first sample."""
+def segment_spreads(rows: np.ndarray, out: np.ndarray, n_segments: int) -> None:
+    """Fill `out` (row, 1) with the standard deviation of the segments' means over the row's."""
     for r in prange(len(rows)):
-        _segment_means(rows[r], out[r])
+        _segment_spread(rows[r], n_segments, out[r])
 
 
 @reordered
@@ -91,22 +108,6 @@ def difference_variances(rows: np.ndarray, out: np.ndarray) -> None:
 
 
 @reordered
-def _absolute_steps(row: np.ndarray, lag: int) -> float:
-    later, total = row[lag:], 0.0
-    for t in range(len(later)):
-        total += abs(later[t] - row[t])
-    return total
-
-
-@Kernel
-def mean_steps(rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (row, lag) with the mean of |x[t + lag] - x[t]| for lags from 1."""
-    for r in prange(len(rows)):
-        for lag in range(1, out.shape[1] + 1):
-            out[r, lag - 1] = _absolute_steps(rows[r], lag) / (rows.shape[1] - lag)
-
-
-@reordered
 def _weighted_steps(row: np.ndarray, lag: int, weights: np.ndarray) -> float:
     later, total = row[lag:], 0.0
     for t in range(len(later)):
@@ -116,10 +117,32 @@ def _weighted_steps(row: np.ndarray, lag: int, weights: np.ndarray) -> float:
 
 @Kernel
 def weighted_steps(rows: np.ndarray, out: np.ndarray, weights: np.ndarray) -> None:
-    """As `mean_steps`, with sums under `weights` (lag, time) in the place of means."""
+    """Fill `out` (row, lag) with the sums of |x[t + lag] - x[t]| under `weights` (lag, time)."""
     for r in prange(len(rows)):
         for lag in range(1, out.shape[1] + 1):
             out[r, lag - 1] = _weighted_steps(rows[r], lag, weights[lag - 1])
+
+
+@compiled
+def _square_entropy(row: np.ndarray) -> float:
+    width, tiny = VECTOR_BYTES // row.itemsize, np.finfo(row.dtype).tiny
+    whole, entropy = len(row) // width * width, 0.0
+    for start in range(0, whole, RUN):
+        sums = spread(row, 0)
+        for t in range(start, min(start + RUN, whole), width):
+            square = load(row, t) * load(row, t)
+            sums = sums + square * lanes.log(lanes.larger(square, spread(row, tiny)))
+        entropy -= lanes.total(sums)
+    for value in row[whole:]:
+        entropy -= value * value * np.log(max(value * value, tiny))
+    return entropy
+
+
+@Kernel
+def square_entropies(rows: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (row, 1) with -sum(x^2 log x^2)."""
+    for r in prange(len(rows)):
+        out[r, 0] = _square_entropy(rows[r])
 
 
 @compiled

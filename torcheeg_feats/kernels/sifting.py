@@ -1,14 +1,17 @@
 """Empirical mode decomposition, one signal at a time. `functional.sifting` states the rules."""
 
+from typing import Any
+
 import numpy as np
 from numba import prange
 
-from .lanes import load, lowest_bit, spread, store
-from .launch import Kernel, compiled, fused, reordered
+from .lanes import equal_bits, greater_bits, load, lowest_bit, spread, store
+from .launch import Kernel, compiled, fused, inlined
 
 NEGLIGIBLE_RESIDUE = 1e-10  # of the signal's range
 RILLING_LOW, RILLING_HIGH, RILLING_SHARE = 0.05, 0.5, 0.05
 _U64 = np.uint64
+_ROWS_BEFORE_OVERFLOW = 24
 _RAMP = np.arange(8.0)
 
 
@@ -26,26 +29,27 @@ def _extrema_with_plateaus(x: np.ndarray, found: np.ndarray) -> int:
 
 
 @compiled
-def _find_extrema(x: np.ndarray, flags: np.ndarray, found: np.ndarray) -> int:
-    """The turning points in order, so maxima and minima alternate."""
-    here, after, turns = x[1:], x[2:], flags[1:]
-    level = np.uint8(x[0] == x[1])
-    for t in range(len(after)):
-        turns[t] = (here[t] > x[t]) != (after[t] > here[t])
-        level |= np.uint8(after[t] == here[t])
-    if level:
-        return _extrema_with_plateaus(x, found)
-    # A branch per sample would be mispredicted; 64 flags become the bits of one word instead.
-    eights, count = flags.view(np.uint64), _U64(0)
-    for word in range(len(eights) // 8):
-        bits = _U64(0)
-        for byte in range(8):
-            packed = (eights[_U64(8 * word + byte)] * _U64(0x0102040810204080)) >> _U64(56)
-            bits |= packed << _U64(8 * byte)
-        while bits:
-            found[count] = 64 * word + lowest_bit(bits)
+def _find_extrema(x: np.ndarray, n_times: int, found: np.ndarray) -> int:
+    """The turning points in order, so maxima and minima alternate.
+
+    A branch per sample would be mispredicted, so 64 steps become the bits of one word instead.
+    """
+    count, rose_before = _U64(0), _U64(x[1] > x[0])
+    for start in range(0, n_times - 1, 64):
+        rising = level = _U64(0)
+        for shift in range(0, 64, 8):
+            here, after = load(x, start + shift), load(x, start + shift + 1)
+            rising |= greater_bits(after, here) << _U64(shift)
+            level |= equal_bits(after, here) << _U64(shift)
+        inside = ~_U64(0) >> _U64(max(start + 65 - n_times, 0))
+        if level & inside:
+            return _extrema_with_plateaus(x[:n_times], found)
+        turns = (rising ^ (rising << _U64(1) | rose_before)) & inside
+        rose_before = rising >> _U64(63)
+        while turns:
+            found[count] = start + lowest_bit(turns)
             count += _U64(1)
-            bits &= bits - _U64(1)
+            turns &= turns - _U64(1)
     return np.int64(count)  # type: ignore[return-value]
 
 
@@ -95,6 +99,12 @@ def _knots(
     return count
 
 
+@compiled
+def _end_row(outer: float, inner: float) -> tuple[float, float]:
+    """The diagonal and its neighbour where the two pieces at an end, of these widths, are one cubic."""
+    return (outer + inner) * (outer / inner + 2), inner - outer**2 / inner
+
+
 @fused
 def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
     """Leave the linear, square and cubic coefficients of each piece in the first rows of `work`."""
@@ -105,23 +115,24 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
         width[i] = next_at[i] - at[i]
         slope[i] = (next_value[i] - value[i]) / width[i]
 
-    # Thomas's algorithm for half the second derivatives, with the not-a-knot ends folded in. Its
-    # pivots are quotients of successive minors, so no step has to wait for a division.
-    minor, earlier, solved = 1.0, 0.0, 0.0
-    for i in range(1, n - 1):
-        before, after = width[_U64(i - 1)], width[_U64(i)]
-        lower, diagonal, above = before, 2 * (before + after), after
-        if i == 1 and n > 3:
-            diagonal, above = (before + after) * (before / after + 2), after - before**2 / after
-        if i == n - 2 and n > 3:
-            diagonal, lower = (before + after) * (after / before + 2), before - after**2 / before
-        next_minor = diagonal * minor - lower * earlier
-        inverse = minor / next_minor
-        minor, earlier = next_minor, above * minor
-        if minor > 2.0**600:
-            minor, earlier = minor * 2.0**-600, earlier * 2.0**-600
-        solved = 3 * (slope[_U64(i)] - slope[_U64(i - 1)]) * inverse - lower * inverse * solved
-        upper[_U64(i)], square[_U64(i)] = above * inverse, solved
+    # Thomas's algorithm for half the second derivatives, with the not-a-knot ends folded in.
+    diagonal, above = _end_row(width[0], width[1]) if n > 3 else (2 * (width[0] + width[1]), 0.0)
+    upper[1], square[1] = above / diagonal, 3 * (slope[1] - slope[0]) / diagonal
+    solved = square[1]
+    for start in range(2, n - 2, _ROWS_BEFORE_OVERFLOW):
+        # The pivots are quotients of successive minors, so no row has to wait for a division.
+        minor, earlier = 1.0, upper[start - 1]
+        for i in range(start, min(start + _ROWS_BEFORE_OVERFLOW, n - 2)):
+            before, after = width[_U64(i - 1)], width[_U64(i)]
+            next_minor = 2 * (before + after) * minor - before * earlier
+            inverse = minor / next_minor
+            minor, earlier = next_minor, after * minor
+            solved = 3 * (slope[_U64(i)] - slope[_U64(i - 1)]) * inverse - before * inverse * solved
+            upper[_U64(i)], square[_U64(i)] = after * inverse, solved
+    if n > 3:
+        diagonal, lower = _end_row(width[n - 2], width[n - 3])
+        bend = 3 * (slope[n - 2] - slope[n - 3])
+        solved = square[n - 2] = (bend - lower * solved) / (diagonal - lower * upper[n - 3])
     for i in range(n - 3, 0, -1):
         solved = square[_U64(i)] - upper[_U64(i)] * solved
         square[_U64(i)] = solved
@@ -138,39 +149,54 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
         slope[i] -= width[i] * (2 * square[i] + next_square[i]) * (1 / 3)
 
 
-@reordered
-def _evaluate(
-    at: np.ndarray, value: np.ndarray, work: np.ndarray, n_times: int, out: np.ndarray
-) -> None:
-    """Write the spline to `out`, which has room for eight samples past `n_times`.
-
-    Pieces are a few samples long, so each writes whole vectors and the next overwrites the excess.
-    """
-    ramp = load(_RAMP, 0)
-    for i in range(len(at) - 1):
-        start = max(int(at[i]), 0)
-        stop = n_times if i == len(at) - 2 else min(int(at[i + 1]), n_times)
-        constant, linear = spread(out, value[i]), spread(out, work[0, i])
-        square, cubic = spread(out, work[1, i]), spread(out, work[2, i])
-        for t in range(start, stop, 8):
-            u = spread(out, t - at[i]) + ramp
-            store(out, t, ((cubic * u + square) * u + linear) * u + constant)
+@inlined
+def _cubic(spline: np.ndarray, piece: int, t: int) -> Any:
+    """One piece of a spline at eight samples from `t`."""
+    i = _U64(piece)
+    u = spread(spline, t - spline[0, i]) + load(_RAMP, 0)
+    highest = spread(spline, spline[4, i]) * u + spread(spline, spline[3, i])
+    return (highest * u + spread(spline, spline[2, i])) * u + spread(spline, spline[1, i])
 
 
 @compiled
-def _meets_rilling(one: np.ndarray, other: np.ndarray) -> bool:
+def _sift(
+    x: np.ndarray,
+    n_times: int,
+    one: np.ndarray,
+    other: np.ndarray,
+    out: np.ndarray,
+    gap: np.ndarray,
+) -> None:
+    """Write `x` less the mean of two splines to `out`, and their distance to `gap` if it has room.
+
+    Knots are a few samples apart, so each stretch writes whole vectors and the next overwrites
+    the excess.
+    """
+    i = j = start = 0
+    half = spread(x, 0.5)
+    while start < n_times:
+        one_ends, other_ends = int(one[0, _U64(i + 1)]), int(other[0, _U64(j + 1)])
+        stop = min(one_ends, other_ends, n_times)
+        while start < stop:
+            a, b = _cubic(one, i, start), _cubic(other, j, start)
+            store(out, start, load(x, start) - (a + b) * half)
+            if len(gap):
+                store(gap, start, a - b)
+            start = min(start + 8, stop)
+        if one_ends <= other_ends:
+            i += 1
+        else:
+            j += 1
+
+
+@compiled
+def _meets_rilling(x: np.ndarray, sifted: np.ndarray, gap: np.ndarray) -> bool:
     n_over_low, n_over_high = 0, 0
-    for t in range(len(one)):
-        mean, amplitude = abs(one[t] + other[t]), abs(one[t] - other[t])
+    for t in range(len(x)):
+        mean, amplitude = abs(x[t] - sifted[t]), abs(gap[t]) / 2
         n_over_low += mean > RILLING_LOW * amplitude
         n_over_high += mean > RILLING_HIGH * amplitude
-    return n_over_high == 0 and n_over_low <= RILLING_SHARE * len(one)
-
-
-@reordered
-def _subtract(x: np.ndarray, one: np.ndarray, other: np.ndarray, weight: float) -> None:
-    for t in range(len(x)):
-        x[t] -= weight * (one[t] + other[t])
+    return n_over_high == 0 and n_over_low <= RILLING_SHARE * len(x)
 
 
 @compiled
@@ -181,30 +207,33 @@ def _spans_more_than(x: np.ndarray, least: float) -> bool:
 @compiled
 def _decompose(x: np.ndarray, modes: np.ndarray, sifts: int, rilling: bool) -> None:
     n = len(x)
-    flags, extrema = np.zeros((n + 63) // 64 * 64, np.uint8), np.empty(n, np.int32)
-    at, value, work = np.empty(n // 2 + 6), np.empty(n // 2 + 6), np.empty((5, n // 2 + 6))
-    envelopes, edge = np.zeros((2, n + 8)), np.empty((2, 2))
+    # Whole words of samples are read, and whole vectors written, past the end.
+    mode, sifted, gap = np.zeros(n + 72), np.zeros(n + 72), np.zeros((n + 72) * rilling)
+    extrema, splines, edge = np.empty(n, np.int32), np.empty((2, 7, n // 2 + 6)), np.empty((2, 2))
     residue, least = x.copy(), NEGLIGIBLE_RESIDUE * np.ptp(x)
     for k in range(len(modes)):
-        mode = modes[k]
         if not _spans_more_than(residue, least):
             modes[k:] = 0
             return
         for t in range(n):
             mode[t] = residue[t]
         for _ in range(sifts):
-            count = _find_extrema(mode, flags, extrema)
+            count = _find_extrema(mode, n, extrema)
             if count < 3:
                 modes[k:] = 0
                 return
             for envelope in range(2):
-                n_knots = _knots(mode, extrema[:count], envelope, at, value, edge)
-                _spline(at[:n_knots], value, work)
-                _evaluate(at[:n_knots], value, work, n, envelopes[envelope])
-            if rilling and _meets_rilling(envelopes[0, :n], envelopes[1, :n]):
+                at, value = splines[envelope, 0], splines[envelope, 1]
+                n_knots = _knots(mode[:n], extrema[:count], envelope, at, value, edge)
+                _spline(at[:n_knots], value, splines[envelope, 2:])
+                at[n_knots - 1] = n  # the last piece goes on to the end
+            _sift(mode, n, splines[0], splines[1], sifted, gap)
+            if rilling and _meets_rilling(mode[:n], sifted, gap):
                 break
-            _subtract(mode, envelopes[0], envelopes[1], 0.5)
-        _subtract(residue, mode, mode, 0.5)
+            mode, sifted = sifted, mode
+        for t in range(n):
+            modes[k, t] = mode[t]
+            residue[t] -= mode[t]
 
 
 @Kernel

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Literal, dataclass_transform
 
 import numpy as np
@@ -9,6 +10,7 @@ import sklearn
 from sklearn.base import BaseEstimator, clone
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import pairwise_kernels
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -26,6 +28,8 @@ from .stacks import FoldStack
 CLASSIFIERS: dict[str, type["Classifier"]] = {}
 # Past this many training rows, the forest's node arrays for all trees outgrow their worth.
 MOST_SMALL_FOREST_SAMPLES = 2000
+# Past this many rows, an SVM's kernel matrix takes too much memory to compute at once.
+_MOST_KERNEL_MATRIX_ROWS = 4000
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -194,6 +198,31 @@ class LinearSVM(Weighted, name="linear_svm"):
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         svm = SVC(C=self.C, class_weight=self.weights(codes, classes), **self.kernel())
         return OneVsRestClassifier(svm) if self.one_against_all else svm
+
+    def _by_kernel_matrix(
+        self, train: np.ndarray, codes: np.ndarray, test: np.ndarray, classes: tuple[str, ...]
+    ) -> np.ndarray:
+        """What `estimator` predicts, from one matrix product in the place of libsvm's loops."""
+        options = self.kernel()
+        if options.get("gamma") == "scale":
+            options["gamma"] = 1 / (train.shape[1] * train.var() or 1)
+        products = pairwise_kernels(
+            np.concatenate([train, test]), train, metric=options.pop("kernel"), **options
+        )
+        own, new = products[: len(train)], products[len(train) :]
+        svm = SVC(C=self.C, class_weight=self.weights(codes, classes), kernel="precomputed")
+        present = np.unique(codes)
+        if not self.one_against_all or len(present) == 2:
+            return svm.fit(own, codes).predict(new)
+        fits = (svm.fit(own, codes == code) for code in present)
+        margins = [new[:, fit.support_] @ fit.dual_coef_[0] + fit.intercept_ for fit in fits]
+        return present[np.argmax(margins, 0)]
+
+    def _one_by_one(self, folds: FoldStack) -> np.ndarray:
+        n_rows, kernel = folds.train.shape[1] + folds.test.shape[1], self.kernel()["kernel"]
+        if n_rows > _MOST_KERNEL_MATRIX_ROWS or (kernel == "linear" and not self.one_against_all):
+            return super()._one_by_one(folds)
+        return folds.one_by_one(partial(self._by_kernel_matrix, classes=folds.classes))
 
 
 class RbfSVM(LinearSVM, name="rbf_svm"):
