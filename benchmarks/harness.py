@@ -22,7 +22,7 @@ def subject() -> np.ndarray:
     return simulate(subjects=1).signals().astype(np.float32)
 
 
-def seconds(work: Callable[[], Any], *, budget: float = 1.5, most: int = 9) -> float:
+def seconds(work: Callable[[], Any], *, budget: float = 1.5, most: int = 100) -> float:
     """The shortest of up to `most` runs within about `budget` seconds. Warm it up first."""
     times: list[float] = []
     while len(times) < most and sum(times) < budget:

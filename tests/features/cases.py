@@ -110,7 +110,8 @@ CASES = {
         flat=None,
     ),
     "asymmetry_dynamics": Case(
-        ({"frame": 0.5, "overlap": 0.5, "pairs": [["F3", "O2"]]},), flat=None
+        ({"frame": 0.5, "overlap": 0.5, "pairs": [["F3", "O2"]]}, {"bands": ["theta", "beta"]}),
+        flat=None,
     ),
     "csp": Case(({"filters": 2, "filter": ["alpha", "beta"]},), degree=0, flat=None),
 }

@@ -15,6 +15,7 @@ VECTORISED = {
     for name in ("line_length", "katz", "sevcik", "petrosian", "statistics", "pearson")
 } | {
     "nsi": partial(functional.nsi, segments=3),
+    "erp": partial(functional.erp, sfreq=16, components={"P": (0, 0.3), "N": (0.1, 0.5)}),
     "dwt": partial(functional.dwt, sfreq=128, bands=["gamma"], wavelet="haar"),
     "spectral_shape": partial(
         functional.spectral_shape, sfreq=16, frame=0.5, overlap=0.9, bands={"low": (1, 7)}

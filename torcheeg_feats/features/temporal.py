@@ -45,6 +45,7 @@ class LineLength(Family, name="line_length"):
     """The mean absolute step between samples."""
 
     function = functional.line_length
+    WORKSPACE = 4
 
 
 class HOC(Family, name="hoc"):

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..errors import InputError, check_choices
+from ..kernels.peaks import window_peaks
 from . import numerics
+from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
 from .smoothing import check_temperature
 
@@ -22,22 +25,20 @@ COMPONENTS: Mapping[str, tuple[float, float]] = {
 }
 
 
-def _peak(
-    signal: Signal, name: str, first: int, stop: int, temperature: float | None
-) -> tuple[Tensor, Tensor]:
-    """The peak's amplitude, and its sample counted from `first`."""
-    sign, window = 1 if name[0].upper() == "P" else -1, signal.samples[..., first:stop]
+def _peak(signal: Signal, sign: int, first: int, stop: int, temperature: float | None) -> Tensor:
+    """The peak's amplitude and its sample: `(..., 2)`."""
+    window = signal.samples[..., first:stop]
     if temperature is None:
         value, sample = window.max(-1) if sign > 0 else window.min(-1)
-        return (value - signal.wide_mean).to(signal.dtype), sample.to(signal.dtype)
-    part = (sign * (window - signal.wide_mean.unsqueeze(-1))).to(signal.dtype)
-    weights = numerics.divide(
-        part, check_temperature(temperature) * signal.std.unsqueeze(-1)
-    ).softmax(-1)
-    samples = torch.arange(stop - first, dtype=part.dtype, device=part.device)
-    return sign * (weights * part).sum(-1), (weights * samples).sum(-1).masked_fill(
-        signal.std == 0, 0
-    )
+        amplitude, sample = (value - signal.wide_mean).to(signal.dtype), sample.to(signal.dtype)
+    else:
+        part = (sign * (window - signal.wide_mean.unsqueeze(-1))).to(signal.dtype)
+        softness = check_temperature(temperature) * signal.std.unsqueeze(-1)
+        weights = numerics.divide(part, softness).softmax(-1)
+        samples = torch.arange(stop - first, dtype=part.dtype, device=part.device)
+        amplitude = sign * (weights * part).sum(-1)
+        sample = (weights * samples).sum(-1).masked_fill(signal.std == 0, 0)
+    return torch.stack([amplitude, sample + first + 0 * amplitude.detach()], -1)  # NaN in, NaN out
 
 
 @per_channel
@@ -57,7 +58,7 @@ def erp(
     `temperature`, in standard deviations of the signal, makes both smooth.
     """
     check_choices("kind", kinds, ERP_KINDS)
-    rows = []
+    windows = []
     for name, window in components.items():
         first, stop = (math.ceil((onset + time) * sfreq - 1e-9) for time in window)
         if name[:1].upper() not in ("P", "N") or not 0 <= first < stop:
@@ -66,9 +67,13 @@ def erp(
                 "[start, stop] in seconds that holds a sample."
             )
         signal.require(stop, f"component {name}")
-        amplitude, sample = _peak(signal, name, first, stop, temperature)
-        values = {"amplitude": amplitude, "latency": (sample + first) / sfreq - onset}
-        rows.append(torch.stack([values[kind] for kind in kinds], -1))
-    if not rows:
+        windows.append((1 if name[0].upper() == "P" else -1, first, stop))
+    if not windows:
         raise InputError("give at least one component, as in {'P300': (0.25, 0.5)}.")
-    return torch.stack(rows, -2) + 0 * signal.wide_mean.detach().to(signal.dtype)[..., None, None]
+    if temperature is None and use_kernel(signal.samples):
+        shape = len(windows), 2
+        peaks = per_row(window_peaks, signal.samples, shape, np.array(windows), dtype=signal.dtype)
+    else:
+        peaks = torch.stack([_peak(signal, *window, temperature) for window in windows], -2)
+    values = {"amplitude": peaks[..., 0], "latency": peaks[..., 1] / sfreq - onset}
+    return torch.stack([values[kind] for kind in kinds], -1)

@@ -10,7 +10,7 @@ from ..errors import InputError, check_choices
 from . import numerics
 from .bands import BANDS, Bands, all_edges
 from .constants import take
-from .power import frame_power
+from .power import narrow_frame_power
 from .signal import Signal, across_channels, as_float_tensor
 from .smoothing import soft_step
 from .spectrum import framing
@@ -65,7 +65,7 @@ def asymmetry_dynamics(
     check_choices("kind", kinds, DYNAMICS_KINDS)
     frames = framing(sfreq, frame, overlap, taper)
     signal.require(frames.length + frames.hop, "asymmetry_dynamics, which needs two frames,")
-    power = frame_power(signal, sfreq, all_edges(bands, sfreq), frames).mT
+    power = narrow_frame_power(signal, sfreq, all_edges(bands, sfreq), frames).mT
     ratio = Signal(numerics.divide(*both_sides(power, -3, pairs)))
     excess = ratio.centered - 2 * ratio.std.unsqueeze(-1)
     if temperature is None:

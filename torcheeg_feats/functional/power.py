@@ -11,10 +11,10 @@ from torch import Tensor
 from ..errors import InputError, check_choices
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_membership
-from .constants import constant
+from .constants import constant, not_traced
 from .filtering import butterworth_sections
 from .signal import Signal, SignalLike, as_float_tensor, per_channel
-from .spectrum import Framing, framing, periodograms, power_per_bin
+from .spectrum import Framing, framing, periodograms, power_per_bin, tapered_frames
 
 _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
     "mean": lambda power: power.mean(-2),
@@ -25,6 +25,8 @@ _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
 BAND_POWER_KINDS = tuple(_OVER_FRAMES)
 ENTROPY_METHODS = ("spectrum", "filter")
 _MOST_FILTERED_FRAME = 4096
+# Up to this many bins, a product with their sinusoids is quicker than the FFT of all.
+_MOST_DIRECT_BINS = 16
 
 
 def _band_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
@@ -48,6 +50,33 @@ def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Fra
     if isinstance(edges, Tensor):
         return numerics.matmul(power, _movable_integrals(edges.to(power), frames, sfreq))
     return numerics.matmul(power, constant(_band_integrals, edges, frames, sfreq, like=power))
+
+
+@not_traced
+def _bins_within(edges: Edges, frames: Framing, sfreq: float) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(band_membership(edges, frames.length, sfreq).any(1)).tolist())
+
+
+def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
+    """(sample, 2 bin): the cosines of some bins, and then their sines."""
+    angles = 2 * np.pi * (np.outer(np.arange(length), bins) % length) / length
+    return np.concatenate([np.cos(angles), np.sin(angles)], 1)
+
+
+def _sinusoid_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
+    return _band_integrals(edges, frames, sfreq)[list(_bins_within(edges, frames, sfreq)) * 2]
+
+
+def narrow_frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Framing) -> Tensor:
+    """`frame_power`, for frames that no other family shares: narrow bands skip the FFT."""
+    bins = _bins_within(edges, frames, sfreq)
+    if len(bins) > _MOST_DIRECT_BINS:
+        return frame_power(signal, sfreq, edges, frames)
+    cut = tapered_frames(signal, frames)
+    parts = numerics.matmul(cut, constant(_sinusoids, bins, frames.length, like=cut))
+    return numerics.matmul(
+        parts.square(), constant(_sinusoid_integrals, edges, frames, sfreq, like=cut)
+    )
 
 
 @per_channel

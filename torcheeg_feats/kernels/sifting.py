@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from .lanes import equal_bits, greater_bits, load, lowest_bit, spread, store
+from .lanes import aligned_zeros, equal_bits, greater_bits, load, lowest_bit, spread, store
 from .launch import Kernel, compiled, fused, inlined
 
 NEGLIGIBLE_RESIDUE = 1e-10  # of the signal's range
@@ -208,7 +208,8 @@ def _spans_more_than(x: np.ndarray, least: float) -> bool:
 def _decompose(x: np.ndarray, modes: np.ndarray, sifts: int, rilling: bool) -> None:
     n = len(x)
     # Whole words of samples are read, and whole vectors written, past the end.
-    mode, sifted, gap = np.zeros(n + 72), np.zeros(n + 72), np.zeros((n + 72) * rilling)
+    buffers = aligned_zeros(3, n // 8 * 8 + 80, x)
+    mode, sifted, gap = buffers[0], buffers[1], buffers[2, : (n + 8) * rilling]
     extrema, splines, edge = np.empty(n, np.int32), np.empty((2, 7, n // 2 + 6)), np.empty((2, 2))
     residue, least = x.copy(), NEGLIGIBLE_RESIDUE * np.ptp(x)
     for k in range(len(modes)):
