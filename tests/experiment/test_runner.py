@@ -370,3 +370,9 @@ def test_bad_trials_stop_the_run_or_are_dropped_and_listed(study, tmp_path):
     ]
     assert finished.summary["n_trials"].item() == 22
     assert any("channel F3 is flat in every trial" in note for note in finished.notes)
+
+
+def test_subjects_are_listed_in_the_order_of_the_data(study):
+    trials = small()
+    table = study({"split": {"scheme": "subject_kfold", "folds": 2}}, trials).table("subjects")
+    assert list(table["subject"]) == list(trials.subjects)

@@ -1,3 +1,5 @@
+import os
+import pickle
 import subprocess
 import sys
 
@@ -174,3 +176,14 @@ def test_it_trains_on_two_processes_with_ddp(tmp_path, monkeypatch):
     first, second = (torch.load(tmp_path / f"rank{rank}.pt") for rank in (0, 1))
     torch.testing.assert_close(first, second)
     assert first["accuracy"] > 0.8
+
+
+def test_a_checkpoint_that_would_run_code_is_refused(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    torch.save({"state_dict": Trap()}, tmp_path / "a.ckpt")
+    with pytest.raises(pickle.UnpicklingError):
+        EEGClassifier.load_from_checkpoint(tmp_path / "a.ckpt")
+    assert not (tmp_path / "ran").exists()

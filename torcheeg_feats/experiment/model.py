@@ -24,6 +24,10 @@ from .workers import check_device
 _LENGTH_ALLOWANCE = 1.1
 
 
+def _between(low: float, high: float) -> str:
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
 @dataclass(frozen=True)
 class _Matched:
     """Reads a subject with the model's channels in the model's order. One it never uses is made up."""
@@ -114,9 +118,8 @@ class Model:
         ):
             return []
         return [
-            f"{where}: its trials last {seconds[0]:g} to {seconds[1]:g} s, but the model's lasted "
-            f"{low:g} to "
-            f"{high:g} s. Counts and energies grow with the length: cut trials with "
+            f"{where}: its trials last {_between(*seconds)} s, but the model's lasted "
+            f"{_between(low, high)} s. Counts and energies grow with the length: cut trials with "
             f"duration={low:g}."
         ]
 

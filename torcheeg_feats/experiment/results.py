@@ -41,14 +41,14 @@ class Tested:
         rows = np.concatenate([task.unit.trials[fold.test] for task, _, fold in folds])
         sizes = [len(fold.test) for _, _, fold in folds]
         trials = table.iloc[rows][["subject", "session", "trial"]].reset_index(drop=True)
-        subject, subjects = pd.factorize(trials["subject"])
+        subjects = pd.Index(table["subject"].iloc[np.unique(rows)].unique())  # in the data's order
         return cls(
             tasks[0].unit.problem,
             tasks[0].unit.scheme,
             trials.assign(fold=np.repeat([n for _, n, _ in folds], sizes)),
             len(np.unique(rows)),
             np.concatenate([task.codes[fold.test] for task, _, fold in folds]),
-            subject,
+            subjects.get_indexer(trials["subject"]),
             subjects.tolist(),
             np.repeat(np.arange(len(folds)), sizes),
             arrays,

@@ -51,6 +51,16 @@ def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], l
     return specs, steps
 
 
+def _check_compilable(steps: Sequence[Step], built: Sequence[Family]) -> None:
+    if any(isinstance(m, Family) and m.name == "hilbert_huang" for f in built for m in f.modules()):
+        reason = "hilbert_huang would unroll into tens of thousands of operations"
+    elif any(step.options().get("causal") for step in steps):
+        reason = "torchaudio's causal filters cannot be compiled"
+    else:
+        return
+    raise InputError(f"{reason}: leave `compiled` off.")
+
+
 class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     """Feature families side by side: `(..., channel, time)` to `(..., column)`.
 
@@ -107,13 +117,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self._kept: tuple[int, ...] | None = None
         if keep is not None:
             built = self._cut_down(built, keep)
-        if compiled and any(
-            m.name == "hilbert_huang" for f in built for m in f.modules() if isinstance(m, Family)
-        ):
-            raise InputError(
-                "hilbert_huang would unroll into tens of thousands of operations: leave "
-                "`compiled` off."
-            )
+        if compiled:
+            _check_compilable(steps, built)
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         # The families run one after another, and each leaves only its shared intermediates behind.
         needs = [family.workspace() for family in built]

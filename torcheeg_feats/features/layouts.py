@@ -24,7 +24,7 @@ class _Layout(nn.Module):
         self._n_columns = len(columns)
         self._rows = columns.assign(position=np.arange(len(columns)))[wanted.to_numpy()]
         if self._rows.empty:
-            raise InputError(f"these columns include none {what}: add such a family.")
+            raise InputError(f"these columns hold no feature of {what}: add such a family.")
         ends = self._rows[["channel", "channel2"]].to_numpy().ravel()
         self.channels: list[str] = pd.Series(ends).dropna().unique().tolist()
         sites = self._rows["channel"] + ("-" + self._rows["channel2"].astype("string")).fillna("")
@@ -66,7 +66,7 @@ class ChannelLayout(_Layout):
     """The per-channel columns of `extractor.columns`: `(..., column)` to `(..., channel, feature)`."""
 
     def __init__(self, columns: pd.DataFrame) -> None:
-        super().__init__(columns, _is_per_channel(columns), "of single channels")
+        super().__init__(columns, _is_per_channel(columns), "single channels")
         self._fill((len(self.channels), len(self.features)), ((self._channel(), self._feature), 1))
 
 
@@ -74,7 +74,7 @@ class GridLayout(_Layout):
     """The per-channel columns on the scalp, nose up: `(..., column)` to `(..., feature, 9, 9)`."""
 
     def __init__(self, columns: pd.DataFrame) -> None:
-        super().__init__(columns, _is_per_channel(columns), "of single channels")
+        super().__init__(columns, _is_per_channel(columns), "single channels")
         cells = [electrodes.grid_cell(name) for name in self.channels]
         if lost := [
             n
@@ -97,7 +97,7 @@ class PairLayout(_Layout):
 
     def __init__(self, columns: pd.DataFrame) -> None:
         is_pair = columns["channel2"].notna() & ~columns["family"].str.startswith("asymmetry")
-        super().__init__(columns, is_pair, "of channel pairs")
+        super().__init__(columns, is_pair, "channel pairs")
         first, second = self._channel(), self._channel("channel2")
         self._fill(
             (len(self.features), len(self.channels), len(self.channels)),

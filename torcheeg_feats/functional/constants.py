@@ -43,8 +43,9 @@ _cached = lru_cache(maxsize=256)(_build)
 @not_traced
 def _for_the_compiler(
     design: Design, arguments: tuple[Hashable, ...], device: torch.device, dtype: torch.dtype
-) -> Tensor:
-    return _cached(design, arguments, device, dtype)
+) -> tuple[Tensor]:
+    # The compiler names a bare tensor after the function, and then cannot tell two of them apart.
+    return (_cached(design, arguments, device, dtype),)
 
 
 def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
@@ -52,7 +53,7 @@ def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
     is_real = type(like) in (Tensor, torch.nn.Parameter)  # fake tensors must stay out of the cache
     dtype = torch.float64 if like.dtype in (torch.float64, torch.complex128) else torch.float32
     if torch.compiler.is_compiling():
-        return _for_the_compiler(design, arguments, like.device, dtype)
+        return _for_the_compiler(design, arguments, like.device, dtype)[0]
     return (_cached if is_real else _build)(design, arguments, like.device, dtype)
 
 

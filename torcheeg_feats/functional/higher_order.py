@@ -1,7 +1,6 @@
 """The bispectrum and bicoherence."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import torch
@@ -19,7 +18,6 @@ from .spectrum import Framing, framing, root_power, taper_window, unit_power_spe
 BISPECTRUM_KINDS = ("sum", "sum_squares", "bicoherence_sum", "bicoherence_sum_squares")
 
 
-@lru_cache(maxsize=32)
 def _bin_pairs(edges: Edges, length: int, sfreq: float) -> np.ndarray:
     """The bins (2, pair) with f1 <= f2, both in a band, and f1 + f2 at most Nyquist."""
     used = band_membership(edges, length, sfreq).sum(1) > 0
@@ -38,7 +36,7 @@ def _band_pair_sums(edges: Edges, length: int, sfreq: float) -> np.ndarray:
 
 
 def _amplitude_factor(frames: Framing) -> np.ndarray:
-    return 1 / taper_window(frames.taper, frames.length).sum()
+    return 1 / taper_window(frames.taper, frames.length).sum(keepdims=True)
 
 
 def _bicoherence(

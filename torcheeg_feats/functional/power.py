@@ -53,8 +53,8 @@ def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Fra
 
 
 @not_traced
-def _bins_within(edges: Edges, frames: Framing, sfreq: float) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(band_membership(edges, frames.length, sfreq).any(1)).tolist())
+def _bins_within(edges: Edges, length: int, sfreq: float) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(band_membership(edges, length, sfreq).any(1)).tolist())
 
 
 def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
@@ -64,12 +64,14 @@ def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
 
 
 def _sinusoid_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
-    return _band_integrals(edges, frames, sfreq)[list(_bins_within(edges, frames, sfreq)) * 2]
+    return _band_integrals(edges, frames, sfreq)[
+        list(_bins_within(edges, frames.length, sfreq)) * 2
+    ]
 
 
 def narrow_frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Framing) -> Tensor:
     """`frame_power`, for frames that no other family shares: narrow bands skip the FFT."""
-    bins = _bins_within(edges, frames, sfreq)
+    bins = _bins_within(edges, frames.length, sfreq)
     if len(bins) > _MOST_DIRECT_BINS:
         return frame_power(signal, sfreq, edges, frames)
     cut = tapered_frames(signal, frames)
