@@ -2,11 +2,17 @@ from torcheeg_feats.experiment.progress import Pace
 
 
 def test_the_estimate_leaves_out_cached_jobs_and_then_the_slow_first_round():
-    pace = Pace(2, start=0)
-    pace.record(100, was_cached=True)
-    assert pace.seconds_for(10) == 0
-    pace.record(130, was_cached=False)
-    assert pace.seconds_for(10) == 150  # two jobs in 30 s
+    pace = Pace(12, at_once=2, start=0)
+    pace.record(100, 1, was_cached=True)
+    assert pace.seconds_left() == 0
+    pace.record(130, 1, was_cached=False)
+    assert pace.seconds_left() == 150  # two jobs in 30 s, and ten to go
     for now in (130, 134, 134):
-        pace.record(now, was_cached=False)
-    assert pace.seconds_for(10) == 20  # two jobs in 4 s
+        pace.record(now, 1, was_cached=False)
+    assert pace.seconds_left() == 14  # two jobs in 4 s, and seven to go
+
+
+def test_small_jobs_count_for_less():
+    pace = Pace(100 + 50 * 1, at_once=1, start=0)
+    pace.record(60, 100, was_cached=False)
+    assert pace.seconds_left() == 30

@@ -25,25 +25,31 @@ def duration(seconds: float) -> str:
 class Pace:
     """Estimates the time that is left from when jobs finish, `at_once` at a time."""
 
-    def __init__(self, at_once: int, start: float) -> None:
-        self.at_once, self.start = at_once, start
+    def __init__(self, total_cost: float, at_once: int, start: float) -> None:
+        self.cost_left, self.at_once, self.start = total_cost, at_once, start
         self.finished: list[float] = []
+        self.costs: list[float] = []
 
-    def record(self, now: float, *, was_cached: bool) -> None:
+    def record(self, now: float, cost: float, *, was_cached: bool) -> None:
         """Count a finished job. Cached ones say nothing of the pace."""
+        self.cost_left -= cost
         if not was_cached:
             self.finished.append(now)
+            self.costs.append(cost)
         elif not self.finished:
             self.start = now
 
-    def seconds_for(self, n_jobs: int) -> float:
-        """The time for so many more jobs; 0 while it is unknown."""
-        first_round, later = self.finished[: self.at_once], self.finished[self.at_once :]
-        if len(later) >= self.at_once:  # the first round also pays for imports and compiling
-            return (later[-1] - first_round[-1]) / len(later) * n_jobs
-        if not first_round:
+    def seconds_left(self) -> float:
+        """0 while it is unknown."""
+        n, since, costs = len(self.finished), self.start, self.costs
+        if not n:
             return 0
-        return (self.finished[-1] - self.start) / max(len(self.finished), self.at_once) * n_jobs
+        if n >= 2 * self.at_once:  # the first round also pays for imports and compiling
+            since, costs = self.finished[self.at_once - 1], costs[self.at_once :]
+        # Within the first round, the jobs still running are taken to be nearly done.
+        return (
+            (self.finished[-1] - since) / (sum(costs) * max(self.at_once / n, 1)) * self.cost_left
+        )
 
 
 class Reporter:
@@ -65,9 +71,17 @@ class Reporter:
                 self.say(f"Note: {note}")
 
     def map(
-        self, title: str, workers: Workers, work: Callable[[Any, str], Any], jobs: Sequence[Any]
+        self,
+        title: str,
+        workers: Workers,
+        work: Callable[[Any, str], Any],
+        jobs: Sequence[Any],
+        costs: Sequence[float] | None = None,
     ) -> list[Any]:
-        """Each job's value, or its InputError. `work` gives a value and whether it was cached."""
+        """Each job's value, or its InputError. `work` gives a value and whether it was cached.
+
+        `costs` are the jobs' relative lengths, for the estimate of the time left.
+        """
         results: list[Any] = [None] * len(jobs)
         if not jobs:
             return results
@@ -80,7 +94,8 @@ class Reporter:
         has_widgets = self.console.is_jupyter and find_spec("ipywidgets") is not None
         is_live = self.console.is_terminal or has_widgets
         start = last_line = time.monotonic()
-        pace = Pace(1 if workers.scheduler else workers.count(), start)
+        costs = costs or [1] * len(jobs)
+        pace = Pace(sum(costs), 1 if workers.scheduler else workers.count(), start)
         with Progress(
             *columns,
             console=self.console,
@@ -92,8 +107,8 @@ class Reporter:
                 now = time.monotonic()
                 was_cached = not isinstance(result, InputError) and result[1]
                 results[position] = result if isinstance(result, InputError) else result[0]
-                pace.record(now, was_cached=was_cached)
-                n_computed, left = len(pace.finished), pace.seconds_for(len(jobs) - n_done)
+                pace.record(now, costs[position], was_cached=was_cached)
+                n_computed, left = len(pace.finished), pace.seconds_left()
                 bar.update(
                     line,
                     advance=1,

@@ -97,7 +97,9 @@ class Study:
         tasks = [
             task for units in planned for u in units for task in plan_tasks(u, config, self.cache)
         ]
-        results = self.reporter.map("Folds", self.workers, run_task, tasks)
+        results = self.reporter.map(
+            "Folds", self.workers, run_task, tasks, [task.cost for task in tasks]
+        )
         raise_failures(results, "tasks")
         grouped: dict[Any, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
         for task, arrays in zip(tasks, results, strict=True):

@@ -78,6 +78,15 @@ class Task:
     config: Config
     cache: Cache
 
+    @property
+    def cost(self) -> int:
+        """Its rough length, beside the run's other tasks."""
+        return len(self.folds) * sum(
+            len(pipeline.counts) * variant.COST
+            for pipeline in self.unit.problem.pipelines
+            for _, variant in pipeline.variants
+        )
+
 
 def _why_unusable(
     codes: np.ndarray, groups: Groups, scheme: str, classes: tuple[str, ...]

@@ -208,5 +208,8 @@ def autocorrelation(
     if not 1 <= lags <= frames.length // 2:
         raise InputError(f"lags must be from 1 to half a frame, {frames.length // 2}, not {lags}.")
     power = periodograms(signal, frames)
-    values = numerics.matmul(power, constant(_inverse_transform, frames.length, lags, like=power))
-    return numerics.divide(values[..., 1:], values[..., :1]).mean(-2)
+    # (lag, frame of any signal): a frame has too few lags to fill the processor's vectors.
+    inverse = constant(_inverse_transform, frames.length, lags, like=power)
+    values = numerics.matmul(inverse.mT, power.flatten(0, -2).mT)
+    ratios = numerics.divide(values[1:], values[:1]).unflatten(1, power.shape[:-1])
+    return ratios.mean(-1).movedim(0, -1)

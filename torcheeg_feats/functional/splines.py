@@ -74,5 +74,5 @@ def cubic_spline(at: Tensor, value: Tensor, count: Tensor, n_times: int) -> Tens
     u = torch.arange(n_times, dtype=value.dtype, device=at.device) - position.gather(-1, piece)
     out = cubic.gather(-1, piece)
     for coefficient in (square, linear, value):
-        out = torch.addcmul(coefficient.gather(-1, piece), out, u)
+        out = coefficient.gather(-1, piece).addcmul_(out, u)
     return out

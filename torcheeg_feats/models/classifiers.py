@@ -37,6 +37,8 @@ class Classifier:
     """A classifier's options. A subclass declares them as annotated attributes."""
 
     name: ClassVar[str]
+    # The rough time of one fit, where that of a batched closed form is 1.
+    COST: ClassVar[int] = 20
 
     def __init_subclass__(cls, *, name: str | None = None) -> None:
         dataclasses.dataclass(cls, frozen=True, kw_only=True)
@@ -85,6 +87,8 @@ def _gaussian_bytes(folds: FoldStack, *, full_covariance: bool) -> int:
 class NaiveBayes(Classifier, name="naive_bayes"):
     """Gaussian naive Bayes."""
 
+    COST = 1
+
     equal_priors: bool = False
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
@@ -101,6 +105,8 @@ class NaiveBayes(Classifier, name="naive_bayes"):
 
 class QDA(Classifier, name="qda"):
     """Quadratic discriminant analysis, with a ridge."""
+
+    COST = 1
 
     ridge: Positive = 1e-3
     equal_priors: bool = False
@@ -119,6 +125,8 @@ class QDA(Classifier, name="qda"):
 class Mahalanobis(Classifier, name="mahalanobis"):
     """The nearest class mean by Mahalanobis distance."""
 
+    COST = 1
+
     ridge: Positive = 1e-3
     pooled: bool = True
 
@@ -135,6 +143,8 @@ class Mahalanobis(Classifier, name="mahalanobis"):
 
 class NearestNeighbors(Classifier, name="knn"):
     """k nearest neighbours."""
+
+    COST = 1
 
     neighbors: Count = 3
 
