@@ -41,12 +41,13 @@ class Tested:
         rows = np.concatenate([task.unit.trials[fold.test] for task, _, fold in folds])
         sizes = [len(fold.test) for _, _, fold in folds]
         trials = table.iloc[rows][["subject", "session", "trial"]].reset_index(drop=True)
-        subjects = pd.Index(table["subject"].iloc[np.unique(rows)].unique())  # in the data's order
+        distinct = np.unique(rows)
+        subjects = pd.Index(table["subject"].iloc[distinct].unique())  # in the data's order
         return cls(
             tasks[0].unit.problem,
             tasks[0].unit.scheme,
             trials.assign(fold=np.repeat([n for _, n, _ in folds], sizes)),
-            len(np.unique(rows)),
+            len(distinct),
             np.concatenate([task.codes[fold.test] for task, _, fold in folds]),
             subjects.get_indexer(trials["subject"]),
             subjects.tolist(),

@@ -56,6 +56,11 @@ def band_membership(edges: Edges, n_fft: int, sfreq: float) -> np.ndarray:
     return members.astype(float)
 
 
+def used_bins(edges: Edges, n_fft: int, sfreq: float) -> np.ndarray:
+    """The bins of a real FFT that lie in any band."""
+    return np.flatnonzero(band_membership(edges, n_fft, sfreq).any(1))
+
+
 def band_averaging(edges: Edges, n_fft: int, sfreq: float) -> np.ndarray:
     """A (frequency, band) matrix that averages a spectrum over each band."""
     members = band_membership(edges, n_fft, sfreq)

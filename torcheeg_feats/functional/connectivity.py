@@ -7,7 +7,7 @@ from torch import Tensor
 from ..errors import InputError
 from ..kernels.spectral_products import coherencies, lag_sums
 from . import numerics
-from .bands import BANDS, Bands, Edges, all_edges, band_averaging
+from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins
 from .constants import constant, upper_triangle
 from .execution import in_blocks, launch, use_kernel
 from .signal import Signal, across_channels
@@ -35,12 +35,8 @@ def pearson(signal: Signal) -> Tensor:
     )
 
 
-def _used_bins(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
-    return np.flatnonzero(band_averaging(edges, frames.length, sfreq).any(1))
-
-
 def _used_averaging(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
-    return band_averaging(edges, frames.length, sfreq)[_used_bins(edges, frames, sfreq)]
+    return band_averaging(edges, frames.length, sfreq)[used_bins(edges, frames.length, sfreq)]
 
 
 def _check_frames(signal: Signal, frames: Framing, what: str) -> None:
@@ -50,7 +46,9 @@ def _check_frames(signal: Signal, frames: Framing, what: str) -> None:
 
 def _by_frequency(z: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
     """`(..., channel, frame, frequency)` to `(..., used frequency, channel, frame)`."""
-    return z.movedim(-1, -3).index_select(-3, constant(_used_bins, edges, frames, sfreq, like=z))
+    return z.movedim(-1, -3).index_select(
+        -3, constant(used_bins, edges, frames.length, sfreq, like=z)
+    )
 
 
 def _cross_products(z: Tensor, budget: int) -> Tensor:
@@ -79,7 +77,7 @@ def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> T
             unit = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
             return _cross_products(unit, signal.memory_budget)
         bins, trials = (
-            constant(_used_bins, edges, frames, sfreq, like=z),
+            constant(used_bins, edges, frames.length, sfreq, like=z),
             z.reshape(-1, *z.shape[-3:]),
         )
         out = z.new_empty(len(trials), len(bins), z.shape[-3] * (z.shape[-3] - 1) // 2)

@@ -36,6 +36,7 @@ def _band_pair_sums(edges: Edges, length: int, sfreq: float) -> np.ndarray:
 
 
 def _amplitude_factor(frames: Framing) -> np.ndarray:
+    # Of shape (1,): torch.compile cannot guard a constant that has no axis.
     return 1 / taper_window(frames.taper, frames.length).sum(keepdims=True)
 
 

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..errors import InputError, check_choices
 from . import numerics
-from .bands import BANDS, Bands, Edges, all_edges, band_membership
+from .bands import BANDS, Bands, Edges, all_edges, band_membership, used_bins
 from .constants import constant, not_traced
 from .filtering import butterworth_sections
 from .signal import Signal, SignalLike, as_float_tensor, per_channel
@@ -54,7 +54,7 @@ def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Fra
 
 @not_traced
 def _bins_within(edges: Edges, length: int, sfreq: float) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(band_membership(edges, length, sfreq).any(1)).tolist())
+    return tuple(used_bins(edges, length, sfreq).tolist())
 
 
 def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
@@ -64,9 +64,7 @@ def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
 
 
 def _sinusoid_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
-    return _band_integrals(edges, frames, sfreq)[
-        list(_bins_within(edges, frames.length, sfreq)) * 2
-    ]
+    return _band_integrals(edges, frames, sfreq)[np.tile(used_bins(edges, frames.length, sfreq), 2)]
 
 
 def narrow_frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Framing) -> Tensor:
