@@ -3,17 +3,15 @@
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from torcheeg_feats import run
-from torcheeg_feats.experiment.statistics import interval
 
 SEEDS = (0, 1, 2)
 _BY_SUBJECT = {"split.scheme": "leave_one_subject_out", "split.inner_folds": 5}
 _METHODS = {
     "feature_sets": {"all": {"exclude": "log_power.*"}, "log_power": "log_power.*"},
-    "selectors": {"none": {}, "mrmr": {"method": "mrmr", "k": [10, 30, 100]}},
+    "selectors": {"none": {}, "mrmr": {"method": "mrmr", "k": [10, 30, 100], "levels": "auto"}},
     "classifiers.logistic": {"model": "logistic"},
     "comparisons": [
         {"features": ["log_power"], "selectors": ["none"], "classifiers": ["logistic"]},
@@ -23,27 +21,20 @@ _METHODS = {
 }
 
 
-def _with_interval(by_subject: pd.Series) -> dict[str, str]:
-    low, high = interval(by_subject.to_numpy(), np.ones(len(by_subject)), 2 * len(by_subject))
-    return {
-        "accuracy, %": f"{100 * by_subject.mean():.1f}",
-        "95 % interval": f"{100 * low:.0f} to {100 * high:.0f}",
-    }
+def _with_interval(rows: pd.DataFrame) -> dict[str, str]:
+    """The means of some rows of a summary."""
+    score, low, high = 100 * rows[["accuracy", "ci_low", "ci_high"]].mean()
+    return {"accuracy, %": f"{score:.1f}", "95 % interval": f"{low:.0f} to {high:.0f}"}
 
 
 def measure_selectors(path: Path) -> pd.DataFrame:
     """`jenke2014`, leaving one subject out."""
     with tempfile.TemporaryDirectory() as folder:
-        finished = run("jenke2014", data=path, out=folder, overrides=_BY_SUBJECT)
-        summary, subjects = (
-            finished.summary.set_index(["selector", "tuning"]),
-            finished.table("subjects"),
-        )
+        summary = run("jenke2014", data=path, out=folder, overrides=_BY_SUBJECT).summary
+    on_test = summary.query("tuning == 'on_test'").set_index("selector")["accuracy"]
     return pd.DataFrame(
-        {"selector": name}
-        | _with_interval(rows["accuracy"])
-        | {"on test, %": f"{100 * summary['accuracy'][name, 'on_test']:.1f}"}
-        for name, rows in subjects.query("tuning == 'nested'").groupby("selector", sort=False)
+        {"selector": name} | _with_interval(rows) | {"on test, %": f"{100 * on_test[name]:.1f}"}
+        for name, rows in summary.query("tuning == 'nested'").groupby("selector", sort=False)
     )
 
 
@@ -57,15 +48,11 @@ def measure_models(path: Path) -> pd.DataFrame:
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as folder:
             finished = run("hybrid", data=path, out=folder, overrides=overrides | {"seed": seed})
-            tables.append(finished.table("subjects").query("tuning != 'on_test'").assign(seed=seed))
+            tables.append(finished.summary.query("tuning != 'on_test'"))
     return pd.DataFrame(
         {"pipeline": ", ".join(names)}
-        | _with_interval(rows.groupby("subject")["accuracy"].mean())
-        | {
-            "by seed, %": ", ".join(
-                f"{100 * a:.1f}" for a in rows.groupby("seed")["accuracy"].mean()
-            )
-        }
+        | _with_interval(rows)
+        | {"by seed, %": ", ".join(f"{100 * a:.1f}" for a in rows["accuracy"])}
         for names, rows in pd.concat(tables).groupby(
             ["features", "selector", "classifier"], sort=False
         )

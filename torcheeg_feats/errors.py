@@ -1,8 +1,10 @@
-"""The one error that bad input raises, and the wording its messages share."""
+"""The error that bad input raises, the warning for doubtful input, and their shared wording."""
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
 
 __all__ = ["InputError"]
 
@@ -11,6 +13,10 @@ _MOST_LISTED = 40
 
 class InputError(ValueError):
     """A file, signal or option cannot be used. The message names it, and the fix."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but something about it, or about a setting for it, deserves a look."""
 
 
 def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
@@ -48,3 +54,19 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+@contextmanager
+def warnings_sent_to(receive: Callable[[str], object]) -> Iterator[None]:
+    """Hand the text of each DataWarning inside to `receive`, instead of showing it."""
+    show = warnings.showwarning
+
+    def divert(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, DataWarning):
+            receive(str(message))
+        else:
+            show(message, category, *place, **more)
+
+    with warnings.catch_warnings(action="always", category=DataWarning):
+        warnings.showwarning = divert
+        yield

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from . import atomic, tables
+from . import atomic, tables, verdict
 from .errors import InputError
 
-RUN_FORMAT_VERSION = 1
+RUN_FORMAT_VERSION = 2
 RECORD = "run.json"
 _PIPELINE = ["target", "split", "features", "selector", "classifier"]
 # Each table's leading columns, which are written even when it has no rows.
@@ -25,7 +25,11 @@ TABLES = {
     "columns": ["name", "family", "kind", "band", "channel", "channel2"],
     "skipped": ["target", "subject", "trial", "reason"],
 }
-_TEXT_COLUMNS = {name for names in TABLES.values() for name in names} - {"top"}
+_TEXT_COLUMNS = {"baseline_per"}.union(*TABLES.values()) - {"top"}
+_VERSION_1_WARNING = (
+    "an earlier release scored this run. Its intervals and verdicts are about plain accuracy, and "
+    "can be too sure. Run the study again to renew them."
+)
 
 
 def write_record(folder: Path, record: dict[str, Any]) -> None:
@@ -49,7 +53,23 @@ def read_record(folder: Path) -> dict[str, Any]:
         ) from None
     if version > RUN_FORMAT_VERSION:
         raise InputError(f"{folder} was written by a later release: upgrade torcheeg-feats.")
-    return record
+    return record | {"warnings": [_VERSION_1_WARNING]} if version == 1 else record
+
+
+def _from_version_1(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of scores with the columns that version 2 adds. Version 1 judged plain accuracy."""
+    scores = {"score": table["accuracy"], "baseline": table["majority_baseline"]}
+    if name == "subjects":
+        return table.assign(**scores)
+    is_above = (table["p_baseline"] < verdict.SIGNIFICANCE) & (scores["score"] > scores["baseline"])
+    standing = is_above.map({True: verdict.ABOVE, False: verdict.NOT_ABOVE})
+    return table.assign(
+        metric="accuracy",
+        **scores,
+        baseline_per="",
+        verdict=standing.where(table["tuning"] != "on_test", verdict.NONE),
+        p_verdict=table["p_baseline"],
+    )
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
@@ -63,4 +83,6 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
         raise InputError(
             f"{path} is missing or was changed. Run the same command again to restore it."
         )
+    if name in ("summary", "subjects") and read_record(folder)["format_version"] == 1:
+        return _from_version_1(name, table)
     return table

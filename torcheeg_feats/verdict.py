@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 SIGNIFICANCE = 0.05
+# With fewer shufflings, a permutation test cannot reach that level.
+LEAST_PERMUTATIONS = 19
+# The values of a summary's `verdict`.
+ABOVE, NOT_ABOVE, NONE = "above", "not above", "none"
 
 
 def percent(fraction: float) -> str:
@@ -16,18 +20,24 @@ def p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def standing(row: Mapping[str, Any]) -> str:
-    """`above`, `below` or `level`: a summary row's accuracy against its majority baseline."""
-    if not row["p_baseline"] < SIGNIFICANCE:
-        return "level"
-    return "above" if row["accuracy"] > row["majority_baseline"] else "below"
+def standing(score: float, baseline: float, p: float) -> str:
+    """A summary row's `verdict`. A p of NaN stands for a design that no test suits."""
+    if p != p:
+        return NONE
+    return ABOVE if p <= SIGNIFICANCE and score > baseline else NOT_ABOVE
+
+
+def metric_words(row: Mapping[str, Any]) -> str:
+    """The name of a summary row's metric."""
+    return str(row["metric"]).replace("_", " ")
 
 
 def verdict(row: Mapping[str, Any]) -> str:
-    """Whether a summary row's accuracy can be told apart from its baseline."""
-    words = {
-        "above": "The score is above the baseline",
-        "below": "The score is below the baseline",
-        "level": "The two cannot be told apart",
-    }
-    return f"{words[standing(row)]} ({p_text(row['p_baseline'])})."
+    """A summary row's verdict as a sentence."""
+    if row["verdict"] == NONE:
+        return "There is no verdict: see the warnings."
+    if row["verdict"] == ABOVE:
+        return f"The score is above the baseline ({p_text(row['p_verdict'])})."
+    if row["score"] <= row["baseline"]:
+        return "The score is not above the baseline."
+    return f"The two cannot be told apart ({p_text(row['p_verdict'])})."

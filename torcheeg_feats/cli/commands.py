@@ -86,22 +86,17 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: features, selection, cross-validated scores and a report."""
-    from .. import experiment
     from ..experiment.config_files import load_config
 
     changes = _keywords(overrides) | ({} if sfreq is None else {"data.options.sfreq": sfreq})
     load_config(config, changes, has_data=data is not None)  # fails before torch has loaded
-    finished = experiment.run(
-        config,
-        data=data,
-        out=out,
-        overrides=changes,
-        device=device,
-        jobs=jobs,
-        scheduler=scheduler,
-        cache=cache,
-        overwrite=overwrite,
-    )
+
+    from ..experiment.progress import Reporter
+    from ..experiment.runner import conduct
+    from ..experiment.workers import Workers
+
+    workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=False)
+    finished = conduct(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
     display.scores(finished)
 
 

@@ -12,7 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..verdict import percent, verdict
+from ..verdict import metric_words, percent, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,7 @@ def overview(found: "Overview") -> None:
 
 
 def scores(run: "Run") -> None:
-    """Print a run's scores, and its headlines in words."""
+    """Print a run's scores, its warnings, and its headlines in words."""
     summary = run.summary
     headlines = summary[summary["headline"]]
     is_long = len(summary) > _MOST_ROWS
@@ -105,22 +105,24 @@ def scores(run: "Run") -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in [*names, "tuning"]:
         table.add_column(name, overflow="fold")
-    for name in ("accuracy", "balanced", "baseline"):
-        table.add_column(name, justify="right", no_wrap=True)
+    # The baseline stands beside the metric that it belongs to.
+    keys = ["accuracy", "balanced_accuracy"][:: -1 if summary["metric"][0] == "accuracy" else 1]
+    for name in (*keys, "baseline"):
+        table.add_column(name.partition("_")[0], justify="right", no_wrap=True)
     for row in shown.to_dict("records"):
-        numbers = [
-            percent(row[key]) for key in ("accuracy", "balanced_accuracy", "majority_baseline")
-        ]
+        numbers = [percent(row[key]) for key in (*keys, "baseline")]
         texts = [_plain(row[name]) for name in [*names, "tuning"]]
         table.add_row(*texts, *numbers, style="dim" if row["tuning"] == "on_test" else None)
     _console().print(table)
 
+    for text in run.warnings:
+        line(f"Warning: {text}")
     simulated = " (simulated data)" if summary["simulated"].any() else ""
     for row in headlines.to_dict("records"):
         split = f", {row['split']}" if "split" in names else ""
         line(
-            f"{row['target']}{split}{simulated}: {percent(row['accuracy'])} against a baseline of "
-            f"{percent(row['majority_baseline'])}. {verdict(row)}"
+            f"{row['target']}{split}{simulated}: {metric_words(row)} {percent(row['score'])} "
+            f"against a baseline of {percent(row['baseline'])}. {verdict(row)}"
         )
     if (shown["tuning"] == "on_test").any():
         line("on_test picks its grid point on the test folds: it is optimistic. Report nested.")

@@ -1,7 +1,8 @@
 """Trials, the readers behind `load`, and the simulator."""
 
+from ..errors import DataWarning
 from .loading import load
 from .simulator import simulate
-from .trials import DataWarning, Trials
+from .trials import Trials
 
 __all__ = ["DataWarning", "Trials", "load", "simulate"]

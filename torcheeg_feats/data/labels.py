@@ -63,6 +63,24 @@ def midpoint(table: pd.DataFrame, name: str, midpoints: Mapping[str, float]) -> 
     return None
 
 
+def check_guessed_cut(values: pd.Series, cut: float) -> None:
+    """Refuse to cut at the middle of DEAP's scale a rating that is plainly on another."""
+    low, high = values.min(), values.max()
+    if low < 0 or high > 2 * cut or (high <= cut and len(values.dropna())):
+        raise InputError(
+            f"'{values.name}' runs from {low:g} to {high:g}, so the usual cut at {cut:g} does not "
+            f"fit it. Say where to cut it, as in targets.{values.name}.threshold={(low + high) / 2:g}."
+        )
+
+
+def describe_cut(values: pd.Series, cut: float) -> str:
+    """Where a rating is cut, and how many trials fall on each side."""
+    return (
+        f"'{values.name}' runs from {values.min():g} to {values.max():g} and is cut at {cut:g}: "
+        f"{(values <= cut).sum()} trials are low and {(values > cut).sum()} high."
+    )
+
+
 def _as_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) else str(value)
 

@@ -11,14 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..electrodes import check_names
-from ..errors import InputError, listing, located, unknown
+from ..errors import DataWarning, InputError, listing, located, unknown
 
 # Columns of a trial table that identify a trial; every other one is a label.
 IDENTIFIERS = ("subject", "session", "trial")
-
-
-class DataWarning(UserWarning):
-    """The data can be read, but something about it deserves a look."""
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,53 @@ import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
-import joblib
 import numpy as np
+import scipy
+import sklearn
+import torch
+from joblib.hashing import NumpyHasher
 
 from .. import __version__, atomic
+from ..features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
-DEFINITIONS_VERSION = 1
+DEFINITIONS_VERSION = 2
+_VERSIONS = [__version__, *(str(module.__version__) for module in (np, scipy, sklearn, torch))]
+# Packages whose code is fixed by those versions, or holds plain data.
+_KNOWN_CODE = {
+    *("torcheeg_feats", "numpy", "scipy", "sklearn", "torch"),
+    *("builtins", "collections", "copyreg", "functools", "joblib"),
+}
 Arrays = dict[str, np.ndarray]
+
+
+class Unkeyable(Exception):
+    """A value brings code of its own, whose edits no digest can be sure to see."""
+
+
+class _ObjectHasher(NumpyHasher):
+    """Hashes an object with all that it holds, provided that its code is known."""
+
+    def save(self, value: Any) -> None:
+        is_code = isinstance(value, type | FunctionType | BuiltinFunctionType)
+        code = value if is_code else type(value)
+        if (code.__module__ or "").partition(".")[0] not in _KNOWN_CODE:
+            raise Unkeyable(code.__name__)
+        if isinstance(value, torch.Tensor):  # a pickled tensor holds its address
+            value = [str(value.dtype), value.requires_grad, value.detach().cpu().double().numpy()]
+        super().save(value)
+
+
+def _object_digest(value: Any) -> str:
+    try:
+        return str(_ObjectHasher().hash(value))
+    except Unkeyable:
+        raise
+    except Exception as error:  # what cannot be pickled can raise anything
+        raise Unkeyable(getattr(value, "__name__", type(value).__name__)) from error
 
 
 def _feed(hasher: Any, value: Any) -> None:
@@ -28,13 +65,13 @@ def _feed(hasher: Any, value: Any) -> None:
         hasher.update(f"sequence{len(value)}".encode())
         for item in value:
             _feed(hasher, item)
-    elif dataclasses.is_dataclass(value):
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type | torch.nn.Module):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        _feed(hasher, [type(value).__name__, fields])
+        _feed(hasher, [type(value), fields])
     elif isinstance(value, str | int | float | bytes | None):
         hasher.update(f"{value!r};".encode())
     else:
-        hasher.update(str(joblib.hash(value)).encode())
+        hasher.update(_object_digest(value).encode())
 
 
 def digest(*values: Any) -> str:
@@ -42,6 +79,27 @@ def digest(*values: Any) -> str:
     hasher = hashlib.sha256()
     _feed(hasher, values)
     return hasher.hexdigest()[:32]
+
+
+def signal_digest(signal: np.ndarray) -> str:
+    """A digest of a trial that is the same for its copies, also in another precision."""
+    with np.errstate(over="ignore"):
+        return digest(np.asarray(signal, np.float32))
+
+
+def extractor_key(extractor: FeatureExtractor) -> list[Any]:
+    """All that an extractor's values depend on: its settings, its weights and its modules' classes."""
+    classes = [type(module) for module in extractor.modules()]
+    return [extractor.settings(), extractor.state_dict(), classes]
+
+
+def own_code(value: Any) -> str | None:
+    """The name of some code in `value` that keeps its results out of the cache."""
+    try:
+        digest(value)
+    except Unkeyable as error:
+        return str(error)
+    return None
 
 
 def _read(path: Path, key: str) -> Arrays | None:
@@ -69,10 +127,16 @@ class Cache:
     folder: Path | None
 
     def get(self, kind: str, inputs: Any, compute: Callable[[], Arrays]) -> tuple[Arrays, bool]:
-        """The arrays for `inputs`, and whether they were found. A damaged entry is made anew."""
+        """The arrays for `inputs`, and whether they were found.
+
+        A damaged entry is made anew, and what cannot be keyed is computed every time.
+        """
         if self.folder is None:
             return compute(), False
-        key = digest(DEFINITIONS_VERSION, __version__, inputs)
+        try:
+            key = digest(DEFINITIONS_VERSION, _VERSIONS, inputs)
+        except Unkeyable:
+            return compute(), False
         path = self.folder / kind / f"{key}.npz"
         if (found := _read(path, key)) is not None:
             return found, True

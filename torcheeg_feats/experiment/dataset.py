@@ -1,17 +1,18 @@
 """From a config to the feature rows of all its subjects."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..data import Trials, load, simulate
-from ..data.labels import Classes
-from ..errors import InputError, located
+from ..errors import InputError, listing, located
 from ..features import FeatureExtractor
+from .averaging import Averaging
 from .cache import Cache, digest
 from .config import Config
-from .extraction import ExtractionJob, UnusableData, extract_subject, same_length
+from .extraction import ExtractionJob, SubjectFeatures, UnusableData, extract_subject, same_length
 from .progress import Reporter, raise_failures
 from .samples import Layout, Samples
 from .workers import Workers
@@ -26,6 +27,10 @@ class Dataset:
     content: str
     skipped: list[tuple[str, ...]]
     seconds: tuple[float, float]  # the shortest and the longest trial
+    # The trials whose signal is also another's: subject, trial, their `row` in the table, and a
+    # digest of the `signal`.
+    copies: pd.DataFrame
+    mean_codes: np.ndarray  # the class of each trial, if they are means
 
 
 def open_trials(config: Config, given: Trials | None) -> Trials:
@@ -53,11 +58,49 @@ def build_extractor(config: Config, trials: Trials) -> FeatureExtractor:
     )
 
 
+def readable_table(trials: Trials) -> pd.DataFrame:
+    """The trial table of the subjects that can be read. Extraction tells of the others."""
+    tables, failure = [], None
+    for source in trials.sources:
+        try:
+            tables.append(source.read().table)
+        except InputError as error:
+            failure = error
+    if failure and not tables:
+        raise failure
+    return pd.concat(tables, ignore_index=True)
+
+
+def _copy_warnings(copies: pd.DataFrame) -> list[str]:
+    if copies.empty:
+        return []
+    names = "subject " + copies["subject"] + " trial " + copies["trial"].astype(str)
+    equal = names.groupby(copies["signal"].to_numpy(), sort=False).agg(" = ".join)
+    return [
+        f"{len(copies)} trials of subject {listing(copies['subject'].unique(), most=8)} have "
+        f"identical signals: {listing(equal, most=3)}. Check that no recording is listed twice."
+    ]
+
+
+def _count_warnings(used: pd.DataFrame, mean_codes: np.ndarray) -> list[str]:
+    """Subjects that lack a class can leave the means of one class larger than another's."""
+    if not len(mean_codes):
+        return []
+    counts = used.groupby("row").size().groupby(mean_codes).mean()
+    if counts.max() <= 1.1 * counts.min():
+        return []
+    return [
+        f"the means of one class hold {counts.max():.1f} trials on average, and those of another "
+        f"{counts.min():.1f}, which can give the class away. Leave out the subjects that lack a "
+        "class, or turn average_trials off."
+    ]
+
+
 def build_dataset(
     config: Config,
     trials: Trials,
     extractor: FeatureExtractor,
-    average_by: Classes | None,
+    averaging: Mapping[str, Averaging],
     cache: Cache,
     workers: Workers,
     reporter: Reporter,
@@ -73,9 +116,7 @@ def build_dataset(
             config.dtype,
             drop,
             cache,
-            None
-            if average_by is None
-            else average_by.codes[trials.table["subject"] == source.subject],
+            averaging.get(source.subject),
             keep_signals,
         )
         for source in trials.sources
@@ -89,9 +130,12 @@ def build_dataset(
     done = [result for result in results if not isinstance(result, InputError)]
     if not (drop and done and len(done) + len(skipped) == len(results)):
         raise_failures(results, "subjects")
-    for subject in done:
-        reporter.note(*subject.notes)
-        skipped += subject.skipped
+    for job, subject in zip(jobs, results, strict=True):
+        if isinstance(subject, SubjectFeatures):
+            where = job.source.location
+            reporter.warn(*(note.removeprefix(f"{where}: ") for note in subject.notes), about=where)
+            reporter.note(*subject.doubts)
+            skipped += subject.skipped
 
     table = pd.concat([subject.trials for subject in done], ignore_index=True)
     firsts = np.cumsum([0] + [len(subject.trials) for subject in done])
@@ -109,9 +153,16 @@ def build_dataset(
     if seconds[1] > 1.1 * seconds[0] and not any(
         step.name in ("crop", "windows") for step in extractor.steps
     ):
-        reporter.note(
+        reporter.warn(
             f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with "
             "the length, "
             "which can give a label away: set `window`, or crop the trials."
         )
-    return Dataset(table, samples, digest([subject.content for subject in done]), skipped, seconds)
+    used = pd.concat(
+        [s.used.assign(row=s.used["row"] + first) for s, first in zip(done, firsts, strict=False)]
+    )
+    copies = used[used["signal"].duplicated(keep=False)]
+    mean_codes = np.array([code for subject in done for code in subject.mean_codes], int)
+    reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
+    content = digest([subject.content for subject in done])
+    return Dataset(table, samples, content, skipped, seconds, copies, mean_codes)

@@ -1,9 +1,7 @@
 """From a subject's trials to its rows of features."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,8 @@ from ..data import quality
 from ..data.trials import Source, SubjectData
 from ..errors import InputError, located
 from ..features import FeatureExtractor, SlidingWindows
-from .cache import NO_CACHE, Arrays, Cache, digest
+from .averaging import LEFT_OUT, Averaging, averaged
+from .cache import NO_CACHE, Arrays, Cache, digest, extractor_key, signal_digest
 
 
 class UnusableData(InputError):
@@ -29,10 +28,13 @@ class SubjectFeatures:
     values: np.ndarray
     trial_of_row: np.ndarray
     content: str  # a digest of the signals and labels
-    notes: tuple[str, ...] = ()
+    used: pd.DataFrame  # see `_trials_used`
+    notes: tuple[str, ...] = ()  # the reader's, on what it cut or left out
+    doubts: tuple[str, ...] = ()  # on flat or clipped channels, and on units
     skipped: tuple[tuple[str, ...], ...] = ()
     seconds: tuple[float, float] = (0, 0)  # the shortest and the longest trial
     signals: np.ndarray | None = None  # per row, after preprocessing
+    mean_codes: tuple[int, ...] = ()  # the class of each trial, if they are means
 
 
 @dataclass(frozen=True)
@@ -44,27 +46,9 @@ class ExtractionJob:
     dtype: str = "float32"
     drop_bad_trials: bool = False
     cache: Cache = NO_CACHE
-    # Per trial, the class within which trials are averaged; negative to leave it out.
-    average_by: np.ndarray | None = None
+    averaging: Averaging | None = None
     keep_signals: bool = False
     is_fitted: bool = False  # give the columns themselves, not what fitted families summarise
-
-
-def _averaged(data: SubjectData, classes: np.ndarray) -> SubjectData:
-    """One mean trial per class, named after the first of them."""
-    groups = [np.flatnonzero(classes == code) for code in np.unique(classes[classes >= 0])]
-
-    def means(trials: Any) -> list[np.ndarray]:
-        if any(len({trials[row].shape for row in rows}) > 1 for rows in groups):
-            shortest = min(trial.shape[-1] for trial in trials)
-            trials = [trial[:, :shortest] for trial in trials]
-            notes.append(f"to be averaged, trials were cut to the shortest's {shortest} samples.")
-        return [np.mean([trials[row] for row in rows], axis=0, dtype=float) for rows in groups]
-
-    notes = list(data.notes)
-    table = data.table.iloc[[rows[0] for rows in groups]].reset_index(drop=True)
-    baselines = None if data.baselines is None else means(data.baselines)
-    return SubjectData(means(data.signals), table, baselines, tuple(notes))
 
 
 def _batches(data: SubjectData) -> list[list[int]]:
@@ -123,18 +107,14 @@ def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     return dict(sorted(reasons.items()))
 
 
-def _own_code(family: type) -> list[Any]:
-    """What a user's own family computes, so that editing it does not reuse stale features."""
-
-    def content(code: CodeType) -> list[Any]:
-        constants = [content(c) if isinstance(c, CodeType) else repr(c) for c in code.co_consts]
-        return [code.co_code, code.co_names, constants]
-
-    own = [cls for cls in family.__mro__ if not cls.__module__.startswith(("torch", "builtins"))]
-    members = [
-        inspect.unwrap(m) for cls in own for name, m in vars(cls).items() if name[:2] != "__"
-    ]
-    return [content(member.__code__) for member in members if hasattr(member, "__code__")]
+def _trials_used(data: SubjectData, members: Sequence[Any]) -> pd.DataFrame:
+    """Per trial in use: its name, a digest of its signal, and the row of the table that it enters."""
+    rows = [(row, position) for row, positions in enumerate(members) for position in positions]
+    used = data.table.iloc[[position for _, position in rows]][["subject", "trial"]]
+    return used.assign(
+        row=[row for row, _ in rows],
+        signal=[signal_digest(data.signals[position]) for _, position in rows],
+    )
 
 
 def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, bool]:
@@ -149,9 +129,8 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
     with located(where):
         problems = quality.find_problems(data, ch_names)
         bad = _bad_rows(problems, len(ch_names))
-        skipped = tuple(
-            ("", subject, str(data.table["trial"].iloc[r]), why) for r, why in bad.items()
-        )
+        names = data.table["trial"].astype(str).tolist()
+        skipped = [("", subject, names[row], why) for row, why in bad.items()]
         if bad and not job.drop_bad_trials:
             raise InputError(
                 f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} "
@@ -161,8 +140,18 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         good = [row for row in range(len(data.signals)) if row not in bad]
         doubts = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
         data = data.select(good)
-        if job.average_by is not None:
-            data = _averaged(data, job.average_by[good])
+        members: list[Any] = [[row] for row in range(len(good))]
+        mean_codes: tuple[int, ...] = ()
+        if job.averaging is not None:
+            members, codes = job.averaging.members(good), job.averaging.codes[good]
+            surplus = set(np.flatnonzero(codes >= 0)).difference(*members)
+            skipped += [
+                (job.averaging.target, subject, names[good[i]], LEFT_OUT) for i in sorted(surplus)
+            ]
+            mean_codes = tuple(int(codes[rows[0]]) for rows in members)
+        used = _trials_used(data, members)
+        if job.averaging is not None:
+            data = averaged(data, members)
         if len(data.signals) == 0:
             raise UnusableData(
                 "no usable trial is left. Repair the recording, or leave this subject out."
@@ -173,13 +162,11 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
             list(data.signals), None if data.baselines is None else list(data.baselines)
         )
         extractor = job.extractor.to(device)
-        code = [_own_code(type(family)) for family in extractor.families]
         arrays, was_cached = job.cache.get(
             "features",
             [
                 signals,
-                extractor.settings(),
-                code,
+                extractor_key(extractor),
                 job.dtype,
                 torch.device(device).type,
                 extractor.compiled,
@@ -193,10 +180,13 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         arrays["values"],
         arrays["trial_of_row"],
         digest(signals, data.table.to_csv()),
-        (*data.notes, *(f"{where}: {doubt}" for doubt in doubts)),
-        skipped,
+        used,
+        data.notes,
+        tuple(f"{where}: {doubt}" for doubt in doubts),
+        tuple(skipped),
         (min(lengths), max(lengths)),
         kept,
+        mean_codes,
     ), was_cached
 
 

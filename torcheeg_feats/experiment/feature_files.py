@@ -40,7 +40,9 @@ def _subject_tables(
             reporter.note(f"dropped {error}")
             continue
         reporter.note(
-            *features.notes, *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in features.skipped)
+            *features.notes,
+            *features.doubts,
+            *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in features.skipped),
         )
         rows, names = window_rows(features, job.extractor), job.extractor.get_feature_names_out()
         if clash := set(names) & set(rows):

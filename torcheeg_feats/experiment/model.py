@@ -137,6 +137,13 @@ class Model:
                 f"{self.extractor.sfreq:g} Hz. Read it with the option "
                 f"resample={self.extractor.sfreq:g}."
             )
+        if self.info.get("average_trials"):
+            warnings.warn(
+                "this model learned from means of trials (average_trials), but classifies each "
+                "trial as it is given. Give it such means.",
+                DataWarning,
+                stacklevel=2,
+            )
         keeps_signals = self._is_network and self.classifier.needs_signals
         tables = []
         for source in self._sources(trials):
@@ -148,7 +155,8 @@ class Model:
                 is_fitted=True,
             )
             features, _ = extract_subject(job, device)
-            for note in (*features.notes, *self._doubt_lengths(features.seconds, source.location)):
+            lengths = self._doubt_lengths(features.seconds, source.location)
+            for note in (*features.notes, *features.doubts, *lengths):
                 warnings.warn(note, DataWarning, stacklevel=2)
             if self.info["normalize_subjects"] and len(features.values) < 2:
                 raise InputError(

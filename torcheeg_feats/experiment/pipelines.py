@@ -66,6 +66,11 @@ class Problem:
     classes: Classes
     pipelines: tuple[Pipeline, ...]
 
+    @property
+    def is_whole_target(self) -> bool:
+        """Whether it has all the classes of its target."""
+        return self.target == self.base
+
 
 def _check_count(count: int, most: int, what: str) -> None:
     if count > most:

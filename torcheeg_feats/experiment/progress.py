@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from ..errors import InputError
+from ..errors import InputError, listing
 from .workers import Workers
 
 # Without a terminal there is no bar, so a line is printed this often.
@@ -53,11 +53,12 @@ class Pace:
 
 
 class Reporter:
-    """Notes and progress on standard error. The notes are also kept, for the report."""
+    """Notes and progress on standard error. Notes and warnings are also kept, for the report."""
 
     def __init__(self, *, quiet: bool) -> None:
         self.console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False)
         self.notes: list[str] = []
+        self._warned_about: dict[str, dict[str, None]] = {}
 
     def say(self, text: str) -> None:
         """Print a line."""
@@ -69,6 +70,27 @@ class Reporter:
             if note not in self.notes:
                 self.notes.append(note)
                 self.say(f"Note: {note}")
+
+    def warn(self, *texts: str, about: str = "") -> None:
+        """Keep what bears on the meaning of the scores, to be shown beside them.
+
+        The same text about several targets or files becomes one warning that names them all.
+        """
+        for text in texts:
+            self._warned_about.setdefault(text, {}).update({about: None} if about else {})
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning so far, once."""
+        return [
+            f"{listing(names, most=4)}: {text}" if names else text
+            for text, names in self._warned_about.items()
+        ]
+
+    def say_warnings(self) -> None:
+        """Print every warning."""
+        for text in self.warnings:
+            self.say(f"Warning: {text}")
 
     def map(
         self,

@@ -13,7 +13,7 @@ from .dataset import Dataset
 from .folds import candidates, rank_columns
 from .model import Model
 from .model_files import model_bytes
-from .splits import Fold, inner_folds
+from .splits import Fold, Groups, inner_folds
 from .tasks import Unit, choose_settings, evaluator_for, generator
 
 
@@ -32,19 +32,29 @@ class RefitJob:
         """The job for the problem of a unit, with its headline row of the summary."""
         labelled = np.flatnonzero(scored.problem.classes.codes >= 0)
         unit = Unit.of(
-            scored.problem, scored.scheme, None, labelled, dataset.table, dataset.samples
+            scored.problem, scored.scheme, None, labelled, Groups.of(dataset.table), dataset.samples
         )
-        scores = {key: float(score[key]) for key in ("accuracy", "majority_baseline")}
+        scores = {
+            key: float(score[key]) for key in ("accuracy", "majority_baseline", "score", "baseline")
+        }
         info = {
             "run": config.name,
             "simulated": simulated,
             "trial_seconds": dataset.seconds,
-            "score": {"split": scored.scheme, **scores},
+            "score": {
+                "split": scored.scheme,
+                **scores,
+                "metric": score["metric"],
+                "verdict": score["verdict"],
+            },
         }
         return cls(
             unit,
             config,
-            info | config.model_dump(include={"dtype", "window", "normalize_subjects"}),
+            info
+            | config.model_dump(
+                include={"dtype", "window", "normalize_subjects", "average_trials"}
+            ),
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .cache import Arrays
 from .pipelines import Problem
-from .splits import SCHEMES
+from .splits import SCHEMES, Groups
 from .statistics import metrics
 from .tasks import Task
 
@@ -28,6 +28,7 @@ class Tested:
     subject: np.ndarray  # per test, a position in `subjects`
     subjects: list[str]
     fold: np.ndarray  # per test, a position among all folds
+    groups: Groups  # per test
     arrays: Sequence[Arrays]
 
     @classmethod
@@ -52,6 +53,7 @@ class Tested:
             subjects.get_indexer(trials["subject"]),
             subjects.tolist(),
             np.repeat(np.arange(len(folds)), sizes),
+            Groups.of(table).at(rows),
             arrays,
         )
 
@@ -97,12 +99,12 @@ class Tested:
             return metrics(confusion)[metric].round(12).argmax(0)[self.subject]
         return np.full(len(self.truth), self.scores(confusion)[metric].round(12).argmax())
 
-    def baselines(self) -> np.ndarray:
-        """Per subject, the accuracy of always answering the most common class."""
-        counts = self.confusion(self.truth).sum(-1)
-        hits = counts.max(-1) if self.per_subject else counts[:, counts.sum(0).argmax()]
-        return hits / counts.sum(-1)
-
-    def weights(self) -> np.ndarray:
-        """What each subject counts for in the overall accuracy."""
-        return np.ones(len(self.subjects)) if self.per_subject else np.bincount(self.subject)
+    def weights(self, metric: str) -> np.ndarray:
+        """What each test counts for: the overall `metric` is the sum of the correct ones' weights."""
+        scored_together = self.subject if self.per_subject else np.zeros_like(self.subject)
+        weights = np.ones(len(self.truth))
+        if metric == "balanced_accuracy":
+            cells = scored_together * len(self.problem.classes.names) + self.truth
+            weights /= np.bincount(cells)[cells]
+        weights /= np.bincount(scored_together, weights)[scored_together]
+        return weights / weights.sum()

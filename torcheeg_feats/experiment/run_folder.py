@@ -38,8 +38,13 @@ class Run:
 
     @property
     def notes(self) -> list[str]:
-        """What the run had to say about the data."""
-        return run_files.read_record(Path(self.folder))["notes"]
+        """All that the run had to say: its `warnings`, and then its remarks on the data."""
+        return [*self.warnings, *run_files.read_record(Path(self.folder))["notes"]]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What bears on the meaning of the scores: leak risks, dropped trials, idle settings."""
+        return run_files.read_record(Path(self.folder))["warnings"]
 
 
 def file_stem(name: str) -> str:

@@ -6,31 +6,20 @@ from os import PathLike
 from pathlib import Path
 
 from ..data import Trials
-from ..errors import InputError
+from ..errors import InputError, warnings_sent_to
 from ..features import FeatureExtractor
-from .cache import Cache, digest
+from . import design
+from .cache import Cache, digest, extractor_key, own_code
 from .config import Config
 from .config_files import ConfigSource, Overrides, config_text, load_config, parse_overrides
 from .dataset import build_extractor, open_trials
 from .pipelines import Parts
 from .progress import Reporter
 from .run_folder import Run, RunFolder
-from .samples import Layout
 from .study import Study
 from .workers import Workers
 
 PathName = str | PathLike[str]
-
-
-def _check_normalizable(config: Config, extractor: FeatureExtractor, parts: Parts) -> None:
-    """Per-subject normalisation applies to stored columns, and not to those computed later."""
-    has_parameters = any(True for _ in extractor.parameters())
-    learns = any(network.spatial_filter or has_parameters for network in parts.networks())
-    if learns or (config.save_model and Layout.of(extractor).fitted):
-        raise InputError(
-            "normalize_subjects cannot reach learned features, or CSP in a saved model: turn one "
-            "off."
-        )
 
 
 def run(
@@ -60,17 +49,46 @@ def run(
         overwrite: Replace a different run in `out`.
         quiet: Print nothing.
     """
+    reporter = Reporter(quiet=quiet)
+    workers = Workers(device, jobs, scheduler)
+    finished = conduct(config, data, out, overrides, cache, workers, reporter, overwrite=overwrite)
+    reporter.say_warnings()
+    return finished
+
+
+def _prepare(config: Config, trials: Trials, reporter: Reporter) -> tuple[FeatureExtractor, Parts]:
+    """The extractor and the pipelines, checked before any signal is read."""
+    with warnings_sent_to(reporter.warn):
+        extractor = build_extractor(config, trials)
+    parts = Parts(config, extractor.columns)
+    if config.normalize_subjects:
+        design.check_normalizable(extractor, parts)
+    if name := own_code([extractor_key(extractor), parts.variants]):
+        reporter.note(f"{name} is code of your own, so what it computes is never cached.")
+    return extractor, parts
+
+
+def conduct(
+    config: ConfigSource,
+    data: PathName | Trials | None,
+    out: PathName | None,
+    overrides: Overrides,
+    cache: PathName | None,
+    workers: Workers,
+    reporter: Reporter,
+    *,
+    overwrite: bool,
+) -> Run:
+    """As `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
     changes = dict(parse_overrides(overrides))
     if data is not None and not isinstance(data, Trials):
         changes["data.path"] = str(data)
     settings = load_config(config, changes, has_data=data is not None)
-    workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=quiet)
     trials = open_trials(settings, data if isinstance(data, Trials) else None)
-    extractor = build_extractor(settings, trials)
-    parts = Parts(settings, extractor.columns)
-    if settings.normalize_subjects and (settings.save_model or parts.networks()):
-        _check_normalizable(settings, extractor, parts)
+    extractor, parts = _prepare(settings, trials, reporter)
+    reads_path = settings.data.path is not None and not isinstance(data, Trials)
+    reporter.warn(*design.config_warnings(settings, parts, reads_path=reads_path))
     if data is None and settings.data.path is None:
         size = "" if "small" in changes else "small "
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
@@ -88,11 +106,12 @@ def run(
         folder.check_data(content)
         for dataset, targets in datasets:
             planned = study.plan(dataset, targets)
-            study.evaluate(planned, dataset.table)
+            study.evaluate(planned, dataset)
             if settings.save_model:
                 study.save_models(planned, dataset, folder.path)
         study.report_skipped()
     except InputError:
+        reporter.say_warnings()  # they may explain the error
         with contextlib.suppress(InputError):  # the disk may be what failed
             folder.give_up()
         raise

@@ -14,9 +14,11 @@ from ..features.family import FittedFamily
 
 
 def zscored(values: np.ndarray) -> np.ndarray:
-    """Each column at mean 0 and standard deviation 1, or 0 if it is constant."""
+    """Each column of `(..., row, column)` at mean 0 and standard deviation 1, or 0 if it is constant."""
     values = values.astype(float)
-    return (values - values.mean(0)) / np.where(np.ptp(values, axis=0) > 0, values.std(0), np.inf)
+    varies = np.ptp(values, axis=-2, keepdims=True) > 0
+    spread = np.where(varies, values.std(-2, keepdims=True), np.inf)
+    return (values - values.mean(-2, keepdims=True)) / spread
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,13 @@ class Samples:
     trial_of_row: np.ndarray
     layout: Layout
     signals: np.ndarray | None = None  # per row, after preprocessing, if a network needs them
+    normalized_by: np.ndarray | None = None  # per row, the group within which it is z-scored
 
     def rows(self, trials: np.ndarray) -> np.ndarray:
         """The rows of some trials, which must be in ascending order."""
-        return np.flatnonzero(np.isin(self.trial_of_row, trials))
+        is_wanted = np.zeros(self.trial_of_row[-1] + 1, bool)
+        is_wanted[trials] = True
+        return np.flatnonzero(is_wanted[self.trial_of_row])
 
     def of_trials(self, trials: np.ndarray) -> "Samples":
         """Only these trials, numbered from 0."""
@@ -87,17 +92,21 @@ class Samples:
             numbered,
             self.layout,
             None if self.signals is None else self.signals[rows],
+            None if self.normalized_by is None else self.normalized_by[rows],
         )
 
     def normalized_within(self, group_of_trial: np.ndarray) -> "Samples":
-        """Each column z-scored within each group. Summaries of fitted families are left alone."""
-        values, is_column = self.values.copy(), np.ones(self.values.shape[1], bool)
-        for block in self.layout.fitted:
-            is_column[block.summaries] = False
-        for group in np.unique(group_of_trial):
-            cells = np.ix_(group_of_trial[self.trial_of_row] == group, is_column)
-            values[cells] = zscored(values[cells])
-        return dataclasses.replace(self, values=values)
+        """Each column z-scored within each group; those of fitted families as each fold makes them.
+
+        Their summaries are brought to one size, so that no group outweighs the others in the fit.
+        """
+        values, group_of_row = np.empty_like(self.values), group_of_trial[self.trial_of_row]
+        for rows in (group_of_row == group for group in np.unique(group_of_row)):
+            values[rows] = zscored(self.values[rows])
+            for block in self.layout.fitted:
+                summaries = self.values[rows, block.summaries]
+                values[rows, block.summaries] = summaries / (np.abs(summaries).mean() or 1)
+        return dataclasses.replace(self, values=values, normalized_by=group_of_row)
 
 
 @dataclass(frozen=True)
@@ -119,14 +128,26 @@ class StackedRows:
         """A fitted family's state from the training rows, and its training and test columns."""
         if position not in self._fitted:
             family, _, summaries = self.samples.layout.fitted[position]
-            train, test = self._gather(self.train, summaries), self._gather(self.test, summaries)
+            train = self._gather(self.train, summaries)
             state = family.learn(train, self.labels, self.n_classes)
-            self._fitted[position] = (
-                state,
-                family.project(train, state),
-                family.project(test, state),
-            )
+            if (groups := self.samples.normalized_by) is None:
+                sides = [
+                    family.project(s, state) for s in (train, self._gather(self.test, summaries))
+                ]
+            else:
+                everyone = self._gather(np.arange(len(groups))[None], summaries)
+                sides = self._normalized(family.project(everyone, state).cpu().numpy(), groups)
+            self._fitted[position] = state, sides[0], sides[1]
         return self._fitted[position]
+
+    def _normalized(self, columns: np.ndarray, groups: np.ndarray) -> list[Tensor]:
+        """The training and the test rows of `(fold, row, column)`, z-scored within groups of rows."""
+        for rows in (groups == group for group in np.unique(groups)):
+            columns[:, rows] = zscored(columns[:, rows])
+        sides = [
+            np.take_along_axis(columns, rows[..., None], 1) for rows in (self.train, self.test)
+        ]
+        return [torch.from_numpy(side).to(self.labels.device) for side in sides]
 
     def columns(self, columns: np.ndarray) -> tuple[Tensor, Tensor]:
         """The training and the test values `(fold, sample, column)`, in float64."""

@@ -2,42 +2,109 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import verdict
 from . import statistics
+from .inference import Inference
 from .results import Tested
 
 Tables = dict[str, list[pd.DataFrame]]
 
 
-def _summary(tested: Tested, confusion: np.ndarray) -> dict[str, float]:
-    accuracies = statistics.metrics(confusion)["accuracy"]
-    weights, baselines = tested.weights(), tested.baselines()
-    scores = {name: float(value) for name, value in tested.scores(confusion).items()}
-    low, high = statistics.interval(accuracies, weights, tested.n_distinct)
-    return scores | {
-        "majority_baseline": float(np.average(baselines, weights=weights)),
-        "chance": 1 / len(np.unique(tested.truth)),
-        "ci_low": low,
-        "ci_high": high,
-        "accuracy_sd": float(accuracies.std(ddof=1)) if len(accuracies) > 1 else np.nan,
-        "p_baseline": statistics.baseline_p_value(
-            accuracies, baselines, weights, tested.n_distinct
-        ),
-    }
-
-
-def _permutation_p_value(accuracy: float, permuted: Sequence[Tested], pipeline: int) -> float:
+def _permutation_p_value(
+    score: float, permuted: Sequence[Tested], pipeline: int, metric: str
+) -> float:
     if not permuted:
         return np.nan
-    null = np.array([t.scores(t.confusion(t.nested(pipeline)))["accuracy"] for t in permuted])
-    return float((1 + (null >= accuracy - 1e-12).sum()) / (1 + len(null)))
+    null = np.array([t.scores(t.confusion(t.nested(pipeline)))[metric] for t in permuted])
+    return float((1 + (null >= score - 1e-12).sum()) / (1 + len(null)))
 
 
-def _comparisons(tested: Tested, accuracies: list[np.ndarray]) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Scorer:
+    """Makes the rows of `summary` and `subjects` for one target under one split."""
+
+    tested: Tested
+    permuted: Sequence[Tested]
+    metric: str
+    leaks: bool  # the design lets a model score without decoding the target
+
+    @cached_property
+    def inference(self) -> Inference:
+        """For the run's metric."""
+        return Inference(self.tested, self.metric)
+
+    @cached_property
+    def _majority(self) -> Inference:
+        return self.inference if self.metric == "accuracy" else Inference(self.tested, "accuracy")
+
+    @property
+    def permutations_decide(self) -> bool:
+        """Whether there are shufflings enough for a verdict. Their test is exact, so it comes first."""
+        return len(self.permuted) >= verdict.LEAST_PERMUTATIONS
+
+    def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
+        """The numbers of a summary row. Only an honest score without a leak is tested."""
+        tested, inference = self.tested, self.inference
+        confusion, estimate = tested.confusion(predictions), inference.estimate(predictions)
+        accuracies = statistics.metrics(confusion)["accuracy"]
+        p_baseline = p_permutation = np.nan
+        if is_honest and not self.leaks:
+            p_baseline = estimate.p_baseline
+            p_permutation = _permutation_p_value(
+                estimate.score, self.permuted, pipeline, self.metric
+            )
+        p_verdict = p_permutation if self.permutations_decide else p_baseline
+        sizes = confusion.sum(-1) if tested.per_subject else confusion.sum((0, 2))[None]
+        return {name: float(value) for name, value in tested.scores(confusion).items()} | {
+            "majority_baseline": self._majority.score(self._majority.constant_answers),
+            "chance": float(np.mean(1 / (sizes > 0).sum(-1))),
+            "ci_low": np.nan if self.leaks else estimate.ci_low,
+            "ci_high": np.nan if self.leaks else estimate.ci_high,
+            "accuracy_sd": float(accuracies.std(ddof=1)) if len(accuracies) > 1 else np.nan,
+            "p_baseline": p_baseline,
+            "p_permutation": p_permutation,
+            "n_subjects": len(tested.subjects),
+            "n_trials": tested.n_distinct,
+            "n_columns": len(tested.problem.pipelines[pipeline].columns),
+            "headline": is_honest and pipeline == 0 and tested.problem.is_whole_target,
+            "simulated": False,  # the runner knows, and fills it in
+            "metric": self.metric,
+            "score": estimate.score,
+            "baseline": estimate.baseline,
+            "baseline_per": estimate.baseline_per,
+            "verdict": verdict.standing(estimate.score, estimate.baseline, p_verdict),
+            "p_verdict": p_verdict,
+        }
+
+    def subjects(self, confusion: np.ndarray) -> dict[str, Any]:
+        """The columns of `subjects`, from counts `(subject, true, predicted)`."""
+        scores, majority, baseline = (
+            statistics.metrics(counts)
+            for counts in (
+                confusion,
+                self.tested.confusion(self._majority.constant_answers),
+                self.tested.confusion(self.inference.constant_answers),
+            )
+        )
+        return {
+            "subject": self.tested.subjects,
+            **scores,
+            "majority_baseline": majority["accuracy"],
+            "n_tests": confusion.sum((1, 2)),
+            "score": scores[self.metric],
+            "baseline": baseline[self.metric],
+        }
+
+
+def _comparisons(tested: Tested, scores: list[np.ndarray]) -> pd.DataFrame:
     """Paired tests over subjects, between pipelines that differ in one part only."""
     names = [pipeline.names for pipeline in tested.problem.pipelines]
     pairs = []
@@ -51,7 +118,7 @@ def _comparisons(tested: Tested, accuracies: list[np.ndarray]) -> pd.DataFrame:
     table = pd.DataFrame(
         [names[a] | {"differs_in": part, "other": names[b][part]} for part, a, b in pairs]
     )
-    differences = np.array([accuracies[a] - accuracies[b] for _, a, b in pairs])
+    differences = np.array([scores[a] - scores[b] for _, a, b in pairs])
     return table.assign(**statistics.paired_tests(differences)._asdict())
 
 
@@ -59,12 +126,13 @@ def _leading(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
     return table.assign(**columns)[[*columns, *table.columns]]
 
 
-def score_tables(tested: Tested, permuted: Sequence[Tested], metric: str) -> Tables:
+def score_tables(scorer: Scorer) -> Tables:
     """`summary`, `subjects`, `predictions`, `confusion`, `grid` and `comparisons`, in pieces."""
     tables: Tables = defaultdict(list)
+    tested = scorer.tested
     problem = {"target": tested.problem.target, "split": tested.scheme}
     classes, tests = np.array(tested.problem.classes.names, object), np.arange(len(tested.truth))
-    headline_accuracies = []
+    honest_scores = []
     for position, pipeline in enumerate(tested.problem.pipelines):
         names = problem | pipeline.names
         settings, everywhere = (
@@ -76,7 +144,7 @@ def score_tables(tested: Tested, permuted: Sequence[Tested], metric: str) -> Tab
         }
         if pipeline.grid_size > 1:
             by_setting = tested.confusion(everywhere)
-            points["on_test"] = tested.best_on_test(by_setting, metric)
+            points["on_test"] = tested.best_on_test(by_setting, scorer.metric)
             grid = {
                 "setting": settings,
                 "k": np.repeat(pipeline.counts, len(pipeline.variants)),
@@ -86,27 +154,12 @@ def score_tables(tested: Tested, permuted: Sequence[Tested], metric: str) -> Tab
 
         for tuning, point in points.items():
             key, predictions = names | {"tuning": tuning}, everywhere[point, tests]
-            confusion = tested.confusion(predictions)
-            summary, by_subject = _summary(tested, confusion), statistics.metrics(confusion)
-            is_honest = tuning != "on_test"
+            confusion, is_honest = tested.confusion(predictions), tuning != "on_test"
             if is_honest:
-                headline_accuracies.append(by_subject["accuracy"])
-            rest = {
-                "p_permutation": _permutation_p_value(
-                    summary["accuracy"], permuted if is_honest else (), position
-                ),
-                "n_subjects": len(tested.subjects),
-                "n_trials": tested.n_distinct,
-                "n_columns": len(pipeline.columns),
-                "headline": is_honest
-                and position == 0
-                and tested.problem.target == tested.problem.base,
-            }
-            tables["summary"].append(pd.DataFrame([key | summary | rest]))
-            counts = {"majority_baseline": tested.baselines(), "n_tests": confusion.sum((1, 2))}
-            tables["subjects"].append(
-                pd.DataFrame(key | {"subject": tested.subjects} | by_subject | counts)
-            )
+                honest_scores.append(scorer.inference.by_subject(predictions))
+            summary = scorer.summary(position, predictions, is_honest=is_honest)
+            tables["summary"].append(pd.DataFrame([key | summary]))
+            tables["subjects"].append(pd.DataFrame(key | scorer.subjects(confusion)))
             outcome = {
                 "true": classes[tested.truth],
                 "predicted": classes[predictions],
@@ -121,7 +174,7 @@ def score_tables(tested: Tested, permuted: Sequence[Tested], metric: str) -> Tab
                 pd.DataFrame(key | cells | {"count": confusion.sum(0).ravel()})
             )
 
-    comparisons = _comparisons(tested, headline_accuracies)
+    comparisons = _comparisons(tested, honest_scores)
     if len(comparisons):
         tables["comparisons"].append(_leading(comparisons, **problem))
     return tables

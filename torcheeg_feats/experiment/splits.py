@@ -28,12 +28,60 @@ class Groups(NamedTuple):
     def of(cls, table: pd.DataFrame) -> "Groups":
         """The groups of a trial table. Without a `block` column, each trial is a block."""
 
-        def numbered(*columns: str) -> np.ndarray:
-            return table.groupby(list(columns), sort=False, dropna=False).ngroup().to_numpy()
+        def within(larger: np.ndarray, column: str) -> np.ndarray:
+            own = pd.factorize(table[column], use_na_sentinel=False)[0]
+            return pd.factorize(larger * len(table) + own)[0]
 
         trial = np.arange(len(table))
-        block = numbered("subject", "session", "block") if "block" in table else trial
-        return cls(trial, block, numbered("subject", "session"), numbered("subject"))
+        subject = within(0 * trial, "subject")
+        session = within(subject, "session")
+        return cls(trial, within(session, "block") if "block" in table else trial, session, subject)
+
+    def at(self, rows: np.ndarray) -> "Groups":
+        """The groups of some trials, numbered anew."""
+        return Groups(*(pd.factorize(ids[rows])[0] for ids in self))
+
+
+def count_distinct(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Per trial, how many different values its group holds. Both are whole numbers from 0."""
+    span = values.max() + 1
+    return np.bincount(np.unique(groups * span + values) // span)[groups]
+
+
+def has_one_class_each(groups: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether all the trials of each group share a class."""
+    return bool(count_distinct(codes, groups).max() == 1)
+
+
+def groups_on_both_sides(groups: Groups, keeps_whole: str) -> tuple[np.ndarray, str]:
+    """Per trial, the smallest group that a split cuts through; and the kind of those groups.
+
+    A model can recognise such a group by its signal, and answer its most common class. Where a
+    split cuts through none, all trials are group 0 and the kind is empty.
+    """
+    whole, smallest, kind = getattr(groups, keeps_whole), np.zeros_like(groups.trial), ""
+    for level in reversed(Groups._fields[Groups._fields.index(keeps_whole) + 1 :]):
+        ids = getattr(groups, level)
+        finer = np.where(count_distinct(whole, ids) > 1, smallest.max() + 1 + ids, smallest)
+        finer = np.unique(finer, return_inverse=True)[1]
+        if finer.max() > smallest.max():
+            smallest, kind = finer, level
+    return smallest, kind
+
+
+def shuffled_labels(groups: Groups, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Labels shuffled in a way that keeps the design, for a permutation test.
+
+    The largest groups that have one class each move as a whole, since their trials are not
+    independent. They move within the next larger group, whose class shares thus stay.
+    """
+    levels = [*groups, np.zeros_like(codes)]
+    level = max(i for i, ids in enumerate(groups) if has_one_class_each(ids, codes))
+    _, first, group_of_trial = np.unique(levels[level], return_index=True, return_inverse=True)
+    shuffled, within = codes[first], levels[level + 1][first]
+    for members in (within == stratum for stratum in np.unique(within)):
+        shuffled[members] = rng.permutation(shuffled[members])
+    return shuffled[group_of_trial]
 
 
 def _holding_out(part_of_trial: np.ndarray) -> list[Fold]:
@@ -74,9 +122,15 @@ class Scheme(NamedTuple):
     """One way to split."""
 
     words: str
-    per_subject: bool  # one model per subject, rather than one for all
+    model_per: str  # the field of `Groups` that has models of its own; empty for one model of all
     keeps_whole: str  # the field of `Groups` that never straddles a split, inner ones included
     folds: Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]
+    keys: tuple[str, ...] = ()  # which of `folds`, `repeats` and `test_fraction` it reads
+
+    @property
+    def per_subject(self) -> bool:
+        """Whether no model is shared between subjects."""
+        return bool(self.model_per)
 
 
 def _dealt(field: str) -> Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]:
@@ -86,48 +140,70 @@ def _dealt(field: str) -> Callable[[Groups, np.ndarray, Split, np.random.Generat
 SCHEMES = {
     "leave_one_trial_out": Scheme(
         "leaving one trial out, within each subject",
-        True,
+        "subject",
         "trial",
         lambda g, *_: _holding_out(g.trial),
     ),
-    "kfold": Scheme("in stratified folds, within each subject", True, "block", _dealt("block")),
+    "kfold": Scheme(
+        "in stratified folds, within each subject", "subject", "block", _dealt("block"), ("folds",)
+    ),
     "leave_one_block_out": Scheme(
         "leaving one block out, over each subject's sessions",
-        True,
+        "subject",
         "block",
         lambda g, *_: _holding_out(g.block),
     ),
     "leave_one_block_out_within_session": Scheme(
-        "leaving one block out, within each session", True, "block", _within_sessions
+        "leaving one block out, within each session", "session", "block", _within_sessions
     ),
     "leave_one_subject_out": Scheme(
-        "leaving one subject out", False, "subject", lambda g, *_: _holding_out(g.subject)
+        "leaving one subject out", "", "subject", lambda g, *_: _holding_out(g.subject)
     ),
-    "subject_kfold": Scheme("in folds of whole subjects", False, "subject", _dealt("subject")),
+    "subject_kfold": Scheme(
+        "in folds of whole subjects", "", "subject", _dealt("subject"), ("folds",)
+    ),
     "subject_splits": Scheme(
-        "in repeated random splits by subject", False, "subject", _subject_splits
+        "in repeated random splits by subject",
+        "",
+        "subject",
+        _subject_splits,
+        ("repeats", "test_fraction"),
     ),
     "pooled_kfold": Scheme(
         "in stratified folds of all trials, with each subject on both sides",
-        False,
+        "",
         "block",
         _dealt("block"),
+        ("folds",),
     ),
 }
 
 
-def rebalanced(fold: Fold, whole: np.ndarray, codes: np.ndarray, rng: np.random.Generator) -> Fold:
-    """The fold without one training group of each class that its test trials lack.
+def rebalanced(
+    folds: list[Fold], whole: np.ndarray, codes: np.ndarray, rng: np.random.Generator
+) -> list[Fold]:
+    """The folds, each cut down to the training count of every class that the poorest one has.
 
-    Holding out one trial makes its class the rarer one in training. A classifier with nothing
-    else to go by then answers wrongly more often than chance.
+    Holding out a trial makes its class the rarer one in training, and a classifier with nothing
+    else to go by then answers wrongly more often than chance. Equal counts take that hint away.
+    Groups of one class are counted and dropped whole, and others trial by trial.
     """
-    train = fold.train
-    for code in np.setdiff1d(codes[train], codes[fold.test]):
-        groups = np.unique(whole[train[codes[train] == code]])
-        if len(groups) > 1:
-            train = train[whole[train] != rng.choice(groups)]
-    return Fold(train, fold.test)
+    units = whole if has_one_class_each(whole, codes) else np.arange(len(codes))
+    code_of_unit = np.zeros(units.max() + 1, int)
+    code_of_unit[units] = codes
+    in_training = [np.unique(units[fold.train]) for fold in folds]
+    counts = np.array(
+        [np.bincount(code_of_unit[u], minlength=codes.max() + 1) for u in in_training]
+    )
+    # Folds within different sessions draw on different trials, and are not compared.
+    pools = np.array([np.concatenate(fold).min() for fold in folds])
+    result = []
+    for fold, kept, count, pool in zip(folds, in_training, counts, pools, strict=True):
+        for code, surplus in enumerate(count - counts[pools == pool].min(0).clip(1)):
+            for _ in range(surplus):
+                kept = kept[kept != rng.choice(kept[code_of_unit[kept] == code])]
+        result.append(Fold(fold.train[np.isin(units[fold.train], kept)], fold.test))
+    return result
 
 
 def inner_folds(
@@ -144,5 +220,5 @@ def inner_folds(
 
 def assert_apart(train: np.ndarray, test: np.ndarray, what: str) -> None:
     """Stop the run if any group is on both sides of a split."""
-    if np.isin(test, train).any():
+    if not set(test.tolist()).isdisjoint(train.tolist()):
         raise AssertionError(f"a {what} is in both the training and the test rows of a fold")

@@ -1,4 +1,4 @@
-"""Scores from confusion counts, and their uncertainty over subjects."""
+"""Scores from confusion counts, and the textbook intervals and tests."""
 
 from typing import NamedTuple
 
@@ -25,42 +25,20 @@ def metrics(confusion: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _between_subjects(values: np.ndarray, weights: np.ndarray) -> float:
-    """The standard error of a weighted mean whose subjects are independent."""
-    n, shares = len(values), weights / weights.sum()
-    return float(np.sqrt(n / (n - 1) * np.sum((shares * (values - shares @ values)) ** 2)))
-
-
-def interval(accuracies: np.ndarray, weights: np.ndarray, n_trials: int) -> tuple[float, float]:
-    """A t interval over subjects, widened to Wilson's over trials where that is wider.
-
-    A few subjects can agree by luck, and one subject has no spread at all.
-    """
-    mean = float(np.average(accuracies, weights=weights))
+def wilson_interval(share: float, n: float) -> tuple[float, float]:
+    """Wilson's interval of a share of `n` independent trials."""
     z = scipy.stats.norm.ppf((1 + CONFIDENCE) / 2)
-    centre = (mean + z**2 / (2 * n_trials)) / (1 + z**2 / n_trials)
-    half = (
-        z
-        * np.sqrt(mean * (1 - mean) / n_trials + (z / (2 * n_trials)) ** 2)
-        / (1 + z**2 / n_trials)
-    )
-    low, high = centre - half, centre + half
-    if len(accuracies) > 1:
-        t = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, len(accuracies) - 1)
-        half = t * _between_subjects(accuracies, weights)
-        low, high = min(low, mean - half), max(high, mean + half)
-    return max(float(low), 0.0), min(float(high), 1.0)
+    share = min(share, 1)  # a sum of weights can pass it by rounding
+    centre = share + z**2 / (2 * n)
+    half = z * np.sqrt(share * (1 - share) / n + (z / (2 * n)) ** 2)
+    return float((centre - half) / (1 + z**2 / n)), float((centre + half) / (1 + z**2 / n))
 
 
-def baseline_p_value(
-    accuracies: np.ndarray, baselines: np.ndarray, weights: np.ndarray, n_trials: int
-) -> float:
-    """Two-sided: the larger p of a paired t-test over subjects and a binomial test over trials."""
-    accuracy, baseline = np.average([accuracies, baselines], axis=1, weights=weights)
-    p = scipy.stats.binomtest(round(accuracy * n_trials), n_trials, min(baseline, 1)).pvalue
-    if len(accuracies) > 1 and (error := _between_subjects(accuracies - baselines, weights)) > 0:
-        p = max(p, 2 * scipy.stats.t.sf(abs(accuracy - baseline) / error, len(accuracies) - 1))
-    return float(p)
+def wilson_p_value(share: float, baseline: float, n: float) -> float:
+    """The chance of a share this far above `baseline`, by the test that Wilson's interval inverts."""
+    if baseline > 1 - 1e-12:
+        return 1.0
+    return float(scipy.stats.norm.sf((share - baseline) / np.sqrt(baseline * (1 - baseline) / n)))
 
 
 class Paired(NamedTuple):

@@ -10,18 +10,21 @@ import pandas as pd
 
 from .. import run_files
 from ..data import Trials
-from ..errors import InputError, listing
+from ..data.labels import Classes
+from ..errors import InputError, listing, located
 from ..features import FeatureExtractor
+from . import design
+from .averaging import Averaging, plan_averaging
 from .cache import Cache
 from .config import Config
-from .dataset import Dataset, build_dataset
+from .dataset import Dataset, build_dataset, readable_table
 from .model_files import write_model
 from .pipelines import Parts, plan_problems
 from .progress import Reporter, raise_failures
 from .refit import RefitJob, refit
 from .results import Tested
 from .run_folder import file_stem
-from .scores import Tables, score_tables
+from .scores import Scorer, Tables, score_tables
 from .splits import SCHEMES
 from .targets import Targets, resolve_targets
 from .tasks import Unit, plan_tasks, plan_units, run_task
@@ -47,29 +50,31 @@ class Study:
         """One dataset for all targets; or one each, where trials are averaged within classes."""
         config, trials = self.config, self.trials
 
-        def extracted(average_by: Any) -> tuple[Dataset, Targets]:
+        def extracted(averaging: dict[str, Averaging]) -> Dataset:
             raw = any(network.needs_signals(self.extractor) for network in self.parts.networks())
             dataset = build_dataset(
                 config,
                 trials,
                 self.extractor,
-                average_by,
+                averaging,
                 self.cache,
                 self.workers,
                 self.reporter,
                 keep_signals=raw,
             )
             self.skipped += dataset.skipped
-            return dataset, resolve_targets(config.targets, dataset.table, trials.midpoints)
+            return dataset
 
         if not config.average_trials:
-            yield extracted(None)
+            dataset = extracted({})
+            yield dataset, resolve_targets(config.targets, dataset.table, trials.midpoints)
             return
-        for name, classes in resolve_targets(
-            config.targets, trials.table, trials.midpoints
-        ).classes.items():
-            dataset, targets = extracted(classes)
-            yield dataset, dataclasses.replace(targets, classes={name: targets.classes[name]})
+        table = readable_table(trials)
+        targets = resolve_targets(config.targets, table, trials.midpoints)
+        for name, classes in targets.classes.items():
+            dataset = extracted(plan_averaging(name, classes.codes, table["subject"]))
+            of_means = {name: Classes(classes.names, dataset.mean_codes)}
+            yield dataset, dataclasses.replace(targets, classes=of_means)
 
     def _add(self, tables: Tables) -> None:
         for name, pieces in tables.items():
@@ -78,8 +83,13 @@ class Study:
     def plan(self, dataset: Dataset, targets: Targets) -> list[list[Unit]]:
         """The units of each problem under each split."""
         self.reporter.note(*targets.notes)
+        self.reporter.warn(*targets.warnings)
+        for name, classes in targets.classes.items():
+            with located(name):
+                found = design.target_warnings(self.config, classes, dataset.table)
+                self.reporter.warn(*found, about=name)
         if "block" in dataset.table and "leave_one_trial_out" in self.config.split.scheme:
-            self.reporter.note(
+            self.reporter.warn(
                 "leave_one_trial_out splits the data's blocks, which can leak. Prefer "
                 "leave_one_block_out."
             )
@@ -91,7 +101,7 @@ class Study:
                 planned += [units] if units else []
         return planned
 
-    def evaluate(self, planned: list[list[Unit]], table: pd.DataFrame) -> None:
+    def evaluate(self, planned: list[list[Unit]], dataset: Dataset) -> None:
         """Run every fold, and add the tables that come of it."""
         config, counter = self.config, UsageCounter(self.extractor.columns)
         tasks = [
@@ -106,17 +116,24 @@ class Study:
             grouped[task.unit.problem.target, task.unit.scheme][task.permutation].append(
                 (task, arrays)
             )
-        for by_permutation in grouped.values():
+        for units, by_permutation in zip(planned, grouped.values(), strict=True):
             tested, *permuted = (
-                Tested.gather([task for task, _ in pairs], [arrays for _, arrays in pairs], table)
+                Tested.gather(
+                    [task for task, _ in pairs], [arrays for _, arrays in pairs], dataset.table
+                )
                 for pairs in by_permutation.values()
             )
-            self._add(score_tables(tested, permuted, config.split.metric))
+            leak = design.find_leak(units, dataset)
+            scorer = Scorer(tested, permuted, config.split.metric, leak is not None)
+            if tested.problem.is_whole_target:
+                found = [leak] if leak else design.score_warnings(scorer, config)
+                self.reporter.warn(*found, about=tested.problem.target)
+            self._add(score_tables(scorer))
             self._add(counter.fold_tables(tested))
 
         for units in planned if config.usage.resamples else ():
             jobs = [ResamplingJob(unit, config, self.cache) for unit in units]
-            if jobs[0].pipelines() and units[0].problem.target == units[0].problem.base:
+            if jobs[0].pipelines() and units[0].problem.is_whole_target:
                 results = self.reporter.map("Usage", self.workers, run_resampling, jobs)
                 raise_failures(results, "tasks")
                 self._add(counter.resampled_tables(jobs, results))
@@ -126,17 +143,22 @@ class Study:
         jobs: dict[str, RefitJob] = {}
         for first, *others in planned:
             target = first.problem.target
-            if target != first.problem.base or target in jobs:
+            if not first.problem.is_whole_target or target in jobs:
                 continue
             if others:
-                self.reporter.note(
-                    f"the saved model of {target} is fitted on all subjects together, but its "
-                    "score is within subjects. For a personal model, give one of data.subjects."
+                self.reporter.warn(
+                    "the saved model is fitted on all subjects together, but its score is within "
+                    "subjects. For a personal model, give one of data.subjects.",
+                    about=target,
                 )
             summary = pd.concat(self.tables["summary"])
             score = summary[summary["headline"] & (summary["target"] == target)].iloc[0]
             jobs[target] = RefitJob.of(
                 first, dataset, self.config, score, simulated=self.trials.simulated
+            )
+        if planned and not jobs:
+            self.reporter.warn(
+                "save_model has no effect here: it needs a target with all its classes."
             )
         results = self.reporter.map("Models", self.workers, refit, list(jobs.values()))
         raise_failures(results, "models")
@@ -155,11 +177,18 @@ class Study:
                 f"{row.subject} trial {row.trial}" if row.trial else row.subject
                 for row in rows.itertuples()
             ]
-            reason = f"skipped subject {listing(who, most=8)}: {reason.rstrip('.')}."
+            names = f"subject {listing(who, most=8)}"
+            if len(rows) > 1 and rows["trial"].ne("").all():
+                names = f"{len(rows)} trials (subject {listing(who, most=3)})"
+            reason = f"skipped {names}: {reason.rstrip('.')}."
             lines.append(f"{target}: {reason}" if target else reason)
         if not self.tables["summary"]:
-            raise InputError("nothing is left to score. " + " ".join(lines[:3]))
-        self.reporter.note(
+            has_one_class = table["reason"].str.startswith("one class only")
+            advice = " If each subject has one class, use split.scheme=leave_one_subject_out." * (
+                table["subject"][has_one_class].nunique() > 1
+            )
+            raise InputError(f"nothing is left to score. {' '.join(lines[:3])}{advice}")
+        self.reporter.warn(
             *lines[:20], *(["more was skipped: see skipped.csv."] if lines[20:] else [])
         )
 
@@ -191,5 +220,6 @@ class Study:
             "normalize_subjects": config.normalize_subjects,
             "permutations": config.permutations,
             "published": config.published.model_dump() if config.published and is_papers else None,
+            "warnings": self.reporter.warnings,
             "notes": self.reporter.notes,
         }

@@ -17,7 +17,8 @@ class Targets:
 
     classes: dict[str, Classes]
     stand_ins: bool
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]  # on cuts that the data set or the config asked for
 
 
 def _rules(name: str, target: Target, table: pd.DataFrame) -> labels.Rules | None:
@@ -32,18 +33,33 @@ def _needed(name: str, target: Target, table: pd.DataFrame) -> list[str]:
     )
 
 
-def _classes(
+def _cuts(
     name: str, target: Target, table: pd.DataFrame, midpoints: Mapping[str, float]
-) -> Classes:
-    cuts = {
+) -> dict[str, float | None]:
+    """Where each column of a target is cut; None for one that holds classes."""
+    return {
         column: labels.midpoint(table, column, midpoints)
         if target.threshold is None
         else target.threshold
         for column in _needed(name, target, table)
     }
+
+
+def _classes(
+    name: str, target: Target, table: pd.DataFrame, cuts: Mapping[str, float | None]
+) -> Classes:
     if rules := _rules(name, target, table):
         return labels.rule_classes(table, rules, target.otherwise, cuts)
     return labels.column_classes(table, target.column or name, cuts[target.column or name])
+
+
+def _told_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str, bool]:
+    """A cut in words, and whether it calls for a warning."""
+    if is_guess:
+        labels.check_guessed_cut(values, cut)
+    is_doubtful = is_guess or not values.min() <= cut < values.max()
+    advice = " The target's `threshold` moves the cut." * is_doubtful
+    return labels.describe_cut(values, cut) + advice, is_doubtful
 
 
 def _own_labels(table: pd.DataFrame) -> list[str]:
@@ -61,25 +77,34 @@ def resolve_targets(
 ) -> Targets:
     """An optional target is passed over where the data lacks it. If none is left, or none is
     given, the data's own labels are the targets."""
-    found, notes = {}, []
+    found = {}
+    warnings: list[str] = []
+    notes: list[str] = []
     for name, target in wanted.items():
         if target is None or (
             target.optional and not set(_needed(name, target, table)) <= set(table)
         ):
             continue
         with located(f"targets.{name}"):
-            classes = _classes(name, target, table, midpoints)
-            if not target.optional or set(target.classes or ()) <= set(classes.names):
-                found[name] = classes.only(target.classes) if target.classes else classes
-        if target.classes is None and (n_missing := (classes.codes < 0).sum()):
-            notes.append(
+            cuts = _cuts(name, target, table, midpoints)
+            classes = _classes(name, target, table, cuts)
+            if target.optional and not set(target.classes or ()) <= set(classes.names):
+                continue
+            found[name] = classes.only(target.classes) if target.classes else classes
+            for column, cut in cuts.items():
+                if cut is not None:
+                    is_guess = target.threshold is None and column not in midpoints
+                    text, is_doubtful = _told_cut(table[column], cut, is_guess=is_guess)
+                    (warnings if is_doubtful else notes).append(text)
+        if n_missing := (classes.codes < 0).sum():
+            warnings.append(
                 f"{name}: {n_missing} of {len(table)} trials have no class, and are left out."
             )
     if found:
-        return Targets(found, False, tuple(notes))
+        return Targets(found, False, tuple(warnings), tuple(notes))
     own = resolve_targets({name: Target() for name in _own_labels(table)}, table, midpoints)
     if asked := [name for name, target in wanted.items() if target is not None]:
-        notes.append(
+        warnings.append(
             f"the data has no {' or '.join(asked)}, so the target is its {listing(own.classes)}."
         )
-    return Targets(own.classes, bool(asked), (*notes, *own.notes))
+    return Targets(own.classes, bool(asked), (*warnings, *own.warnings), own.notes)

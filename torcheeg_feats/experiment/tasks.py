@@ -11,12 +11,21 @@ import pandas as pd
 import torch
 
 from ..errors import located
-from .cache import Arrays, Cache, digest
+from .cache import Arrays, Cache, digest, extractor_key
 from .config import Config
 from .folds import Evaluator
 from .pipelines import Pipeline, Problem
 from .samples import Samples
-from .splits import SCHEMES, Fold, Groups, assert_apart, inner_folds, rebalanced
+from .splits import (
+    SCHEMES,
+    Fold,
+    Groups,
+    assert_apart,
+    count_distinct,
+    inner_folds,
+    rebalanced,
+    shuffled_labels,
+)
 
 # The folds of a model over all subjects are shared out into at most this many tasks.
 _MOST_POOLED_TASKS = 12
@@ -46,13 +55,13 @@ class Unit:
         scheme: str,
         subject: str | None,
         trials: np.ndarray,
-        table: pd.DataFrame,
+        groups: Groups,
         samples: Samples,
     ) -> "Unit":
-        """The unit of some rows of the run's trial table."""
+        """The unit of some rows of the run's trial table, from the groups and samples of all."""
         own = samples.of_trials(trials)
-        content = digest(own.values, own.trial_of_row, own.signals)
-        return cls(problem, scheme, subject, trials, Groups.of(table.iloc[trials]), own, content)
+        content = digest(own.values, own.trial_of_row, own.signals, own.normalized_by)
+        return cls(problem, scheme, subject, trials, groups.at(trials), own, content)
 
     @property
     def codes(self) -> np.ndarray:
@@ -61,7 +70,10 @@ class Unit:
 
     def inputs(self, config: Config, device: str) -> list[Any]:
         """What every result on this unit depends on, for the cache."""
-        extractor = self.samples.layout.extractor.settings()
+        layout = self.samples.layout
+        # Folds run the extractor's own code only to fit a family, or inside a network.
+        runs_again = layout.fitted or self.samples.signals is not None
+        extractor = extractor_key(layout.extractor) if runs_again else layout.extractor.settings()
         data = [self.content, self.groups, self.subject, self.problem.classes.names, extractor]
         return [*data, config.scale, config.seed, torch.device(device).type]
 
@@ -101,10 +113,8 @@ def _why_unusable(
     whole = SCHEMES[scheme].keeps_whole
     if len(np.unique(getattr(groups, whole))) < 2:
         return f"one {whole} only, so none can be held out; try split.scheme=kfold"
-    if scheme.endswith("within_session"):
-        blocks_per_session = pd.Series(groups.block).groupby(groups.session).nunique()
-        if blocks_per_session.min() < 2:
-            return "a session has one block only; try split.scheme=leave_one_block_out"
+    if scheme.endswith("within_session") and count_distinct(groups.block, groups.session).min() < 2:
+        return "a session has one block only; try split.scheme=leave_one_block_out"
     return None
 
 
@@ -112,47 +122,18 @@ def plan_units(
     problem: Problem, scheme: str, table: pd.DataFrame, samples: Samples
 ) -> tuple[list[Unit], list[tuple[str, ...]]]:
     """The problem's units under a scheme, and a row for each subject that has to be skipped."""
-    labelled = problem.classes.codes >= 0
+    labelled, groups = problem.classes.codes >= 0, Groups.of(table)
     subjects = table["subject"].unique().tolist() if SCHEMES[scheme].per_subject else [None]
     units: list[Unit] = []
     skipped: list[tuple[str, ...]] = []
-    for subject in subjects:
-        trials = np.flatnonzero(
-            labelled & (subject is None or (table["subject"] == subject).to_numpy())
-        )
-        groups = Groups.of(table.iloc[trials])
-        if reason := _why_unusable(
-            problem.classes.codes[trials], groups, scheme, problem.classes.names
-        ):
+    for number, subject in enumerate(subjects):
+        trials = np.flatnonzero(labelled & (subject is None or groups.subject == number))
+        unit = Unit.of(problem, scheme, subject, trials, groups, samples)
+        if reason := _why_unusable(unit.codes, unit.groups, scheme, problem.classes.names):
             skipped.append((problem.target, subject or "all", "", reason))
         else:
-            units.append(Unit.of(problem, scheme, subject, trials, table, samples))
+            units.append(unit)
     return units, skipped
-
-
-def _permuted(unit: Unit, rng: np.random.Generator) -> np.ndarray:
-    """Labels shuffled within each subject, or between subjects if each has one class.
-
-    Blocks or subjects of one class move as a whole, as their trials are not independent.
-    """
-    codes, subject = unit.codes, unit.groups.subject
-
-    def is_pure(groups: np.ndarray) -> bool:
-        return bool(pd.Series(codes).groupby(groups).nunique().max() == 1)
-
-    if is_pure(subject):
-        moving, within = subject, np.zeros_like(subject)
-    else:
-        moving, within = (
-            (unit.groups.block if is_pure(unit.groups.block) else unit.groups.trial),
-            subject,
-        )
-    _, first, group_of_trial = np.unique(moving, return_index=True, return_inverse=True)
-    shuffled = codes[first]
-    for stratum in np.unique(within):
-        members = within[first] == stratum
-        shuffled[members] = rng.permutation(shuffled[members])
-    return shuffled[group_of_trial]
 
 
 def plan_tasks(unit: Unit, config: Config, cache: Cache) -> Iterator[Task]:
@@ -160,16 +141,11 @@ def plan_tasks(unit: Unit, config: Config, cache: Cache) -> Iterator[Task]:
     scheme = SCHEMES[unit.scheme]
     for permutation in range(config.permutations + 1):
         rng = generator(config.seed, unit.subject, permutation)
-        codes = _permuted(unit, rng) if permutation else unit.codes
+        codes = shuffled_labels(unit.groups, unit.codes, rng) if permutation else unit.codes
         folds = scheme.folds(unit.groups, codes, config.split, rng)
-        if config.split.rebalance and scheme.per_subject:
-            folds = [
-                rebalanced(fold, getattr(unit.groups, scheme.keeps_whole), codes, rng)
-                for fold in folds
-            ]
-        is_shared = not (
-            scheme.per_subject or permutation or unit.problem.target != unit.problem.base
-        )
+        if config.split.rebalance:
+            folds = rebalanced(folds, getattr(unit.groups, scheme.keeps_whole), codes, rng)
+        is_shared = unit.problem.is_whole_target and not (scheme.per_subject or permutation)
         step = math.ceil(len(folds) / _MOST_POOLED_TASKS) if is_shared else len(folds)
         for first in range(0, len(folds), step):
             yield Task(

@@ -108,7 +108,7 @@ class UsageCounter:
         problem = {"target": tested.problem.target, "split": tested.scheme}
         pooled: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
         for position, pipeline in enumerate(tested.problem.pipelines):
-            if not pipeline.reducer.ranks or tested.problem.target != tested.problem.base:
+            if not (pipeline.reducer.ranks and tested.problem.is_whole_target):
                 continue
             widths = np.array(pipeline.widths)[tested.chosen(position) // len(pipeline.variants)]
             picks, weights = (

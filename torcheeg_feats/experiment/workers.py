@@ -11,7 +11,7 @@ import joblib
 import torch
 from threadpoolctl import ThreadpoolController
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -56,7 +56,8 @@ def _attempt(
         device = check_device(device)
         if device == "cuda":
             device = f"cuda:{index % torch.cuda.device_count()}"
-        with _one_thread():
+        # Jobs build extractors and networks again, whose warnings the run has given already.
+        with _one_thread(), warnings.catch_warnings(action="ignore", category=DataWarning):
             return index, work(job, device)
     except InputError as error:
         return index, error

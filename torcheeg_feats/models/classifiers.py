@@ -1,7 +1,7 @@
 """The classifiers that a config can name: their options, and how each takes a stack of folds."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, ClassVar, Literal, dataclass_transform
 
@@ -53,6 +53,10 @@ class Classifier:
     def option_names(cls) -> list[str]:
         """The options that a config may give."""
         return [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        """Each option that is set to no effect, with what it would need."""
+        return iter(())
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         """An unfitted scikit-learn classifier for training rows with these class codes."""

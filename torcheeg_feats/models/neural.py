@@ -1,6 +1,7 @@
 """`EEGClassifier` as a classifier that a config can name."""
 
 import copy
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..features import FeatureExtractor
 from ..options import Count, Overlap, Positive
 from ..selection.gate_selector import seeded
 from .classifiers import Weighted
+from .network_options import idle_options
 from .stacks import FoldStack
 
 if TYPE_CHECKING:
@@ -45,6 +47,11 @@ class Neural(Weighted, name="neural"):
         super().__post_init__()
         if (self.gate == "top_k") != (self.k is not None):
             raise InputError("k is how many gates top_k keeps: give both or neither.")
+
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        yield from idle_options(vars(self))
+        if self.validation_fraction == 0 and self.patience != Neural.patience:
+            yield "patience", "a validation_fraction above 0"
 
     def needs_signals(self, extractor: FeatureExtractor) -> bool:
         """Whether the stored features are not enough."""

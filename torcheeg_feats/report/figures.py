@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from .. import electrodes
+from ..verdict import metric_words
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 from .scalp import scalp_map
 
@@ -61,7 +62,7 @@ def _panels(
 
 
 def pipelines(run: SavedRun) -> Figure | None:
-    """Each pipeline's honest accuracy with its interval, beside its on-test accuracy."""
+    """Each pipeline's honest score with its interval, beside its on-test score."""
 
     def of(headline: pd.Series) -> pd.DataFrame:
         return beside_on_test(run.rows("summary", headline, PROBLEM))[:MOST_PIPELINES]
@@ -70,7 +71,8 @@ def pipelines(run: SavedRun) -> Figure | None:
         rows = of(headline)
         y = np.arange(len(rows))
         ax.hlines(y, rows["ci_low"], rows["ci_high"], color=HONEST, linewidth=1.2)
-        ax.plot(rows["accuracy"], y, "o", color=HONEST, label="held out, with 95 % interval")
+        interval = ", with 95 % interval" * bool(rows["ci_low"].notna().any())
+        ax.plot(rows["score"], y, "o", color=HONEST, label=f"held out{interval}")
         if rows["on_test"].notna().any():
             ax.plot(
                 rows["on_test"],
@@ -80,11 +82,9 @@ def pipelines(run: SavedRun) -> Figure | None:
                 fillstyle="none",
                 label="on test (optimistic)",
             )
-        ax.axvline(
-            headline["majority_baseline"], color=BASELINE, linestyle="--", label="majority baseline"
-        )
+        ax.axvline(headline["baseline"], color=BASELINE, linestyle="--", label="baseline")
         ax.set_yticks(y, pipeline_names(rows).map(_short))
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="accuracy")
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=metric_words(headline))
         ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         ax.grid(axis="y", color="0.92")
 
@@ -93,7 +93,7 @@ def pipelines(run: SavedRun) -> Figure | None:
 
 
 def feature_counts(run: SavedRun) -> Figure | None:
-    """Accuracy on the test folds at each count of the grid."""
+    """The score on the test folds at each count of the grid."""
 
     def curves(headline: pd.Series) -> pd.DataFrame:
         grid = run.rows("grid", headline, PROBLEM)
@@ -102,7 +102,7 @@ def feature_counts(run: SavedRun) -> Figure | None:
     def draw(ax: Axes, headline: pd.Series) -> None:
         grid = curves(headline)
         for name, rows in list(grid.groupby(pipeline_names(grid), sort=False))[:MOST_CURVES]:
-            best = rows.groupby("k")["accuracy"].max()
+            best = rows.groupby("k")[headline["metric"]].max()
             # The space keeps a name that begins with an underscore in the legend.
             ax.plot(
                 best.index,
@@ -111,30 +111,26 @@ def feature_counts(run: SavedRun) -> Figure | None:
                 markersize=3,
                 label=f" {_short(name)}",
             )
-        ax.axhline(
-            headline["majority_baseline"], color=BASELINE, linestyle="--", label="majority baseline"
-        )
+        ax.axhline(headline["baseline"], color=BASELINE, linestyle="--", label="baseline")
         counts = np.unique(grid["k"])
         if len(counts) <= 10:
             ax.set_xscale("log")
             ax.set_xticks(counts, map(str, counts))
             ax.xaxis.set_minor_locator(NullLocator())
-        ax.set(xlabel="k", ylabel="accuracy on the test folds")
+        ax.set(xlabel="k", ylabel=f"{metric_words(headline)} on the test folds")
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
     return _panels(run, [row for row in run.headlines() if len(curves(row))], 3.7, draw)
 
 
 def subjects(run: SavedRun) -> Figure | None:
-    """The headline accuracy of each subject."""
+    """The headline score of each subject."""
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = run.rows("subjects", headline, [*PROBLEM, *PARTS, "tuning"])
         x = np.arange(len(rows))
-        ax.bar(x, rows["accuracy"], 0.7, color=HONEST, alpha=0.75, label="accuracy")
-        ax.hlines(
-            rows["majority_baseline"], x - 0.45, x + 0.45, color="0.1", label="majority baseline"
-        )
+        ax.bar(x, rows["score"], 0.7, color=HONEST, alpha=0.75, label=metric_words(headline))
+        ax.hlines(rows["baseline"], x - 0.45, x + 0.45, color="0.1", label="baseline")
         step = math.ceil(len(rows) / 40)
         ax.set_xticks(
             x[::step],

@@ -17,7 +17,7 @@ from ..errors import InputError
 from . import figures
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test
 
-_MOST_TESTS_SHOWN = 40
+_MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN = 40, 8
 
 
 def _draw(run: SavedRun) -> dict[str, Figure | None]:
@@ -81,10 +81,11 @@ def _context(run: SavedRun) -> dict[str, Any]:
             "pipelines": figures.MOST_PIPELINES,
             "curves": figures.MOST_CURVES,
             "bars": figures.MOST_BARS,
+            "warnings": _MOST_WARNINGS_SHOWN,
         },
         "percent": lambda fraction: verdict.percent(fraction).replace(" ", "\N{NO-BREAK SPACE}"),
         "p_text": verdict.p_text,
-        "standing": verdict.standing,
+        "metric": verdict.metric_words(run.headlines()[0]),
         "verdict": verdict.verdict,
     }
 

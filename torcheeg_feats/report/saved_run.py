@@ -53,9 +53,9 @@ def pipeline_names(rows: pd.DataFrame) -> pd.Series:
 
 
 def beside_on_test(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row per pipeline: its honest scores, and its on-test accuracy as `on_test`."""
+    """One row per pipeline: its honest scores, and its on-test score as `on_test`."""
     is_optimistic = summary["tuning"] == "on_test"
-    optimistic = summary.loc[is_optimistic, [*PROBLEM, *PARTS, "accuracy"]]
+    optimistic = summary.loc[is_optimistic, [*PROBLEM, *PARTS, "score"]]
     return summary[~is_optimistic].merge(
-        optimistic.rename(columns={"accuracy": "on_test"}), how="left", on=[*PROBLEM, *PARTS]
+        optimistic.rename(columns={"score": "on_test"}), how="left", on=[*PROBLEM, *PARTS]
     )

@@ -1,0 +1,150 @@
+"""Checks of a study's design: what would leak, mislead, or have no effect."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from ..data.labels import Classes
+from ..errors import InputError, listing
+from ..features import FeatureExtractor
+from ..verdict import LEAST_PERMUTATIONS, percent
+from .config import Config
+from .dataset import Dataset
+from .pipelines import Parts
+from .scores import Scorer
+from .splits import SCHEMES, Groups, count_distinct, groups_on_both_sides, has_one_class_each
+from .tasks import Unit
+
+# Copies among this share of the trials move a score by a point at most.
+_MOST_COPIED_SHARE = 0.01
+# Accuracy gets a warning where the largest class's share lies this far above an equal one.
+_MOST_IMBALANCE = 0.2
+_KEEPS_APART = {
+    "block": "Use split.scheme=leave_one_block_out or kfold.",
+    "session": "Use split.scheme=leave_one_subject_out, or record every class in each session.",
+    "subject": "Use a split by subject, such as split.scheme=leave_one_subject_out.",
+}
+
+
+def _changed(section: BaseModel, *keys: str) -> list[str]:
+    """The keys that differ from their defaults. A stored config spells the defaults out."""
+    fields = type(section).model_fields
+    return [key for key in keys if getattr(section, key) != fields[key].default]
+
+
+def _idle_keys(config: Config, parts: Parts, reads_path: bool) -> Iterator[tuple[str, str]]:
+    """Each key that is set to no effect, with what it would need."""
+    pipelines = [pipeline for listed in parts.combinations for pipeline in listed]
+    for key in _changed(config.split, "folds", "repeats", "test_fraction"):
+        readers = [name for name, scheme in SCHEMES.items() if key in scheme.keys]
+        if not set(readers) & set(config.split.scheme):
+            yield f"split.{key}", f"the scheme {' or '.join(readers)}"
+    if _changed(config.split, "inner_folds") and all(p.grid_size == 1 for p in pipelines):
+        yield "split.inner_folds", "a list of values to choose from, such as k: [5, 10]"
+    if config.window_overlap and config.window is None:
+        yield "window_overlap", "`window`"
+    if not config.usage.resamples:
+        for key in _changed(config.usage, "fraction", "top"):
+            yield f"usage.{key}", "usage.resamples"
+    elif not any(pipeline.reducer.ranks for pipeline in pipelines):
+        yield "usage.resamples", "a selector that ranks columns"
+    if config.data.options and not reads_path:
+        yield "data.options", "a path to read"
+    for name, target in config.targets.items():
+        if target and target.rules and target.column:
+            yield f"targets.{name}.column", "a target that has no `rules`"
+        if target and target.otherwise and not target.rules:
+            yield f"targets.{name}.otherwise", "`rules`"
+    for pipeline in pipelines:
+        for option, need in pipeline.variants[0][1].idle_options():
+            yield f"classifiers.{pipeline.classifier}.{option}", need
+
+
+def config_warnings(config: Config, parts: Parts, *, reads_path: bool) -> Iterator[str]:
+    """What can be seen in the config alone."""
+    for key, need in _idle_keys(config, parts, reads_path):
+        yield f"{key} has no effect here: it needs {need}."
+    if 0 < config.permutations < LEAST_PERMUTATIONS:
+        yield (
+            f"{config.permutations} permutations cannot give p = 0.05, so they do not decide the "
+            f"verdict. Give {LEAST_PERMUTATIONS} or more."
+        )
+    if config.normalize_subjects and any(network.encoder for network in parts.networks()):
+        yield "normalize_subjects reaches the features, but not the signals that an encoder gets."
+    if config.average_trials and config.save_model:
+        yield (
+            "with average_trials the saved model learns from means of trials, so its score does "
+            "not hold for single trials."
+        )
+
+
+def check_normalizable(extractor: FeatureExtractor, parts: Parts) -> None:
+    """Refuse per-subject normalisation of features that a network computes as it learns."""
+    has_parameters = any(True for _ in extractor.parameters())
+    if any(network.spatial_filter or has_parameters for network in parts.networks()):
+        raise InputError("normalize_subjects cannot reach learned features: turn one off.")
+
+
+def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> Iterator[str]:
+    """What follows from a target's classes. One that normalisation would erase is refused."""
+    labelled = table[classes.codes >= 0]
+    codes = classes.codes[classes.codes >= 0]
+    shares = np.unique(codes, return_counts=True)[1] / len(codes)
+    if len(shares) < 2:
+        return
+    if config.split.metric == "accuracy" and shares.max() > 1 / len(shares) + _MOST_IMBALANCE:
+        yield (
+            f"{percent(shares.max())} of the trials are of one class, so accuracy can hide a real "
+            "effect. Consider split.metric=balanced_accuracy."
+        )
+    if not config.normalize_subjects:
+        return
+    has_one_class = count_distinct(codes, Groups.of(labelled).subject) == 1
+    erases = "normalize_subjects removes all that sets a subject with one class apart"
+    if has_one_class.all():
+        raise InputError(f"each subject has one class, and {erases}. Turn it off.")
+    if has_one_class.any() and not all(SCHEMES[s].per_subject for s in config.split.scheme):
+        names = listing(labelled["subject"][has_one_class].unique(), most=8)
+        yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
+
+
+def find_leak(units: Sequence[Unit], dataset: Dataset) -> str | None:
+    """Why the units of one problem and split could score without decoding their target."""
+    scheme, rows = units[0].scheme, np.concatenate([unit.trials for unit in units])
+    groups, whole = Groups.of(dataset.table).at(rows), SCHEMES[scheme].keeps_whole
+    strata, kind = groups_on_both_sides(groups, whole)
+    if kind and has_one_class_each(strata, np.concatenate([unit.codes for unit in units])):
+        return (
+            f"each {kind} has one class, and {scheme} puts it on both sides of the split. The "
+            f"score shows how well a {kind} is recognised, so it gets no verdict. "
+            + _KEEPS_APART[kind]
+        )
+    copies = dataset.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
+    n_apart = (copies.groupby("signal")["whole"].transform("nunique") > 1).sum()
+    if n_apart > _MOST_COPIED_SHARE * len(rows):
+        return (
+            f"{scheme} takes copies of one signal for separate trials, so it gets no verdict. "
+            "Remove the copies."
+        )
+    return None
+
+
+def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
+    """What the predictions of a design without a leak call for."""
+    tested, inference = scorer.tested, scorer.inference
+    estimate = inference.estimate(tested.nested(0))
+    if not (inference.can_tell or scorer.permutations_decide):
+        other_metric = ", or split.metric=balanced_accuracy" * (
+            scorer.metric == "accuracy" and estimate.baseline > 0.5 + _MOST_IMBALANCE
+        )
+        yield (
+            f"under {tested.scheme} there are too few independent trials or subjects for a "
+            f"verdict. Add data, or set permutations=99 for an exact test{other_metric}."
+        )
+    if not config.split.rebalance and estimate.is_worse_than_guessing:
+        yield (
+            f"under {tested.scheme} the score is lower than guessing would give. Holding out a "
+            "class makes it the rarer one in training: try split.rebalance=true."
+        )

@@ -1,0 +1,17 @@
+"""Options of a network that depend on each other."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def idle_options(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each of a network's options that is set to no effect, with what it would need."""
+    gate = options["gate"]
+    needs = {
+        "group_by": (gate is not None, "a gate"),
+        "k": (gate == "top_k", "the gate top_k"),
+        "penalty": (gate not in (None, "top_k"), "the gate stochastic or hard_concrete"),
+    }
+    for option, (is_read, need) in needs.items():
+        if options[option] is not None and not is_read:
+            yield option, need
