@@ -10,7 +10,7 @@ import torch
 
 from torcheeg_feats.experiment.workers import check_device
 
-from . import chart, eegmat, families, liu, readiness, recovery, selection, studies
+from . import calibration, chart, eegmat, families, liu, readiness, recovery, selection, studies
 from .harness import markdown
 
 SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
@@ -22,6 +22,7 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "latency": lambda given: readiness.measure_latency(given.device),
 }
 SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
+    "calibration": lambda given: calibration.measure(given.only, given.out),
     "compiled": lambda given: readiness.measure_compiled(given.device),
     "large": lambda _: selection.measure_large(),
     "recovery": lambda _: recovery.measure(),
@@ -43,7 +44,9 @@ def main() -> None:
         help=f"default: {', '.join(SECTIONS)}; also {', '.join(SLOW_SECTIONS)}",
     )
     parser.add_argument("--device", default="auto", type=check_device)
-    parser.add_argument("--only", nargs="+", default=(), help="some families or studies")
+    parser.add_argument(
+        "--only", nargs="+", default=(), help="some families, studies or split schemes"
+    )
     parser.add_argument("--eegmat", type=Path, help="the eegmat recordings")
     parser.add_argument("--out", type=Path, help="a folder for the tables as CSV, and the chart")
     given, known = parser.parse_args(), SECTIONS | SLOW_SECTIONS

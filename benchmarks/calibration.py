@@ -1,0 +1,267 @@
+"""How often a run claims an effect where there is none, and how often its interval holds the truth.
+
+Each study is simulated anew and goes through the runner's own folds, classifiers and statistics.
+Only the run's folder and report are left out.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from torcheeg_feats import FeatureExtractor
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.experiment import design
+from torcheeg_feats.experiment.cache import NO_CACHE
+from torcheeg_feats.experiment.config import Config, validate
+from torcheeg_feats.experiment.dataset import Dataset
+from torcheeg_feats.experiment.folds import Evaluator
+from torcheeg_feats.experiment.pipelines import Parts, Problem
+from torcheeg_feats.experiment.results import Tested
+from torcheeg_feats.experiment.samples import Layout, Samples
+from torcheeg_feats.experiment.scores import Scorer
+from torcheeg_feats.experiment.splits import SCHEMES, Fold
+from torcheeg_feats.experiment.tasks import (
+    generator,
+    plan_tasks,
+    plan_units,
+)
+
+NULL_STUDIES, PLANTED_STUDIES = 400, 100
+CHANNELS, SFREQ = ["F3", "F4", "C3", "C4"], 128
+METRICS, CLASSIFIERS = ("accuracy", "balanced_accuracy"), ("naive_bayes", "knn")
+SESSIONS = 2  # of each subject
+# In standard deviations of a feature between trials: the gap between the classes on one channel,
+# and the spread of the gains of subjects and of sessions.
+EFFECT, FINGERPRINT = 2.0, 1.0
+_TRIAL_SPREAD = 0.075  # of the log of the line length of 128 samples of white noise
+
+
+@dataclass(frozen=True)
+class Design:
+    """One cell of the table."""
+
+    scheme: str
+    subjects: int
+    minority: float  # the share of the smaller class
+    one_class_each: bool
+    fingerprints: bool
+
+    @property
+    def trials(self) -> int:
+        """Of each subject: DEAP's 40 for a model of their own, and 20 for a shared one."""
+        return 40 if SCHEMES[self.scheme].per_subject else 20
+
+    @cache  # noqa: B019  (there are few designs, and they last as long as the process)
+    def table(self) -> pd.DataFrame:
+        """The trials. Under the schemes that hold blocks out, a block has two."""
+        trial = np.tile(np.arange(self.trials), self.subjects)
+        table = pd.DataFrame(
+            {
+                "subject": np.repeat(np.arange(self.subjects), self.trials).astype(str),
+                "session": (trial * SESSIONS // self.trials).astype(str),
+                "trial": trial,
+            }
+        )
+        return table.assign(block=trial // 2) if "block" in self.scheme else table
+
+    def labels(self, rng: np.random.Generator) -> np.ndarray:
+        """Random labels in the design's shares: per subject, per block, or per trial."""
+        size = self.trials if self.one_class_each else 2 if "block" in self.scheme else 1
+        n_groups = self.subjects if self.one_class_each else self.trials // size
+        dealt = [
+            rng.permutation(n_groups) < round(self.minority * n_groups)
+            for _ in range(1 if self.one_class_each else self.subjects)
+        ]
+        return np.repeat(np.concatenate(dealt), size).astype(int)
+
+    def log_gains(self, rng: np.random.Generator) -> np.ndarray:
+        """Each trial's fingerprint `(trial, channel)`: its subject's plus its session's."""
+        of_subjects = rng.normal(size=(self.subjects, 1, len(CHANNELS)))
+        of_sessions = rng.normal(size=(self.subjects, SESSIONS, len(CHANNELS)))
+        gains = (
+            (of_subjects + of_sessions)
+            .repeat(self.trials // SESSIONS, 1)
+            .reshape(-1, len(CHANNELS))
+        )
+        return gains * FINGERPRINT * self.fingerprints
+
+
+def designs(schemes: Sequence[str] = ()) -> Iterator[Design]:
+    """Every cell that a scheme can run at all."""
+    for scheme, one_class_each, subjects, minority, fingerprints in product(
+        schemes or SCHEMES, (False, True), (1, 12, 32), (0.5, 0.15), (False, True)
+    ):
+        holds_subjects_out = SCHEMES[scheme].keeps_whole == "subject"
+        if subjects == 1 and (holds_subjects_out or one_class_each):
+            continue
+        if not (one_class_each and SCHEMES[scheme].per_subject):
+            yield Design(scheme, subjects, minority, one_class_each, fingerprints)
+
+
+def signals(
+    labels: np.ndarray, log_gains: np.ndarray, effect: float, rng: np.random.Generator
+) -> np.ndarray:
+    """White noise under the gains, with the effect on the first channel."""
+    shifts = log_gains + effect * np.outer(labels, np.eye(len(CHANNELS))[0])
+    noise = rng.standard_normal((*shifts.shape, SFREQ), np.float32)
+    return noise * (10 * np.exp(_TRIAL_SPREAD * shifts, dtype=np.float32))[..., None]
+
+
+def config_of(scheme: str) -> dict[str, object]:
+    """The config of every study under a scheme."""
+    split = {"scheme": scheme} | ({"repeats": 10} if scheme == "subject_splits" else {})
+    return {"features": ["line_length"], "classifiers": list(CLASSIFIERS), "split": split}
+
+
+@cache
+def _prepared(scheme: str) -> tuple[Config, FeatureExtractor, Parts]:
+    config = validate(config_of(scheme))
+    extractor = FeatureExtractor(config.features, sfreq=SFREQ, ch_names=CHANNELS)
+    return config, extractor, Parts(config, extractor.columns)
+
+
+class Study:
+    """The runner's stages on one simulated data set, with all subjects' folds in one batch."""
+
+    def __init__(self, cell: Design, x: np.ndarray, labels: np.ndarray) -> None:
+        self.config, self.extractor, parts = _prepared(cell.scheme)
+        self.table, self.values, self.labels = cell.table(), self.extractor.transform(x), labels
+        self.pipelines, samples = tuple(parts.combinations[0]), self._samples(self.values)
+        problem = Problem("y", "y", Classes(("0", "1"), labels), self.pipelines)
+        units = plan_units(problem, cell.scheme, self.table, samples)[0]
+        self.tasks = [task for unit in units for task in plan_tasks(unit, self.config, NO_CACHE)]
+        no_copies = pd.DataFrame({"row": np.arange(0), "signal": np.arange(0)})
+        dataset = Dataset(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
+        self.leaks = design.find_leak(units, dataset) is not None
+
+    def _samples(self, values: np.ndarray) -> Samples:
+        return Samples(values, np.arange(len(values)), Layout.of(self.extractor))
+
+    def _predictions(self, values: np.ndarray, first_test_row: int) -> np.ndarray:
+        """`(classifier, test)`, from training rows at the start of `values`."""
+        folds = [
+            Fold(task.unit.trials[fold.train], task.unit.trials[fold.test] + first_test_row)
+            for task in self.tasks
+            for fold in task.folds
+        ]
+        samples, config = self._samples(values), self.config
+        evaluator = Evaluator(
+            samples, self.labels, samples.trial_of_row, ("0", "1"), config.scale, config.seed, "cpu"
+        )
+        outcomes = evaluator.predict(folds, self.pipelines)
+        return np.array([np.concatenate([o.predictions[0] for o in each]) for each in outcomes])
+
+    def summary(self) -> list[dict[str, object]]:
+        """The rows of `summary.csv` under each metric."""
+        tested = Tested.gather(self.tasks, (), self.table)
+        predictions = self._predictions(self.values, 0)
+        return [
+            {"classifier": name} | scorer.summary(i, predictions[i], is_honest=True)
+            for scorer in (Scorer(tested, (), metric, self.leaks) for metric in METRICS)
+            for i, name in enumerate(CLASSIFIERS)
+        ]
+
+    def scores_on(self, x: np.ndarray, labels: np.ndarray) -> list[float]:
+        """What the folds' models score on new trials in the place of their test trials."""
+        values = np.concatenate([self.values, self.extractor.transform(x)])
+        tasks = [dataclasses.replace(task, codes=labels[task.unit.trials]) for task in self.tasks]
+        new = Tested.gather(tasks, (), self.table)
+        scores = new.scores(new.confusion(self._predictions(values, len(x))))
+        return [float(score) for metric in METRICS for score in scores[metric]]
+
+
+def simulate_studies(cell: Design, effect: float, count: int, seed: int = 0) -> pd.DataFrame:
+    """The summary rows of `count` studies, with the `truth` that their intervals aim at.
+
+    The truth is the mean score of the same models on new trials with new labels, over the first
+    100 studies. Those come from the same sessions, unless the split holds subjects out.
+    """
+    rows = []
+    for number in range(count):
+        rng = generator(seed, cell, effect, number)
+        labels, gains = cell.labels(rng), cell.log_gains(rng)
+        study = Study(cell, signals(labels, gains, effect, rng), labels)
+        new_scores = [np.nan] * (len(METRICS) * len(CLASSIFIERS))
+        if number < PLANTED_STUDIES:
+            labels = cell.labels(rng)
+            gains = cell.log_gains(rng) if SCHEMES[cell.scheme].keeps_whole == "subject" else gains
+            new_scores = study.scores_on(signals(labels, gains, effect, rng), labels)
+        rows += [row | {"truth": new} for row, new in zip(study.summary(), new_scores, strict=True)]
+    table = pd.DataFrame(rows)
+    return table.assign(truth=table.groupby(["metric", "classifier"])["truth"].transform("mean"))
+
+
+def rates(studies: pd.DataFrame) -> pd.DataFrame:
+    """Per metric and classifier, the shares of claims, of intervals that cover, and of verdicts."""
+    covers = studies["truth"].between(studies["ci_low"], studies["ci_high"])
+    shares = studies.assign(
+        claims=studies["verdict"] == "above",
+        coverage=covers.astype(float).where(studies["ci_low"].notna()),
+        verdicts=studies["verdict"] != "none",
+    )
+    return shares.groupby(["metric", "classifier"])[["claims", "coverage", "verdicts"]].mean()
+
+
+def _measure_cell(cell: Design) -> pd.DataFrame:
+    null, planted = (
+        rates(simulate_studies(cell, *size))
+        for size in ((0, NULL_STUDIES), (EFFECT, PLANTED_STUDIES))
+    )
+    columns = {
+        "false claims": null["claims"],
+        "coverage": null["coverage"],
+        "verdicts": null["verdicts"],
+        "power": planted["claims"],
+        "coverage with effect": planted["coverage"],
+    }
+    return (100 * pd.DataFrame(columns)).reset_index().assign(**dataclasses.asdict(cell))
+
+
+def measure_cells(schemes: Sequence[str] = ()) -> pd.DataFrame:
+    """Percentages for every design, metric and classifier."""
+    jobs = (joblib.delayed(_measure_cell)(cell) for cell in designs(schemes))
+    return pd.concat(joblib.Parallel(-1, verbose=10, batch_size=1)(jobs), ignore_index=True)
+
+
+def condense(cells: pd.DataFrame) -> pd.DataFrame:
+    """One row per scheme and size, with the worst of its cells; and the range of their power."""
+
+    def extent(values: pd.Series) -> str:
+        return "-".join(dict.fromkeys(f"{value:.0f}" for value in (values.min(), values.max())))
+
+    def row(part: pd.DataFrame) -> pd.Series:
+        uneven = part[part["minority"] < 0.5]
+        return pd.Series(
+            {
+                "false claims": f"{part['false claims'].max():.1f}",
+                "coverage": f"{part['coverage'].min():.1f}",
+                "with effect": f"{part['coverage with effect'].min():.0f}",
+                "power, 50:50": extent(part["power"][part["minority"] == 0.5]),
+                "85:15, balanced": extent(uneven["power"][uneven["metric"] != "accuracy"]),
+                "85:15, accuracy": extent(uneven["power"][uneven["metric"] == "accuracy"]),
+                "no verdict": extent(100 - part["verdicts"]),
+            }
+        ).replace("nan", "none")
+
+    subjects = cells["subjects"].astype(str) + cells["one_class_each"].map(
+        {True: ", one class each", False: ""}
+    )
+    return (
+        cells.groupby(["scheme", subjects.rename("subjects")], sort=False).apply(row).reset_index()
+    )
+
+
+def measure(schemes: Sequence[str] = (), out: Path | None = None) -> pd.DataFrame:
+    """The condensed table. Every cell's figures go to `calibration_cells.csv` in `out`."""
+    cells = measure_cells(schemes)
+    if out is not None:
+        out.mkdir(parents=True, exist_ok=True)
+        cells.to_csv(out / "calibration_cells.csv", index=False)
+    return condense(cells)
