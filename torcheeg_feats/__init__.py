@@ -32,16 +32,20 @@ _HOMES = {
     "run": "experiment",
     "simulate": "data",
 }
+_ROOMS = (
+    *("cli", "data", "electrodes", "experiment", "features"),
+    *("functional", "models", "reference", "report", "selection"),
+)
 
 
 def __getattr__(name: str) -> Any:
     # Imported on use: torch takes seconds, and `--help` must not wait for it.
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    if name in __all__:
+    if name in _ROOMS:
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return sorted({*__all__, *_ROOMS, "__version__"})
