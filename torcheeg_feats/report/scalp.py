@@ -16,12 +16,20 @@ from ..errors import InputError, listing
 _HEAD_RADIUS = 1.22
 
 
+def _shades(values: list[float]) -> ScalarMappable:
+    finite = [value for value in values if np.isfinite(value)] or [0]
+    reach = max(map(abs, finite)) or 1
+    low, colours = (-reach, "RdBu") if min(finite) < 0 else (0, "Blues")
+    return ScalarMappable(Normalize(low, reach), colormaps[colours].with_extremes(bad="0.75"))
+
+
 def scalp_map(
     values: Mapping[str, float] | pd.Series, *, ax: Axes | None = None, label: str = ""
 ) -> Axes:
     """Draw one disc per electrode, shaded by its value. Nothing is interpolated.
 
-    `values` are by channel name, and not negative. Channels without a known position are
+    `values` are by channel name. With a negative one, the scale runs from red through white at 0
+    to blue. A value that is not finite is drawn grey. Channels without a known position are
     listed under the head.
     """
     by_name = {str(name): float(value) for name, value in values.items()}
@@ -34,13 +42,13 @@ def scalp_map(
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(5, 4.2), layout="constrained").add_subplot()
-    shades = ScalarMappable(Normalize(0, max(by_name.values()) or 1), colormaps["Blues"])
+    shades = _shades([by_name[name] for name in placed])
     nose = [(-0.14, _HEAD_RADIUS - 0.01), (0, _HEAD_RADIUS + 0.14), (0.14, _HEAD_RADIUS - 0.01)]
     ax.add_patch(Circle((0, 0), _HEAD_RADIUS, fill=False, color="0.4"))
     ax.add_patch(Polygon(nose, closed=False, fill=False, color="0.4"))
     radius, font_size = (0.135, 7) if len(placed) <= 32 else (0.1, 5.5)
     for name, at in placed.items():
-        shade = tuple(shades.to_rgba(np.array(by_name[name])))
+        shade = tuple(shades.to_rgba(np.ma.masked_invalid([by_name[name]]))[0])
         ax.add_patch(Circle(at, radius, facecolor=shade, edgecolor="0.55", linewidth=0.6))
         ink = "white" if np.mean(shade[:3]) < 0.55 else "0.1"
         text = electrodes.canonical(name)
