@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..options import as_list
 
 
 class Cell(NamedTuple):
@@ -41,12 +44,37 @@ def describe(label: str, family: str, cell: Cell, site: Site) -> Column:
     return Column(".".join(part for part in parts if part), family, *cell, *site)
 
 
-def column_table(columns: Sequence[Column]) -> pd.DataFrame:
-    """The columns as a table, once their names are known to be distinct."""
+def column_table(columns: Sequence[Column], ch_names: Sequence[str]) -> pd.DataFrame:
+    """The columns as a table, once their names are known to be distinct.
+
+    The layouts take the order of their channels from its `attrs["ch_names"]`.
+    """
     name, count = Counter(column.name for column in columns).most_common(1)[0]
     if count > 1:
         raise InputError(
             f"{count} columns would be named '{name}'. Remove the repeat, or give one of the "
             "families another name with its `label` option."
         )
-    return pd.DataFrame(columns, columns=list(Column._fields))
+    table = pd.DataFrame(columns, columns=list(Column._fields))
+    table.attrs["ch_names"] = tuple(ch_names)
+    return table
+
+
+def named_columns(chosen: Any, names: Sequence[str]) -> list[str]:
+    """The names of the columns that are chosen by name, by index or by a boolean mask."""
+    chosen = as_list(chosen if hasattr(chosen, "tolist") or np.isscalar(chosen) else list(chosen))
+    chosen = [item.item() if hasattr(item, "item") else item for item in chosen]
+    if chosen and all(isinstance(item, bool) for item in chosen):
+        if len(chosen) != len(names):
+            raise InputError(
+                f"a mask needs one entry for each of the {len(names)} columns, not {len(chosen)}."
+            )
+        return list(compress(names, chosen))
+    for item in chosen:
+        if not isinstance(item, str) and not (
+            type(item) is int and -len(names) <= item < len(names)
+        ):
+            raise InputError(
+                f"{item!r} is no column: give names, a mask, or indices below {len(names)}."
+            )
+    return [item if isinstance(item, str) else names[item] for item in chosen]

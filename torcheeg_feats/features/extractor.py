@@ -16,7 +16,7 @@ from ..functional.execution import DEFAULT_MEMORY_BUDGET, MIB, Workspace, chunk_
 from ..functional.signal import Signal
 from ..options import known_options, spelled
 from .batching import extract_in_chunks
-from .columns import column_table
+from .columns import column_table, named_columns
 from .epochs import signals_of
 from .family import Family, FittedFamily, build_family, families
 from .narrowing import channels_read, narrowed
@@ -90,10 +90,11 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         compiled: bool = False,
     ) -> None:
         super().__init__()
-        self.features = features
+        # scikit-learn wants the arguments kept as given. A module among them must not become a
+        # child of this one, or its weights would be stored twice.
+        vars(self).update(features=features, preprocess=preprocess)
         self.sfreq = sfreq
         self.ch_names = ch_names
-        self.preprocess = preprocess
         self.keep = keep
         self.compiled = compiled
         self.memory_budget = memory_budget
@@ -113,7 +114,9 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             steps.append(build_step(spec, sfreq, names))
             sfreq, names = steps[-1].out_sfreq, steps[-1].out_ch_names
         built = [build_family(spec, sfreq, names) for spec in specs]
-        self._columns = column_table([column for family in built for column in family.layout()])
+        self._columns = column_table(
+            [column for family in built for column in family.layout()], names
+        )
         self._kept: tuple[int, ...] | None = None
         if keep is not None:
             built = self._cut_down(built, keep)
@@ -134,15 +137,16 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         layout = [column for family in built for column in family.layout()]
         position = {column.name: i for i, column in enumerate(layout)}
         self._kept = tuple(position[name] for name in keep)
-        self._columns = column_table([layout[i] for i in self._kept])
+        self._columns = column_table([layout[i] for i in self._kept], built[0].ch_names)
         return built
 
-    def subset(self, columns: Sequence[str] | Sequence[int] | np.ndarray) -> Self:
-        """A new extractor of just these columns, given by name or index, with the same values.
+    def subset(self, columns: Any) -> Self:
+        """A new extractor of just these columns, with the same values.
 
+        They are given by name, by index, or as a boolean mask with one entry per column.
         It skips the families, channels, filter bands and kinds that they do not need.
         """
-        names = [c if isinstance(c, str) else self._columns["name"].iloc[c] for c in columns]
+        names = named_columns(columns, self._columns["name"].tolist())
         changes = {"features": self.families, "preprocess": self.steps, "keep": names}
         return self._rebuilt(changes)
 
@@ -275,6 +279,12 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         """Build the extractor again with some arguments changed."""
         self.__dict__.update(self._rebuilt(params).__dict__)
         return self
+
+    def _load_from_state_dict(self, state: Any, prefix: str, *more: Any, **options: Any) -> None:
+        # Version 1 stored the weights of a lone module a second time, under the argument's name.
+        for key in [key for key in state if key.startswith(f"{prefix}features.")]:
+            del state[key]
+        super()._load_from_state_dict(state, prefix, *more, **options)
 
     def __sklearn_is_fitted__(self) -> bool:
         return all(f.is_fitted for f in self.families if isinstance(f, FittedFamily))

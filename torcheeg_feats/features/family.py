@@ -155,7 +155,7 @@ class Family(Configurable):
     @property
     def columns(self) -> pd.DataFrame:
         """One row per column: name, family, kind, band, channel, channel2."""
-        return column_table(self.layout())
+        return column_table(self.layout(), self.ch_names)
 
     def workspace(self) -> float:
         """Peak working memory with these options, in multiples of the input."""

@@ -1,5 +1,7 @@
 """Feature vectors rearranged for convolutional and graph networks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import torch
@@ -11,22 +13,36 @@ from ..errors import InputError, listing
 GRID_SIZE = 9
 
 
+def _channels_in(columns: pd.DataFrame) -> list[str]:
+    return pd.Series(columns[["channel", "channel2"]].to_numpy().ravel()).dropna().unique().tolist()
+
+
 class _Layout(nn.Module):
     """Gathers columns into a block. A place that no column fills is 0.
 
+    A layout has the channels that its columns use, unless `channels` lists them.
+
     Attributes:
-        channels: The channel names, in the order of the columns.
+        channels: The channel names, in the order of the extractor's `ch_names`.
         features: The names of the columns without their channels.
     """
 
-    def __init__(self, columns: pd.DataFrame, wanted: pd.Series, what: str) -> None:
+    def __init__(
+        self, columns: pd.DataFrame, wanted: pd.Series, what: str, channels: Sequence[str] | None
+    ) -> None:
         super().__init__()
         self._n_columns = len(columns)
         self._rows = columns.assign(position=np.arange(len(columns)))[wanted.to_numpy()]
         if self._rows.empty:
             raise InputError(f"these columns hold no feature of {what}: add such a family.")
-        ends = self._rows[["channel", "channel2"]].to_numpy().ravel()
-        self.channels: list[str] = pd.Series(ends).dropna().unique().tolist()
+        used = _channels_in(self._rows)
+        # A table that was stored and read again has lost the extractor's order.
+        every = [*columns.attrs.get("ch_names", ()), *_channels_in(columns)]
+        in_order = [name for name in dict.fromkeys(every) if name in used]
+        self.channels: list[str] = in_order if channels is None else list(channels)
+        electrodes.check_names(self.channels)
+        if missing := [name for name in used if name not in self.channels]:
+            raise InputError(f"the columns also have {listing(missing)}: add it to `channels`.")
         sites = self._rows["channel"] + ("-" + self._rows["channel2"].astype("string")).fillna("")
         stems = [
             name[: -len(site) - 1] for name, site in zip(self._rows["name"], sites, strict=True)
@@ -63,10 +79,14 @@ def _is_per_channel(columns: pd.DataFrame) -> pd.Series:
 
 
 class ChannelLayout(_Layout):
-    """The per-channel columns of `extractor.columns`: `(..., column)` to `(..., channel, feature)`."""
+    """The per-channel columns of `extractor.columns`: `(..., column)` to `(..., channel, feature)`.
 
-    def __init__(self, columns: pd.DataFrame) -> None:
-        super().__init__(columns, _is_per_channel(columns), "single channels")
+    The channels are those that the columns use, in the extractor's order. `channels` lists them
+    instead, so that the nodes of a graph match those of a `PairLayout`; one without columns is 0.
+    """
+
+    def __init__(self, columns: pd.DataFrame, *, channels: Sequence[str] | None = None) -> None:
+        super().__init__(columns, _is_per_channel(columns), "single channels", channels)
         self._fill((len(self.channels), len(self.features)), ((self._channel(), self._feature), 1))
 
 
@@ -74,7 +94,7 @@ class GridLayout(_Layout):
     """The per-channel columns on the scalp, nose up: `(..., column)` to `(..., feature, 9, 9)`."""
 
     def __init__(self, columns: pd.DataFrame) -> None:
-        super().__init__(columns, _is_per_channel(columns), "single channels")
+        super().__init__(columns, _is_per_channel(columns), "single channels", None)
         cells = [electrodes.grid_cell(name) for name in self.channels]
         if lost := [
             n
@@ -93,11 +113,12 @@ class PairLayout(_Layout):
     """The connectivity columns: `(..., column)` to `(..., feature, channel, channel)`.
 
     Each matrix has a diagonal of 0 and is symmetric; signed imaginary coherence is antisymmetric.
+    The channels, and the option `channels`, are as in `ChannelLayout`.
     """
 
-    def __init__(self, columns: pd.DataFrame) -> None:
+    def __init__(self, columns: pd.DataFrame, *, channels: Sequence[str] | None = None) -> None:
         is_pair = columns["channel2"].notna() & ~columns["family"].str.startswith("asymmetry")
-        super().__init__(columns, is_pair, "channel pairs")
+        super().__init__(columns, is_pair, "channel pairs", channels)
         first, second = self._channel(), self._channel("channel2")
         self._fill(
             (len(self.features), len(self.channels), len(self.channels)),
