@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listing, located
+from ..mne_objects import is_mne
 from ..options import known_options
 from . import manifest, mne_files, npz
 from .datasets import deap, deap_original, dreamer, eegmat, enterface, seed
@@ -31,6 +32,21 @@ def _at_rate(trials: Trials, rate: float | None) -> Trials:
         for s in trials.sources
     ]
     return dataclasses.replace(trials, sources=tuple(sources), sfreq=rate)
+
+
+def _read_at_onset(source: Source, onset: float) -> SubjectData:
+    return dataclasses.replace(source.reader(), onset=onset)
+
+
+def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
+    """Trials that are cut at events know where those lie, as epochs do."""
+    if options.events is None:
+        return trials
+    onset = max(-(options.offset or 0), 0.0)
+    sources = [
+        dataclasses.replace(s, reader=partial(_read_at_onset, s, onset)) for s in trials.sources
+    ]
+    return dataclasses.replace(trials, sources=tuple(sources))
 
 
 def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trials:
@@ -119,11 +135,12 @@ def load(source: str | PathLike[str] | Any, **options: Any) -> Trials:
     if isinstance(source, str | PathLike):
         path = Path(source).expanduser()
         with located(path):
-            return _at_rate(_load_path(path, settings), settings.resample)
+            return _with_onset(_at_rate(_load_path(path, settings), settings.resample), settings)
     objects = list(source) if isinstance(source, list | tuple) else [source]
-    if not objects or not all(map(mne_files.is_mne, objects)):
+    if not objects or not all(map(is_mne, objects)):
         raise InputError(
             f"load takes a path or MNE objects, not {type(source).__name__}. For an array, use "
             "Trials.from_arrays."
         )
-    return load_recordings({str(i): each for i, each in enumerate(objects, 1)}, settings)
+    subjects = {str(i): each for i, each in enumerate(objects, 1)}
+    return _with_onset(load_recordings(subjects, settings), settings)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, listing
 from ..limits import MOST_ARRAY_BYTES, check_size
+from ..mne_objects import MICROVOLTS_PER_VOLT, onset_of
 from .channels import Choice, choose
 from .files import readable
 from .read_options import ReadOptions
@@ -24,7 +25,6 @@ KINDS = {
     ".fif": "FIF",
     ".fif.gz": "FIF",
 }
-_MICROVOLTS_PER_VOLT = 1e6
 _TRIGGER_BITS = 0xFFFF  # BioSemi's higher bits report the amplifier's state
 
 
@@ -33,11 +33,6 @@ def kind_of(path: Path) -> str | None:
     return next(
         (kind for suffix, kind in KINDS.items() if path.name.lower().endswith(suffix)), None
     )
-
-
-def is_mne(source: object) -> bool:
-    """Whether `source` is an MNE `Raw` or `Epochs`."""
-    return hasattr(source, "info") and hasattr(source, "get_data")
 
 
 def is_epochs(source: Any) -> bool:
@@ -113,7 +108,7 @@ def _choose(source: Any, options: ReadOptions) -> tuple[Choice, tuple[str, ...]]
 
 def _read(raw: Any, picks: list[int], start: int, stop: int) -> np.ndarray:
     with readable("a recording"):
-        return raw.get_data(picks, start, stop, verbose="error") * _MICROVOLTS_PER_VOLT
+        return raw.get_data(picks, start, stop, verbose="error") * MICROVOLTS_PER_VOLT
 
 
 def status_events(raw: Any, mask: int = _TRIGGER_BITS) -> list[Event]:
@@ -163,9 +158,11 @@ def epoch_trials(epochs: Any, options: ReadOptions) -> SubjectData:
     choice, notes = _choose(epochs, options)
     with readable("epochs"):
         epochs = epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
-        signals = epochs.get_data(choice.positions, verbose="error") * _MICROVOLTS_PER_VOLT
+        signals = epochs.get_data(choice.positions, verbose="error") * MICROVOLTS_PER_VOLT
     names = {code: name for name, code in epochs.event_id.items()}
     table = pd.DataFrame() if epochs.metadata is None else epochs.metadata.reset_index(drop=True)
     table = table.assign(event=[names[code] for code in epochs.events[:, 2]])
     n_before = int((epochs.times < 0).sum())
-    return SubjectData(signals, table, signals[..., :n_before] if n_before > 1 else None, notes)
+    return SubjectData(
+        signals, table, signals[..., :n_before] if n_before > 1 else None, notes, onset_of(epochs)
+    )

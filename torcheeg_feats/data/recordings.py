@@ -93,6 +93,7 @@ class Montage:
                         else []
                     ),
                 ),
+                data.onset,
             )
         return resampled(data, sfreq, self.sfreq)
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..electrodes import check_names
 from ..errors import DataWarning, InputError, listing, located, unknown
+from ..mne_objects import refuse_mne
 
 # Columns of a trial table that identify a trial; every other one is a label.
 IDENTIFIERS = ("subject", "session", "trial")
@@ -25,6 +26,7 @@ class SubjectData:
     table: pd.DataFrame
     baselines: np.ndarray | list[np.ndarray] | None = None
     notes: tuple[str, ...] = ()
+    onset: float | None = None  # the seconds of each trial before its stimulus, if that is known
 
     def select(self, rows: Sequence[int]) -> "SubjectData":
         """Some of the trials."""
@@ -32,7 +34,9 @@ class SubjectData:
             return self
         baselines = None if self.baselines is None else [self.baselines[row] for row in rows]
         table = self.table.iloc[list(rows)].reset_index(drop=True)
-        return SubjectData([self.signals[row] for row in rows], table, baselines, self.notes)
+        return SubjectData(
+            [self.signals[row] for row in rows], table, baselines, self.notes, self.onset
+        )
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,7 @@ class Trials:
 
         Each further keyword is one value per trial: `subject`, `session`, or a label.
         """
+        refuse_mne(signals, "Use load(epochs).")
         signals = np.asarray(signals)
         check_layout(signals.shape, signals.dtype, len(ch_names))
         table = per_trial_table(columns, len(signals))
@@ -149,7 +154,16 @@ class Trials:
 
     def signal_list(self) -> list[np.ndarray]:
         """All trials as a list of `(channel, time)` arrays, which may differ in length."""
-        return self._in_order([data.signals for data in self._read()])
+        subjects = list(self._read())
+        if onsets := sorted({data.onset for data in subjects if data.onset}):
+            warnings.warn(
+                f"these trials begin {listing(f'{s:g}' for s in onsets)} s before their stimulus "
+                "(tmin, or offset), which an array does not record. For the family erp, call "
+                f"extract(x, onset={onsets[0]:g}).",
+                DataWarning,
+                stacklevel=2,
+            )
+        return self._in_order([data.signals for data in subjects])
 
     def signals(self) -> np.ndarray:
         """All trials at once, `(trial, channel, time)` in microvolts."""

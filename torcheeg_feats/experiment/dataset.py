@@ -1,6 +1,6 @@
 """From a config to the feature rows of all its subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,7 @@ class Dataset:
     # digest of the `signal`.
     copies: pd.DataFrame
     mean_codes: np.ndarray  # the class of each trial, if they are means
+    onset: float | None = None  # the seconds before the stimulus, where all subjects agree on them
 
 
 def open_trials(config: Config, given: Trials | None) -> Trials:
@@ -69,6 +70,17 @@ def readable_table(trials: Trials) -> pd.DataFrame:
     if failure and not tables:
         raise failure
     return pd.concat(tables, ignore_index=True)
+
+
+def lost_onset(extractor: FeatureExtractor, onsets: Collection[float | None]) -> list[str]:
+    """A warning for a network that computes ERP peaks from bare signals."""
+    if not (extractor._needs_onset and any(onsets)):
+        return []
+    onset = max(onset or 0 for onset in onsets)
+    return [
+        f"the trials begin {onset:g} s before their stimulus (tmin, or offset), which a network "
+        f"cannot see in its signals. Give the family erp its option onset={onset:g}."
+    ]
 
 
 def _copy_warnings(copies: pd.DataFrame) -> list[str]:
@@ -165,4 +177,8 @@ def build_dataset(
     mean_codes = np.array([code for subject in done for code in subject.mean_codes], int)
     reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
     content = digest([subject.content for subject in done])
-    return Dataset(table, samples, content, skipped, seconds, copies, mean_codes)
+    onsets = {subject.onset for subject in done}
+    if keep_signals:
+        reporter.warn(*lost_onset(extractor, onsets))
+    onset = onsets.pop() if len(onsets) == 1 else None
+    return Dataset(table, samples, content, skipped, seconds, copies, mean_codes, onset)

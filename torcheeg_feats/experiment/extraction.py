@@ -1,5 +1,6 @@
 """From a subject's trials to its rows of features."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +36,7 @@ class SubjectFeatures:
     seconds: tuple[float, float] = (0, 0)  # the shortest and the longest trial
     signals: np.ndarray | None = None  # per row, after preprocessing
     mean_codes: tuple[int, ...] = ()  # the class of each trial, if they are means
+    onset: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class ExtractionJob:
     averaging: Averaging | None = None
     keep_signals: bool = False
     is_fitted: bool = False  # give the columns themselves, not what fitted families summarise
+    onset: float | None = None  # for data that does not say where its stimulus lies
 
 
 def _batches(data: SubjectData) -> list[list[int]]:
@@ -68,7 +71,7 @@ def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
         batch = data.select(rows)
         baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
         with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
-            values = extract(np.asarray(batch.signals, dtype), baseline=baseline).cpu().numpy()
+            values = extract(np.asarray(batch.signals, dtype), baseline, data.onset).cpu().numpy()
         per_trial |= zip(rows, values.reshape(len(rows), -1, values.shape[-1]), strict=True)
     ordered = [per_trial[row] for row in range(len(per_trial))]
     trial_of_row = np.repeat(np.arange(len(ordered)), [len(part) for part in ordered])
@@ -140,6 +143,8 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         good = [row for row in range(len(data.signals)) if row not in bad]
         doubts = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
         data = data.select(good)
+        if data.onset is None:
+            data = dataclasses.replace(data, onset=job.onset)
         members: list[Any] = [[row] for row in range(len(good))]
         mean_codes: tuple[int, ...] = ()
         if job.averaging is not None:
@@ -166,6 +171,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
             "features",
             [
                 signals,
+                data.onset,
                 extractor_key(extractor),
                 job.dtype,
                 torch.device(device).type,
@@ -187,6 +193,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         (min(lengths), max(lengths)),
         kept,
         mean_codes,
+        data.onset,
     ), was_cached
 
 

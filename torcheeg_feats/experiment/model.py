@@ -153,6 +153,7 @@ class Model:
                 self.info["dtype"],
                 keep_signals=keeps_signals,
                 is_fitted=True,
+                onset=self.info.get("onset"),
             )
             features, _ = extract_subject(job, device)
             lengths = self._doubt_lengths(features.seconds, source.location)

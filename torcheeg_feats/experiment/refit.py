@@ -41,6 +41,7 @@ class RefitJob:
             "run": config.name,
             "simulated": simulated,
             "trial_seconds": dataset.seconds,
+            "onset": dataset.onset,
             "score": {
                 "split": scored.scheme,
                 **scores,

@@ -10,6 +10,7 @@ from torch import Tensor
 from ..errors import InputError
 from ..functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
 from ..functional.signal import Signal, as_float_tensor, without_autocast
+from .epochs import signals_of
 
 
 def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
@@ -36,10 +37,14 @@ def _refuse_non_finite(trials: Tensor, ch_names: Sequence[str], what: str) -> No
 
 
 def _chunk(
-    extract: Callable[[Signal], Tensor], x: Tensor, baseline: Tensor | None, budget: int
+    extract: Callable[[Signal], Tensor],
+    x: Tensor,
+    baseline: Tensor | None,
+    budget: int,
+    onset: float,
 ) -> Tensor:
     before = None if baseline is None else Signal(baseline)
-    return extract(Signal(x, baseline=before, memory_budget=budget))
+    return extract(Signal(x, baseline=before, memory_budget=budget, onset=onset))
 
 
 def _compiled_chunk(*arguments: Any) -> Tensor:
@@ -53,7 +58,9 @@ def extract_in_chunks(
     extract: Callable[[Signal], Tensor],
     x: Any,
     baseline: Any,
+    onset: float | None,
     *,
+    sfreq: float,
     ch_names: Sequence[str],
     device: torch.device,
     workspace: Workspace,
@@ -65,14 +72,15 @@ def extract_in_chunks(
     Data on the CPU is moved to `device` one chunk at a time. When the device runs out of
     memory, the chunk is halved.
     """
-    x = as_trials(x, ch_names)
+    x, own_onset = signals_of(x, sfreq, ch_names)
+    x, onset = as_trials(x, ch_names), float((own_onset if onset is None else onset) or 0)
     if x.numel() == 0:
         raise InputError(f"the signals are empty: their shape is {tuple(x.shape)}.")
     device = device if x.device.type == "cpu" else x.device
     dtype = torch.float32 if device.type == "mps" else x.dtype
     trials = x.reshape(-1, *x.shape[-2:])
     if baseline is not None:
-        baseline = as_trials(baseline, ch_names, "the baseline")
+        baseline = as_trials(signals_of(baseline, sfreq, ch_names)[0], ch_names, "the baseline")
         if baseline.shape[:-1] != x.shape[:-1]:
             raise InputError("the baseline must have the signals' shape in every axis but time.")
         baseline = baseline.reshape(-1, *baseline.shape[-2:])
@@ -80,7 +88,7 @@ def extract_in_chunks(
     def extract_rows(rows: slice) -> Tensor:
         before = None if baseline is None else baseline[rows].to(device, dtype)
         run = _compiled_chunk if compiled and not torch.compiler.is_compiling() else _chunk
-        return run(extract, trials[rows].to(device, dtype), before, memory_budget)
+        return run(extract, trials[rows].to(device, dtype), before, memory_budget, onset)
 
     def parts(length: int) -> Iterator[Tensor]:
         nonlocal memory_budget

@@ -1,4 +1,4 @@
-"""MNE `Epochs` as arrays."""
+"""MNE objects as arrays, with their units, channel order and onset."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,24 +7,28 @@ import numpy as np
 
 from .. import electrodes
 from ..errors import InputError
-
-_MICROVOLTS_PER_VOLT = 1e6
-
-
-def _is_epochs(x: Any) -> bool:
-    return hasattr(x, "get_data") and hasattr(x, "info")
+from ..mne_objects import MICROVOLTS_PER_VOLT, is_mne, onset_of
 
 
-def signals_of(x: Any, sfreq: float, ch_names: Sequence[str]) -> Any:
-    """The named channels of `Epochs` in microvolts. Anything else comes back as it is."""
-    if isinstance(x, list) and x and _is_epochs(x[0]):  # as scikit-learn's splitters cut them
-        return np.concatenate([signals_of(part, sfreq, ch_names) for part in x])
-    if not _is_epochs(x):
-        return x
+def signals_of(x: Any, sfreq: float, ch_names: Sequence[str]) -> tuple[Any, float | None]:
+    """The named channels of an MNE object in microvolts, and the seconds before its stimulus.
+
+    Anything else comes back as it is, with an onset of None.
+    """
+    if isinstance(x, list | tuple) and x and is_mne(x[0]):  # as scikit-learn's splitters cut them
+        parts, onsets = zip(*(signals_of(part, sfreq, ch_names) for part in x), strict=True)
+        if len(set(onsets)) > 1:
+            raise InputError("these epochs differ in tmin: crop them to the same times.")
+        return np.concatenate([part.reshape(-1, *part.shape[-2:]) for part in parts]), onsets[0]
+    if not is_mne(x):
+        return x, None
     if not np.isclose(x.info["sfreq"], sfreq):
         raise InputError(
             f"the epochs are sampled at {x.info['sfreq']:g} Hz, but the extractor was built for "
             f"{sfreq:g} Hz. Resample them, or build it with their rate."
         )
-    picks = electrodes.indices(ch_names, x.ch_names)
-    return x.get_data(picks=picks, verbose="error") * _MICROVOLTS_PER_VOLT
+    import mne
+
+    with mne.use_log_level("error"):
+        volts = x.get_data(picks=electrodes.indices(ch_names, x.ch_names))
+    return volts * MICROVOLTS_PER_VOLT, onset_of(x)

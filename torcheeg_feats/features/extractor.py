@@ -22,6 +22,7 @@ from .family import Family, FittedFamily, build_family, families
 from .narrowing import channels_read, narrowed
 from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step, build_step
 from .presets import PRESETS, preset
+from .temporal import ERP
 
 FamilySpec = str | Mapping[str, Any] | Family
 StepSpec = str | Mapping[str, Any] | Step
@@ -190,6 +191,11 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         """One row per column: name, family, kind, band, channel, channel2."""
         return self._columns.copy()
 
+    @property
+    def _needs_onset(self) -> bool:
+        """Whether some column depends on the data's own stimulus onset."""
+        return any(isinstance(module, ERP) and module.onset is None for module in self.modules())
+
     def settings(self) -> dict[str, Any]:
         """Plain keywords from which an equal extractor can be built, with every default filled in."""
         return {
@@ -201,7 +207,11 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         }
 
     def _apply_to_families(
-        self, of_family: Callable[[Family, Signal], Tensor], x: Any, baseline: Any
+        self,
+        of_family: Callable[[Family, Signal], Tensor],
+        x: Any,
+        baseline: Any,
+        onset: float | None,
     ) -> Tensor:
         def side_by_side(signal: Signal) -> Tensor:
             return torch.cat([of_family(family, signal) for family in self.families], -1)
@@ -224,6 +234,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             after_steps if self.steps else side_by_side,
             x,
             baseline,
+            onset,
+            sfreq=self.sfreq,
             ch_names=self._names,
             device=self.families[0].device,
             workspace=STEP_WORKSPACE._replace(peak=STEP_WORKSPACE.peak + 2 * len(self.steps))
@@ -233,24 +245,28 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             compiled=self.compiled,
         )
 
-    def forward(self, x: Any, *, baseline: Any = None) -> Tensor:
+    def forward(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
         """The features of a tensor or array `(..., channel, time)`, in its precision.
 
-        `baseline` is the signal from before the stimulus, for families that ask for it.
+        MNE `Epochs` are taken in microvolts, with their channels matched by name. `baseline` is
+        the signal from before the stimulus, for families that ask for it. `onset` is the time of
+        the stimulus for `erp`, in seconds into `x`; epochs give it by their `tmin`.
         """
-        values = self._apply_to_families(lambda f, signal: f.values(signal).flatten(1), x, baseline)
+        values = self._apply_to_families(
+            lambda f, signal: f.values(signal).flatten(1), x, baseline, onset
+        )
         return values if self._kept is None else take(values, -1, self._kept)
 
-    def _summarise(self, x: Any, baseline: Any = None) -> Tensor:
+    def _summarise(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
         """As `forward`, with each fitted family's summaries in the place of its columns."""
-        return self._apply_to_families(lambda f, signal: f.summarise(signal), x, baseline)
+        return self._apply_to_families(lambda f, signal: f.summarise(signal), x, baseline, onset)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the families that learn from class labels, such as `csp`. Others need no fitting."""
         fitted = [family for family in self.families if isinstance(family, FittedFamily)]
         if not fitted:
             return self
-        x = signals_of(X, self.sfreq, self._names)
+        x = signals_of(X, self.sfreq, self._names)[0]
         if y is None or np.shape(y) != np.shape(x)[:1] or len(np.unique(y)) < 2:
             raise InputError(
                 f"{fitted[0].name} needs y: one class label per trial, of 2 or more classes."
@@ -269,7 +285,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> np.ndarray:
         """The features of an array `(trial, channel, time)` or of MNE `Epochs`, as an array."""
         with torch.no_grad():
-            return self(signals_of(X, self.sfreq, self._names)).cpu().numpy()
+            return self(X).cpu().numpy()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The column names."""

@@ -171,7 +171,7 @@ class Family(Configurable):
             start = max(start, stop - round(self.last * self.sfreq))
         if stop - start == signal.n_times:
             return signal
-        return signal.derived(("span", start, stop), lambda x: x[..., start:stop].contiguous())
+        return signal.cropped(start, stop, self.sfreq)
 
     def views(self, signal: Signal) -> list[Signal]:
         """The signals that `compute` sees: one, or one per band of `filter`."""
@@ -211,12 +211,14 @@ class Family(Configurable):
         """How many values `summarise` gives per trial."""
         return len(self.layout())
 
-    def forward(self, x: Any, *, baseline: Any = None) -> Tensor:
-        """`(..., channel, time)` to `(..., column)`."""
+    def forward(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
+        """`(..., channel, time)` to `(..., column)`. The arguments are those of an extractor."""
         return extract_in_chunks(
             lambda signal: self.values(signal).flatten(1),
             x,
             baseline,
+            onset,
+            sfreq=self.sfreq,
             ch_names=self.ch_names,
             device=self.device,
             workspace=Workspace(self.workspace(), self.WORKSPACE),

@@ -55,6 +55,8 @@ class Step(Configurable):
             lambda signal: self.change(signal).x,
             x,
             None,
+            None,
+            sfreq=self.sfreq,
             ch_names=self.ch_names,
             device=self.device,
             workspace=STEP_WORKSPACE,
@@ -181,7 +183,7 @@ class Crop(Step, name="crop"):
         if self.if_short == "shift" and stop is not None and stop > seconds:
             start, stop = max((start or 0) - (stop - seconds), 0), None
         first, last = sample_range((start, stop), self.sfreq, signal.n_times)
-        return signal.derived(("span", first, last), lambda x: x[..., first:last].contiguous())
+        return signal.cropped(first, last, self.sfreq)
 
 
 class SlidingWindows(Step, name="windows"):

@@ -4,10 +4,12 @@ from dataclasses import field
 from typing import Annotated
 
 from pydantic import Field
+from torch import Tensor
 
 from .. import functional
 from ..functional.crossings import MOST_ORDERS
 from ..functional.evoked import COMPONENTS, ERP_KINDS
+from ..functional.signal import Signal
 from ..functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
 from ..options import Names, Positive
 from .columns import Cell
@@ -62,7 +64,11 @@ class HOC(Family, name="hoc"):
 
 
 class ERP(Family, name="erp"):
-    """Amplitude and latency of P100, N100, P200, N200 and P300."""
+    """Amplitude and latency of P100, N100, P200, N200 and P300.
+
+    `onset` is the time of the stimulus, in seconds into the signal. By default it comes from the
+    data, such as the `tmin` of MNE epochs, and is 0 where the data does not say.
+    """
 
     function = functional.erp
     KINDS = ERP_KINDS
@@ -70,8 +76,12 @@ class ERP(Family, name="erp"):
 
     components: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(COMPONENTS))
     kinds: Names = ERP_KINDS
-    onset: float = 0.0
+    onset: float | None = None
     temperature: Positive | None = None
 
     def cells(self) -> list[Cell]:
         return [Cell(f"{name}_{kind}") for name in self.components for kind in self.kinds]
+
+    def compute(self, signal: Signal) -> Tensor:
+        arguments = self.arguments() | ({"onset": signal.onset} if self.onset is None else {})
+        return functional.erp(signal, **arguments)

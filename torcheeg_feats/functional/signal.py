@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ..errors import InputError
 from ..kernels import moments
+from ..mne_objects import refuse_mne
 from . import numerics
 from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel
 
@@ -25,6 +26,7 @@ LARGE_WORKSPACE = 64
 def as_float_tensor(x: Any) -> Tensor:
     """A float32 or float64 tensor of `x`, sharing its memory where it can."""
     if not isinstance(x, Tensor):
+        refuse_mne(x, "Use a FeatureExtractor, or load(epochs).signals().")
         array = np.asarray(x)
         if array.dtype.kind not in "fiub":
             raise InputError(f"signals must be an array of real numbers, not of {array.dtype}.")
@@ -55,11 +57,13 @@ class Signal:
         dtype: torch.dtype | None = None,
         baseline: "Signal | None" = None,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        onset: float = 0.0,
     ) -> None:
         self.samples = samples  # may be wider than `dtype`: filters give float64
         self.dtype = dtype or samples.dtype
         self.baseline = baseline
         self.memory_budget = memory_budget
+        self.onset = onset  # the seconds before the stimulus; 0 if it does not lie within
         self.n_times = samples.shape[-1]
         self._shared: dict[Hashable, Any] = {}
 
@@ -78,16 +82,24 @@ class Signal:
         baseline = self.baseline and self.baseline.mapped(key, change)
         return self.shared(key, lambda: self.holding(change(self.samples), baseline))
 
+    def cropped(self, start: int, stop: int, sfreq: float) -> "Signal":
+        """The shared signal of the samples `[start, stop)`."""
+        part = self.derived(("span", start, stop), lambda x: x[..., start:stop].contiguous())
+        part.onset = max(self.onset - start / sfreq, 0.0)
+        return part
+
     def windows(self, length: int, hop: int) -> "Signal":
         """Sliding windows `(..., window, channel, time)`, each with its trial's baseline."""
         self.require(length, "one window")
 
         def compute() -> Signal:
             cut = self.samples.unfold(-1, length, hop).transpose(-2, -3).contiguous()
-            if self.baseline is None:
-                return self.holding(cut)
-            before = self.baseline.samples.unsqueeze(-3).expand(*cut.shape[:-1], -1)
-            return self.holding(cut, self.holding(before))
+            windows = self.holding(cut)
+            windows.onset = 0.0
+            if self.baseline is not None:
+                before = self.baseline.samples.unsqueeze(-3).expand(*cut.shape[:-1], -1)
+                windows.baseline = self.holding(before)
+            return windows
 
         return self.shared(("windows", length, hop), compute)
 
@@ -99,9 +111,13 @@ class Signal:
             yield self.holding(self.samples[rows], baseline)
 
     def holding(self, samples: Tensor, baseline: "Signal | None" = None) -> "Signal":
-        """A signal of other samples, with this one's precision and memory budget."""
+        """A signal of other samples, with this one's precision, memory budget and onset."""
         return Signal(
-            samples, dtype=self.dtype, baseline=baseline, memory_budget=self.memory_budget
+            samples,
+            dtype=self.dtype,
+            baseline=baseline,
+            memory_budget=self.memory_budget,
+            onset=self.onset,
         )
 
     def require(self, n_times: int, what: str) -> None:
