@@ -14,7 +14,7 @@ from .. import electrodes
 from ..data import DataWarning, Trials, load
 from ..data.trials import Source, SubjectData
 from ..errors import InputError, located
-from ..features import FeatureExtractor
+from ..features import ERP, FeatureExtractor
 from .extraction import ExtractionJob, extract_subject, window_rows
 from .folds import vote
 from .samples import zscored
@@ -123,6 +123,16 @@ class Model:
             f"duration={low:g}."
         ]
 
+    def _doubt_onset(self, onset: float | None) -> list[str]:
+        """Models of format version 1 know no onset but that of their family's option."""
+        from_start = any(isinstance(m, ERP) and m.onset == 0 for m in self.extractor.modules())
+        if not (onset and from_start) or "onset" in self.info:
+            return []
+        return [
+            f"these trials begin {onset:g} s before their stimulus (tmin), but this model of an "
+            "earlier release looks for ERP peaks from their first sample. Train it again."
+        ]
+
     def predict(
         self, data: Trials | str | PathLike[str], *, per_window: bool = False, device: str = "auto"
     ) -> pd.DataFrame:
@@ -156,8 +166,10 @@ class Model:
                 onset=self.info.get("onset"),
             )
             features, _ = extract_subject(job, device)
-            lengths = self._doubt_lengths(features.seconds, source.location)
-            for note in (*features.notes, *features.doubts, *lengths):
+            own = self._doubt_lengths(features.seconds, source.location) + self._doubt_onset(
+                features.onset
+            )
+            for note in (*features.notes, *features.doubts, *own):
                 warnings.warn(note, DataWarning, stacklevel=2)
             if self.info["normalize_subjects"] and len(features.values) < 2:
                 raise InputError(

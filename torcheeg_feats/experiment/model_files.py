@@ -16,11 +16,13 @@ from .. import __version__, atomic
 from ..data.files import readable
 from ..errors import InputError, listing, located
 from ..features import FeatureExtractor
+from ..features.family import check_rebuildable
+from ..features.version_1 import restore_version_1
 from ..limits import MOST_ARRAY_BYTES, check_size
 from ..models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
 from .model import Model
 
-MODEL_FORMAT_VERSION = 1
+MODEL_FORMAT_VERSION = 2
 # Beside skops's own list: plain containers of numbers, whose indices `_check_trees` bounds.
 _TRUSTED = [
     *(
@@ -90,6 +92,7 @@ def _tensors(module: torch.nn.Module) -> bytes:
 
 def model_bytes(model: Model) -> dict[str, bytes]:
     """The members of a model's zip."""
+    check_rebuildable(model.extractor.families)
     is_network = isinstance(model.classifier, torch.nn.Module)
     description = {
         "format_version": MODEL_FORMAT_VERSION,
@@ -151,6 +154,8 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
         if description["format_version"] > MODEL_FORMAT_VERSION:
             raise InputError("it was saved by a later release: upgrade torcheeg-feats.")
         extractor = FeatureExtractor(**description["extractor"])
+        if description["format_version"] == 1:
+            restore_version_1(extractor)
         extractor.load_state_dict(safetensors.torch.load(archive.read("extractor.safetensors")))
         arrays = safetensors.numpy.load(archive.read("arrays.safetensors"))
         if description["network"] is None:

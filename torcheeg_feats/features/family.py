@@ -1,7 +1,7 @@
 """The base of every feature family, and the registry of their names."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from importlib.metadata import entry_points
 from itertools import chain, combinations
@@ -257,6 +257,20 @@ def families() -> dict[str, type[Family]]:
     """Every registered family by name, with those of installed packages."""
     _import_installed_families()
     return dict(FAMILIES)
+
+
+def check_rebuildable(built: Iterable[Family]) -> None:
+    """Refuse to store a family whose name would bring back another class."""
+    for cls in map(type, built):
+        named = FAMILIES.get(cls.name)
+        if named is None or (named.__module__, named.__qualname__) != (
+            cls.__module__,
+            cls.__qualname__,
+        ):
+            raise InputError(
+                f"{cls.__name__} would be loaded as the family '{cls.name}'. Give it a name of its "
+                f'own, as in class {cls.__name__}(..., name="mine").'
+            )
 
 
 def build_family(spec: Any, sfreq: float, ch_names: Names) -> Family:

@@ -8,7 +8,7 @@ from torch import Tensor
 from .. import electrodes, functional
 from ..errors import InputError
 from ..functional import numerics
-from ..functional.audio import rate_ratio
+from ..functional.audio import check_rates
 from ..functional.bands import all_edges
 from ..functional.constants import take
 from ..functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
@@ -159,7 +159,7 @@ class Resample(Step, name="resample"):
 
     def setup(self) -> None:
         super().setup()
-        rate_ratio(self.sfreq, self.rate)
+        check_rates(self.sfreq, self.rate)
         self.out_sfreq = self.rate
 
     def change(self, signal: Signal) -> Signal:

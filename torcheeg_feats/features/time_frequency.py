@@ -1,5 +1,6 @@
 """Families that resolve both time and frequency."""
 
+import warnings
 from dataclasses import field
 from typing import Any, Literal
 
@@ -7,10 +8,17 @@ import torch
 from torch import nn
 
 from .. import functional
+from ..errors import DataWarning
 from ..functional.bands import BANDS
 from ..functional.hilbert import HILBERT_HUANG_KINDS
 from ..functional.signal import LARGE_WORKSPACE
-from ..functional.wavelets import DWT_BANDS, DWT_KINDS, band_level, decomposition_filters
+from ..functional.wavelets import (
+    DWT_BANDS,
+    DWT_KINDS,
+    band_level,
+    decomposition_filters,
+    misnamed_bands,
+)
 from ..options import Count, Names
 from .columns import Cell
 from .family import Family
@@ -36,6 +44,8 @@ class DWT(Family, name="dwt"):
         self.filters = nn.Parameter(classical) if self.learnable else None
         for band in self.bands:
             band_level(band, self.sfreq)
+        if doubt := misnamed_bands(self.bands, self.sfreq):
+            warnings.warn(doubt, DataWarning, stacklevel=1)
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | ({} if self.filters is None else {"wavelet": self.filters})
@@ -53,6 +63,7 @@ class HilbertHuang(Family, name="hilbert_huang"):
     modes: Count | None = None
     sifts: Count = 10
     stop: Literal["fixed", "rilling"] = "fixed"
+    weighted: bool = True
 
     def cells(self) -> list[Cell]:
         return [Cell(kind, band) for band in self.bands or [None] for kind in self.kinds]

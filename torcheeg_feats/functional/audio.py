@@ -1,5 +1,6 @@
 """Causal filtering and resampling, which torchaudio does."""
 
+import math
 from fractions import Fraction
 from types import ModuleType
 
@@ -40,21 +41,39 @@ def causal(
     return out + x[..., :1] if passes_offset else out
 
 
-def rate_ratio(sfreq: float, rate: float) -> Fraction:
-    """The new rate over the old, in small whole numbers."""
+def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
+    """The new rate over the old in small whole numbers, if they drift by a millionth at most."""
     ratio = Fraction(rate / sfreq).limit_denominator(_MOST_RATIO_TERM)
-    if not (0 < ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < 1e-9):
-        raise InputError(
-            f"cannot resample from {sfreq:g} to {rate:g} Hz: their ratio is no simple fraction. "
-            "Choose a rate that is a simple multiple or fraction of sfreq."
-        )
-    return ratio
+    is_simple = ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < 1e-6
+    return ratio if is_simple else None
+
+
+def check_rates(sfreq: float, rate: float) -> None:
+    """Refuse rates that lie too far apart to be meant."""
+    if not 1 / _MOST_RATIO_TERM <= rate / sfreq <= _MOST_RATIO_TERM:
+        raise InputError(f"cannot resample from {sfreq:g} to {rate:g} Hz. Give both rates in Hz.")
+
+
+def _interpolated(x: Tensor, ratio: float) -> Tensor:
+    """torchaudio's filter at any ratio, tap by tap. Its own table of phases needs a simple one."""
+    cutoff = _ROLLOFF * min(ratio, 1)
+    reach = math.ceil(_ZERO_CROSSINGS / cutoff)
+    times = torch.arange(math.ceil(x.shape[-1] * ratio), dtype=x.dtype, device=x.device) / ratio
+    before, padded = times.floor(), torch.nn.functional.pad(x, (reach, reach + 1))
+    out = x.new_zeros(*x.shape[:-1], len(times))
+    for tap in range(-reach, reach + 1):
+        phase = (before + tap - times) * cutoff
+        inside = (1 - (phase / _ZERO_CROSSINGS).square()).clamp_min(0)
+        weights = phase.sinc() * torch.i0(_KAISER_BETA * inside.sqrt())
+        out = torch.addcmul(out, padded.index_select(-1, before.long() + tap + reach), weights)
+    return out * (cutoff / float(np.i0(_KAISER_BETA)))
 
 
 @per_channel
 def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
     """Band-limited resampling: `(..., time)` to `(..., ceil(time * rate / sfreq))`."""
-    ratio = rate_ratio(sfreq, rate)
+    check_rates(sfreq, rate)
+    ratio = _simple_ratio(sfreq, rate)
     if ratio == 1:
         return signal.x
     signal.require(2, "resampling")
@@ -62,14 +81,19 @@ def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
     # torchaudio pads with zeros, so the line between the ends is taken out and put back after.
     first, slope = x[..., :1], (x[..., -1:] - x[..., :1]) / (signal.n_times - 1)
     times = torch.arange(signal.n_times, dtype=x.dtype, device=x.device)
-    out = _torchaudio().resample(
-        x - first - slope * times,
-        ratio.denominator,
-        ratio.numerator,
-        lowpass_filter_width=_ZERO_CROSSINGS,
-        rolloff=_ROLLOFF,
-        resampling_method="sinc_interp_kaiser",
-        beta=_KAISER_BETA,
-    )
-    new_times = torch.arange(out.shape[-1], dtype=x.dtype, device=x.device) / float(ratio)
+    x = x - first - slope * times
+    if ratio is None:
+        out = _interpolated(x, rate / sfreq)
+    else:
+        out = _torchaudio().resample(
+            x,
+            ratio.denominator,
+            ratio.numerator,
+            lowpass_filter_width=_ZERO_CROSSINGS,
+            rolloff=_ROLLOFF,
+            resampling_method="sinc_interp_kaiser",
+            beta=_KAISER_BETA,
+        )
+    step = 1 / float(ratio or rate / sfreq)
+    new_times = torch.arange(out.shape[-1], dtype=x.dtype, device=x.device) * step
     return (out + first + slope * new_times).to(signal.dtype)

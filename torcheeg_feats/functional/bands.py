@@ -21,10 +21,26 @@ BANDS: Bands = {
 ABOVE_DELTA: Bands = {name: band for name, band in BANDS.items() if name != "delta"}
 
 
+def nyquist_range(sfreq: float) -> tuple[float, float]:
+    """The upper edges that stand for Nyquist: from its true value to that of the nearest whole rate."""
+    return min(sfreq, round(sfreq)) / 2, max(sfreq, round(sfreq)) / 2
+
+
+def nominal_rate(sfreq: float, n_times: int) -> float:
+    """The nearest whole rate, if `n_times` samples drift from it by half a sample at most.
+
+    A frame of such a rate has the length that it has at the whole one. Its bins then lie a hair
+    off the whole frequencies, which must not move them across the edges of bands.
+    """
+    return round(sfreq) if n_times * abs(sfreq - round(sfreq)) <= sfreq / 2 else sfreq
+
+
 def band_edges(band: Band, sfreq: float, name: str = "") -> tuple[float, float]:
     """The band's edges in Hz, checked against the sampling rate."""
     nyquist = sfreq / 2
     low, high = band[0], nyquist if band[1] is None else band[1]
+    if nyquist_range(sfreq)[0] <= high <= nyquist_range(sfreq)[1]:
+        high = nyquist
     if 0 <= low < high <= nyquist:
         return float(low), float(high)
     called = f"band '{name}' ({low:g}-{high:g} Hz)" if name else f"band {low:g}-{high:g} Hz"
@@ -45,7 +61,8 @@ def all_edges(bands: Bands, sfreq: float) -> Edges:
 
 def band_membership(edges: Edges, n_fft: int, sfreq: float) -> np.ndarray:
     """A (frequency, band) matrix with 1 where a bin of a real FFT lies in a band."""
-    frequencies = np.arange(n_fft // 2 + 1) * sfreq / n_fft
+    frequencies = np.arange(n_fft // 2 + 1) * nominal_rate(sfreq, n_fft) / n_fft
+    frequencies[(n_fft + 1) // 2 :] = np.inf  # the bin at Nyquist is in no half-open band
     members = np.stack([(frequencies >= low) & (frequencies < high) for _, low, high in edges], 1)
     for (name, low, high), bins in zip(edges, members.T, strict=True):
         if not bins.any():
@@ -71,6 +88,7 @@ def equal_bins(bands: Bands, width: float, sfreq: float) -> Bands:
     """Bands of `width` Hz from the lowest edge of `bands` up to, at most, the highest."""
     edges = all_edges(bands, sfreq)
     low, high = min(edge[1] for edge in edges), max(edge[2] for edge in edges)
+    high = nyquist_range(sfreq)[1] if high == sfreq / 2 else high
     starts = [low + i * width for i in range(int((high - low) / width + 1e-9))]
     if not starts:
         raise InputError(f"bin_width {width:g} Hz is wider than {low:g}-{high:g} Hz: lower it.")

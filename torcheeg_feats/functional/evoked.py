@@ -10,6 +10,7 @@ from torch import Tensor
 from ..errors import InputError, check_choices
 from ..kernels.peaks import window_peaks
 from . import numerics
+from .bands import nominal_rate
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel
 from .smoothing import check_temperature
@@ -58,9 +59,9 @@ def erp(
     `temperature`, in standard deviations of the signal, makes both smooth.
     """
     check_choices("kind", kinds, ERP_KINDS)
-    windows = []
+    windows, rate = [], nominal_rate(sfreq, signal.n_times)
     for name, window in components.items():
-        first, stop = (math.ceil((onset + time) * sfreq - 1e-9) for time in window)
+        first, stop = (math.ceil((onset + time) * rate - 1e-9) for time in window)
         if name[:1].upper() not in ("P", "N") or not 0 <= first < stop:
             raise InputError(
                 f"component '{name}' needs a name that begins with P or N, and a window "

@@ -26,9 +26,10 @@ def _quadrature_factors(n_times: int) -> np.ndarray:
     return factors
 
 
-def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...]) -> Tensor:
+def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...], weighted: bool) -> Tensor:
     """Modes `(row, time)` to `(row, band, 4)`: over the samples whose phase step lies within
-    each band's `limits`, the sums of amplitude, squared amplitude, phase step and 1."""
+    each band's `limits`, the sums of amplitude, squared amplitude, phase step and 1. If
+    `weighted`, the last two are each multiplied by the squared amplitude."""
     n = modes.shape[-1]
     quadrature = torch.fft.irfft(
         torch.fft.rfft(modes) * constant(_quadrature_factors, n, like=modes), n
@@ -39,10 +40,11 @@ def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...]) -> Tensor
     along = torch.addcmul(next_a * a, next_b, b).masked_fill_(is_silent, 1)
     step = torch.atan2(torch.addcmul(next_b * a, next_a, b, value=-1), along)
     if use_kernel(modes):
-        return per_row(band_sums, step, (len(limits), 4), power, np.array(limits))
+        return per_row(band_sums, step, (len(limits), 4), power, np.array(limits), weighted)
     low, high = constant(np.array, limits, like=modes).unsqueeze(-1).unbind(1)
     inside = (step.unsqueeze(1) >= low) & (step.unsqueeze(1) < high) & ~is_silent.unsqueeze(1)
-    terms = torch.stack([numerics.sqrt(power), power, step, torch.ones_like(step)], 1)
+    weights = power if weighted else torch.ones_like(power)
+    terms = torch.stack([numerics.sqrt(power), power, step * weights, weights], 1)
     return numerics.matmul(inside.to(terms.dtype), terms.mT)
 
 
@@ -56,13 +58,15 @@ def hilbert_huang(
     modes: int | None = None,
     sifts: int = 10,
     stop: str = "fixed",
+    weighted: bool = True,
 ) -> Tensor:
     """The Hilbert-Huang spectrum per band: `(..., time)` to `(..., band, kind)`.
 
     Each sample of each mode belongs to the band of its instantaneous frequency. `amplitude` and
     `squared_amplitude` are summed over modes and averaged over time; `frequency` is the mean in
-    Hz. `bands=None` is one band of all samples. By default there are enough `modes` to reach
-    about 1 Hz: 6 at 128 Hz, and one more per doubling.
+    Hz, weighted by the squared amplitude. With `weighted=False` all samples count alike, also
+    those of modes that hold next to nothing. `bands=None` is one band of all samples. By
+    default there are enough `modes` to reach about 1 Hz: 6 at 128 Hz, and one more per doubling.
     """
     check_choices("kind", kinds, HILBERT_HUANG_KINDS)
     per_hertz = 2 * math.pi / sfreq
@@ -75,7 +79,10 @@ def hilbert_huang(
     found = intrinsic_modes(signal, n_modes, sifts, stop)
     row_bytes = signal.n_times * (64 if use_kernel(found) else 128 + 12 * len(limits))
     sums = in_blocks(
-        lambda rows: _band_sums(rows, limits), found.flatten(0, -2), row_bytes, signal.memory_budget
+        lambda rows: _band_sums(rows, limits, weighted),
+        found.flatten(0, -2),
+        row_bytes,
+        signal.memory_budget,
     )
     amplitude, squared, step, count = sums.unflatten(0, found.shape[:-1]).sum(-3).unbind(-1)
     values = {

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from ..errors import InputError, check_choices
 from . import numerics
-from .bands import BANDS, Bands, Edges, all_edges, band_membership, used_bins
+from .bands import BANDS, Bands, Edges, all_edges, band_membership, nominal_rate, used_bins
 from .constants import constant, not_traced
 from .filtering import butterworth_sections
 from .signal import Signal, SignalLike, as_float_tensor, per_channel
@@ -37,7 +37,7 @@ def _movable_integrals(edges: Tensor, frames: Framing, sfreq: float) -> Tensor:
     """As `_band_integrals`, but an edge between two bins takes in part of the lower one."""
     bins = torch.arange(frames.length // 2 + 1, dtype=edges.dtype, device=edges.device)
     in_order = edges.cummax(-1).values  # edges that have crossed leave an empty band
-    past = in_order * (frames.length / sfreq) - bins[:, None, None]
+    past = in_order * (frames.length / nominal_rate(sfreq, frames.length)) - bins[:, None, None]
     # Unlike clamp, these share the gradient between both bins when an edge lies right on one.
     covered = past.maximum(past.new_zeros(())).minimum(past.new_ones(()))
     members = covered[..., 1] - covered[..., 0]

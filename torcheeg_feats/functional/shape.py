@@ -36,8 +36,8 @@ def _bin_weights(frames: Framing, sfreq: float) -> np.ndarray:
 
 @not_traced
 def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[list[int]]:
-    band_membership(edges, n_fft, sfreq)  # refuses a band without a bin
-    return [np.searchsorted(_frequencies(n_fft, sfreq), edge[1:]).tolist() for edge in edges]
+    bins = map(np.flatnonzero, band_membership(edges, n_fft, sfreq).T)
+    return [[int(inside[0]), int(inside[-1]) + 1] for inside in bins]
 
 
 def _weighted_sum(weights: Tensor, spectra: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The discrete wavelet transform as strided convolutions, and its features."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,13 +9,13 @@ import pywt
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices, unknown
+from ..errors import DataWarning, InputError, check_choices, unknown
 from ..kernels.filters import split_bands
 from ..kernels.moments import square_entropies
 from . import numerics
 from .constants import constant
 from .execution import launch, per_row, use_kernel
-from .signal import Signal, as_float_tensor, per_channel, without_autocast
+from .signal import Signal, SignalLike, as_float_tensor, per_channel, without_autocast
 
 DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
 DWT_BANDS = ("delta", "theta", "alpha", "beta", "gamma")
@@ -27,6 +28,7 @@ _PAD_MODES = {
     "zero": "constant",
 }
 _BLOCK = 16
+_MOST_OCTAVE_SHIFT = 0.1
 # A PyWavelets name, or the (2, tap) low-pass and high-pass decomposition filters.
 Wavelet = str | Tensor
 
@@ -182,15 +184,29 @@ def band_level(band: str, sfreq: float) -> int:
     return level
 
 
+def misnamed_bands(bands: Sequence[str], sfreq: float) -> str | None:
+    """A warning where the levels, which halve the rate, lie over 10 % off the usual octaves."""
+    if abs(sfreq / 2 ** round(math.log2(sfreq)) - 1) <= _MOST_OCTAVE_SHIFT:
+        return None
+    tops = {band: sfreq / 2 ** band_level(band, sfreq) for band in bands}
+    ranges = [
+        f"{band} {'0' if band == 'delta' else f'{top / 2:.3g}'}-{top / (1 + (band == 'delta')):.3g}"
+        for band, top in tops.items()
+    ]
+    return (
+        f"at {sfreq:g} Hz the bands of dwt are not the usual ones, but {', '.join(ranges)} Hz. "
+        "For the usual ones, resample to 128 or 256 Hz first."
+    )
+
+
 def _entropy(coefficients: Tensor) -> Tensor:
     if use_kernel(coefficients):
         return per_row(square_entropies, coefficients, (1,), dtype=coefficients.dtype)[..., 0]
     return -numerics.x_log_x(coefficients.square()).sum(-1)
 
 
-@per_channel
 def dwt(
-    signal: Signal,
+    signal: SignalLike,
     *,
     sfreq: float,
     bands: Sequence[str] = DWT_BANDS[1:],
@@ -202,8 +218,26 @@ def dwt(
     """Features of wavelet coefficients c: `(..., time)` to `(..., band, kind)`.
 
     `energy` is sum(c^2), `power` its mean, and `entropy` -sum(c^2 log c^2). `rms` pools the
-    band with every finer level. `ree` is the band's energy over the total of `ree_bands`.
+    band with every finer level. `ree` is the band's energy over the total of `ree_bands`. At a
+    rate far from a power of two, such as 160 or 200 Hz, a warning gives the bands' true ranges.
     """
+    values = _dwt(signal, sfreq, bands, kinds, wavelet, mode, ree_bands)
+    # A family passes a `Signal`, and has warned as it was built.
+    if not isinstance(signal, Signal) and (doubt := misnamed_bands(bands, sfreq)):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return values
+
+
+@per_channel
+def _dwt(
+    signal: Signal,
+    sfreq: float,
+    bands: Sequence[str],
+    kinds: Sequence[str],
+    wavelet: Wavelet,
+    mode: str,
+    ree_bands: Sequence[str],
+) -> Tensor:
     check_choices("kind", kinds, DWT_KINDS)
     check_choices("mode", [mode], _PAD_MODES)
     check_choices("wavelet band", bands, DWT_BANDS)

@@ -7,7 +7,9 @@ from .launch import Kernel, reordered
 
 
 @reordered
-def _sum_row(step: np.ndarray, power: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+def _sum_row(
+    step: np.ndarray, power: np.ndarray, limits: np.ndarray, weighted: bool, out: np.ndarray
+) -> None:
     amplitude = np.sqrt(power)
     for band in range(len(limits)):
         low, high = limits[band, 0], limits[band, 1]
@@ -16,13 +18,16 @@ def _sum_row(step: np.ndarray, power: np.ndarray, limits: np.ndarray, out: np.nd
             inside = 1.0 if (step[t] >= low) & (step[t] < high) & (power[t] != 0) else 0.0
             amplitudes += inside * amplitude[t]
             powers += inside * power[t]
-            steps += inside * step[t]
-            count += inside
+            weight = inside * power[t] if weighted else inside
+            steps += weight * step[t]
+            count += weight
         out[band, 0], out[band, 1], out[band, 2], out[band, 3] = amplitudes, powers, steps, count
 
 
 @Kernel
-def band_sums(step: np.ndarray, out: np.ndarray, power: np.ndarray, limits: np.ndarray) -> None:
+def band_sums(
+    step: np.ndarray, out: np.ndarray, power: np.ndarray, limits: np.ndarray, weighted: bool
+) -> None:
     """Fill `out` (row, band, 4) from each sample's phase step and squared amplitude."""
     for r in prange(len(step)):
-        _sum_row(step[r], power[r], limits, out[r])
+        _sum_row(step[r], power[r], limits, weighted, out[r])

@@ -11,12 +11,13 @@ from torch import Tensor, nn
 
 from ..errors import InputError, check_choices
 from ..features import FeatureExtractor
+from ..features.version_1 import restore_version_1
 from ..functional import numerics
 from ..functional.signal import Signal, without_autocast
 from ..selection.gates import LEARNING_RATES, Gate, build_gate
 from .encoders import CompactEncoder, SpatialFilter
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 _COST_PER_GATE = 0.02
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
 Batch = Mapping[str, Tensor] | Sequence[Tensor]
@@ -320,5 +321,9 @@ class EEGClassifier(lightning.LightningModule):
         checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if checkpoint.get("torcheeg_feats_format_version", 1) > CHECKPOINT_VERSION:
+        version = checkpoint.get("torcheeg_feats_format_version", 1)
+        if version > CHECKPOINT_VERSION:
             raise InputError("this checkpoint is from a later release: upgrade torcheeg-feats.")
+        if version == 1:
+            restore_version_1(self.extractor)
+            self.hparams["extractor"] = self.extractor.settings()

@@ -6,7 +6,7 @@ code. Input is not checked.
 
 from .connectivity import coherence, imaginary_coherence, mutual_information, pearson, plv, wpli
 from .entropy import permutation_entropy, sample_entropy, spectral_entropy, svd_entropy
-from .filtering import butterworth, notch
+from .filtering import butterworth, notch, resample
 from .fractal import dfa, higuchi, katz, petrosian, sevcik
 from .hemispheres import asymmetry, asymmetry_dynamics
 from .hilbert import emd, hilbert_huang
@@ -52,6 +52,7 @@ __all__ = [
     "plv",
     "prune",
     "relieff",
+    "resample",
     "sample_entropy",
     "sevcik",
     "spectral_entropy",

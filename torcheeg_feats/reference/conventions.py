@@ -77,11 +77,20 @@ def ln(x: ArrayLike) -> np.ndarray:
     return np.log(np.where(np.asarray(x) == 0, float(np.finfo(np.float32).tiny), x))
 
 
+def whole_rate(sfreq: float, n_times: int) -> float:
+    """The nearest whole rate, if it gives `n_times` samples the same duration to half a sample."""
+    is_alike = abs(n_times / sfreq * round(sfreq) - n_times) <= 0.5
+    return round(sfreq) if is_alike else sfreq
+
+
 def in_band(frequencies: np.ndarray, band: Band, sfreq: float) -> np.ndarray:
-    """Which frequencies lie in the half-open band."""
-    low, high = band[0], sfreq / 2 if band[1] is None else band[1]
-    rounded = frequencies.round(9)  # SciPy's bin at 8 Hz can read 7.999999999999999
-    return (rounded >= low) & (rounded < high)
+    """Which frequencies of a real FFT lie in the half-open band."""
+    rate = whole_rate(sfreq, round(sfreq / frequencies[1]))
+    low, high = band[0], min(rate / 2, np.inf if band[1] is None else band[1])
+    rounded = (frequencies * rate / sfreq).round(
+        9
+    )  # SciPy's bin at 8 Hz can read 7.999999999999999
+    return (rounded >= low) & (rounded < round(high, 9))
 
 
 def frame_options(sfreq: float, frame: float, overlap: float, taper: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.signal
+import scipy.special
 
 from .conventions import Band, each_signal, is_flat
 
@@ -15,7 +16,7 @@ def _run(sections: np.ndarray, x: np.ndarray, causal: bool) -> np.ndarray:
 def design_butterworth(band: Band, order: int, sfreq: float) -> np.ndarray:
     """The second-order sections for a band."""
     low, high = band
-    to_nyquist = high is None or high == sfreq / 2
+    to_nyquist = high is None or high >= min(sfreq, round(sfreq)) / 2
     if low == 0 and to_nyquist:
         return scipy.signal.tf2sos([1], [1])
     if low == 0:
@@ -41,3 +42,22 @@ def notch(
 ) -> np.ndarray:
     """`(..., time)` to `(..., time)`."""
     return _run(scipy.signal.tf2sos(*scipy.signal.iirnotch(frequency, quality, sfreq)), x, causal)
+
+
+@each_signal
+def resample(x: np.ndarray, *, sfreq: float, rate: float) -> np.ndarray:
+    """`(..., time)` to `(..., new time)`, by a Kaiser-windowed sinc of 64 zero crossings a side."""
+    if abs(rate / sfreq - 1) < 1e-6:
+        return x
+    cutoff = 0.95 * min(rate / sfreq, 1)
+    old, new = np.arange(len(x)), np.arange(np.ceil(round(len(x) * rate / sfreq, 3))) * sfreq / rate
+    slope = (x[-1] - x[0]) / (len(x) - 1)
+    level = x - x[0] - slope * old  # 0 at both ends, and taken as 0 past them
+
+    def at(time: float) -> float:
+        near = old[np.abs(old - time) * cutoff <= 64]
+        phase = (near - time) * cutoff
+        window = scipy.special.i0(10 * np.sqrt(1 - (phase / 64) ** 2)) / scipy.special.i0(10)
+        return cutoff * np.sum(level[near] * np.sinc(phase) * window)
+
+    return np.array([at(time) for time in new]) + x[0] + slope * new

@@ -95,6 +95,7 @@ def hilbert_huang(
     modes: int | None = None,
     sifts: int = 10,
     stop: str = "fixed",
+    weighted: bool = True,
 ) -> list[list[float]]:
     """`(..., time)` to `(..., band, kind)`."""
     found = _modes(x, modes or round(np.log2(sfreq / 2)), sifts, stop)
@@ -104,10 +105,11 @@ def hilbert_huang(
     table = []
     for low, high in bands.values() if bands else [(-np.inf, np.inf)]:
         inside = (amplitude > 0) & (frequency >= low) & (frequency < (high or sfreq / 2))
+        weights = amplitude[inside] ** 2 if weighted else None
         values = {
             "amplitude": np.sum(amplitude * inside, 0).mean(),
             "squared_amplitude": np.sum(amplitude**2 * inside, 0).mean(),
-            "frequency": frequency[inside].mean() if inside.any() else 0.0,
+            "frequency": np.average(frequency[inside], weights=weights) if inside.any() else 0.0,
         }
         table.append([values[kind] for kind in kinds])
     return table

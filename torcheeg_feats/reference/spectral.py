@@ -112,7 +112,7 @@ def bispectrum(
 
     def summarise(one: Band, other: Band) -> list[float]:
         inside = np.outer(in_band(frequencies, one, sfreq), in_band(frequencies, other, sfreq))
-        f1, f2 = np.nonzero(inside & (np.add.outer(frequencies, frequencies).round(9) <= sfreq / 2))
+        f1, f2 = np.nonzero(inside & (np.add.outer(frequencies, frequencies) <= sfreq / 2 + 1e-9))
         raw = np.abs(np.mean(spectra[:, f1] * spectra[:, f2] * spectra[:, f1 + f2].conj(), 0))
         normalised = conventions.ratio(raw, np.sqrt(power[f1] * power[f2] * power[f1 + f2]))
         values = {

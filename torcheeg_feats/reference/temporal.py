@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy.stats
 
-from .conventions import each_signal, is_flat, ratio, zero_mean
+from .conventions import each_signal, is_flat, ratio, whole_rate, zero_mean
 from .wavelets import wavelet_denoise
 
 _COMPONENTS = {
@@ -99,9 +99,10 @@ def erp(
 ) -> list[list[float]]:
     """`(..., time)` to `(..., component, kind)`."""
     times, x = np.arange(len(x)) / sfreq - onset, zero_mean(x)
+    nominal = (np.arange(len(x)) / whole_rate(sfreq, len(x)) - onset).round(11)
     table = []
     for name, (start, stop) in components.items():
-        inside = (times.round(11) >= start) & (times.round(11) < stop)
+        inside = (nominal >= start) & (nominal < stop)
         peak = x[inside].argmax() if name.upper().startswith("P") else x[inside].argmin()
         values = {"amplitude": x[inside][peak], "latency": times[inside][peak]}
         table.append([values[kind] for kind in kinds])

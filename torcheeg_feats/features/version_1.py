@@ -1,0 +1,34 @@
+"""Extractors that were stored in a model or checkpoint of format version 1."""
+
+import warnings
+
+from ..errors import DataWarning
+from .extractor import FeatureExtractor
+from .hemispheres import Asymmetry
+from .time_frequency import HilbertHuang
+
+
+def restore_version_1(extractor: FeatureExtractor) -> None:
+    """Give the extractor the values that its classifier learned from, and say which were wrong."""
+    modules, doubts = list(extractor.modules()), []
+    for family in modules:
+        if isinstance(family, HilbertHuang) and "frequency" in family.kinds:
+            family.weighted = False
+            doubts.append(
+                "its hilbert_huang frequency counts modes without energy like the others, and so "
+                "is not the signal's. It gives the answers that it gave"
+            )
+    for family in modules:
+        if doubts and isinstance(family, Asymmetry):
+            family.of = family.inner.spec()
+    if (sfreq := extractor.families[0].sfreq) % 1:
+        doubts.append(
+            f"at {sfreq:.10g} Hz its bands may have been off by one frequency bin. They are right "
+            "now, so its answers may differ from those that it gave"
+        )
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(
+            f"this model is from an earlier release: {doubt}. Train it again.",
+            DataWarning,
+            stacklevel=3,
+        )
