@@ -22,7 +22,7 @@ feature_sets:
   without_hilbert_huang: {exclude: hilbert_huang.*}
 scale: minmax
 selectors:
-  mrmr: {method: mrmr, k: [5, 10, 30, 50, 100, 200, 300, 600, 900]}
+  mrmr: {method: mrmr, levels: 20, k: [5, 10, 30, 50, 100, 200, 300, 600, 900]}
 classifiers:
   svm: {model: rbf_svm, class_weight: {anger: 7.7, surprise: 4.2, other: 1.01}}
   forest: {model: forest, trees: 500, class_weight: {anger: 38, surprise: 7, other: 1}}

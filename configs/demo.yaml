@@ -6,7 +6,7 @@ targets:
   arousal: {optional: true}
 features: liu2018
 selectors:
-  mrmr: {method: mrmr, k: [5, 10, 20, 50]}
+  mrmr: {method: mrmr, levels: auto, k: [5, 10, 20, 50]}
   none: {}
 classifiers:
   svm: {model: linear_svm}

@@ -8,7 +8,7 @@ preprocess:
   - crop: {span: [11, 15], if_short: shift}
 features: jenke2014
 selectors:
-  mrmr: {method: mrmr, prune: 0.98, k: {to: 200}}
+  mrmr: {method: mrmr, levels: 20, prune: 0.98, k: {to: 200}}
   relieff: {method: relieff, prune: 0.98, k: {to: 200}}
   cohen: {method: cohen, prune: 0.98, k: {to: 200}}
   wilks: {method: wilks, prune: 0.98, k: {to: 200}}

@@ -22,8 +22,8 @@ feature_sets:
   mutual_information: mutual_information.*
   pearson: pearson.*
 selectors:
-  mrmr_pca: {method: mrmr, k: [5, 10, 20, 50, 100, 200], pca: 0.95}
-  mrmr: {method: mrmr, k: [5, 10, 20, 50, 100, 200]}
+  mrmr_pca: {method: mrmr, levels: auto, k: [5, 10, 20, 50, 100, 200], pca: 0.95}
+  mrmr: {method: mrmr, levels: auto, k: [5, 10, 20, 50, 100, 200]}
   pca: {pca: 0.95}
   none: {}
 classifiers:

@@ -110,6 +110,14 @@ def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> It
         yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
 
 
+def selector_warnings(units: Sequence[Unit]) -> Iterator[str]:
+    """What the selectors say of the smallest unit's number of rows."""
+    n_rows = min(len(unit.samples.values) for unit in units)
+    for name, reducer in {p.selector: p.reducer for p in units[0].problem.pipelines}.items():
+        for doubt in reducer.selector().doubts(n_rows) if reducer.ranks else ():
+            yield f"selectors.{name}: {doubt}"
+
+
 def find_leak(units: Sequence[Unit], dataset: Dataset) -> str | None:
     """Why the units of one problem and split could score without decoding their target."""
     scheme, rows = units[0].scheme, np.concatenate([unit.trials for unit in units])

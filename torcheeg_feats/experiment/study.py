@@ -98,7 +98,9 @@ class Study:
             for scheme in self.config.split.scheme:
                 units, skipped = plan_units(problem, scheme, dataset.table, dataset.samples)
                 self.skipped += skipped
-                planned += [units] if units else []
+                if units:
+                    self.reporter.warn(*design.selector_warnings(units))
+                    planned.append(units)
         return planned
 
     def evaluate(self, planned: list[list[Unit]], dataset: Dataset) -> None:

@@ -1,6 +1,7 @@
 """The filter selectors. Each takes `x` (sample, feature) and class labels `y`."""
 
 import numpy as np
+import scipy.stats
 from numpy.typing import ArrayLike
 
 
@@ -19,12 +20,16 @@ def _discrete_information(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def mrmr(
-    x: ArrayLike, y: ArrayLike, *, k: int, criterion: str = "difference", levels: int = 20
+    x: ArrayLike, y: ArrayLike, *, k: int, criterion: str = "difference", levels: int | str = 20
 ) -> list[int]:
     """The `k` chosen columns, in order."""
     x = np.asarray(x, float)
-    extent = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1)
-    columns = np.minimum((x - x.min(0)) / extent * levels + 1e-9, levels - 1).astype(int).T
+    if isinstance(levels, str):  # auto: a few levels of equal frequency
+        count = np.clip(round(np.sqrt(len(x) / 5)), 2, 20)
+        columns = ((scipy.stats.rankdata(x, axis=0) - 0.5) * count // len(x)).astype(int).T
+    else:
+        extent = np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1)
+        columns = np.minimum((x - x.min(0)) / extent * levels + 1e-9, levels - 1).astype(int).T
     classes = np.unique(np.asarray(y), return_inverse=True)[1]
 
     relevance = np.array([_discrete_information(column, classes) for column in columns])

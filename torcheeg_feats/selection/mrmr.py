@@ -2,12 +2,13 @@
 
 import math
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import check_choices
+from ..errors import InputError, check_choices
 from ..functional import numerics
 from ..functional.constants import constant
 from ..functional.execution import launch, use_kernel
@@ -17,6 +18,9 @@ from .base import Selector, block_size, check_whole
 CRITERIA = ("difference", "quotient")
 # Whole-numbered features lie on the level edges; this keeps rounding from deciding their side.
 _EDGE_ALLOWANCE = 1e-9
+_DEFAULT_LEVELS = 20
+# With fewer rows in a cell of a histogram, its mutual information is mostly noise.
+_ROWS_PER_CELL = 5
 
 
 @lru_cache(maxsize=64)
@@ -48,6 +52,27 @@ def equal_width_levels(x: Tensor, n_levels: int) -> Tensor:
     return torch.cat(blocks, 1)
 
 
+def automatic_levels(n_rows: int) -> int:
+    """As many levels as leave about 5 rows in each cell of two columns' joint histogram."""
+    return min(max(round(math.sqrt(n_rows / _ROWS_PER_CELL)), 2), _DEFAULT_LEVELS)
+
+
+def equal_frequency_levels(x: Tensor, n_levels: int) -> Tensor:
+    """As `equal_width_levels`, by rank. Equal values share the level of their middle rank."""
+    n, blocks = x.shape[1], []
+    for block in x.split(block_size(32 * x.shape[0] * n), 2):
+        # NumPy sorts short rows several times faster than torch does on a CPU.
+        ordered = torch.from_numpy(np.sort(block.numpy(), 1)) if use_kernel(x) else block.sort(1)[0]
+        levels = torch.zeros_like(block, dtype=torch.uint8)
+        for level in range(1, n_levels):
+            edge = ordered[:, level * n // n_levels, None]
+            above, reaches = block > edge, block >= edge
+            twice_rank = 2 * n - above.sum(1, keepdim=True) - reaches.sum(1, keepdim=True)
+            levels += torch.where(twice_rank * n_levels >= 2 * level * n, reaches, above)
+        blocks.append(levels)
+    return torch.cat(blocks, 2)
+
+
 def _joint_sums(levels: Tensor, other: Tensor, n_cells: int, stride: int, table: Tensor) -> Tensor:
     """Sums of n log n over each feature's joint histogram with `other` (fold, sample)."""
     n_folds, _, n = levels.shape
@@ -70,12 +95,19 @@ class MRMR(Selector):
     Args:
         k: How many columns to keep.
         criterion: Relevance minus mean redundancy (`difference`), or over it (`quotient`).
-        levels: Equal-width levels into which each column's training range is cut.
+        levels: Into how many equal-width levels each column's training range is cut. `auto`
+            takes a few levels of equal frequency instead: 3 for 40 rows, and 14 for 1,000. None
+            means 20, with a warning where there are under 200 rows.
         device: Where to compute.
     """
 
     def __init__(
-        self, k: int = 50, *, criterion: str = "difference", levels: int = 20, device: str = "cpu"
+        self,
+        k: int = 50,
+        *,
+        criterion: str = "difference",
+        levels: int | Literal["auto"] | None = None,
+        device: str = "cpu",
     ) -> None:
         self.k = k
         self.criterion = criterion
@@ -85,25 +117,49 @@ class MRMR(Selector):
     def check_options(self) -> None:
         super().check_options()
         check_choices("criterion", [self.criterion], CRITERIA)
-        check_whole("levels", self.levels, 2, 255)
+        if isinstance(self.levels, str):
+            if self.levels != "auto":
+                raise InputError(f"levels must be a whole number or 'auto', not {self.levels!r}.")
+        elif self.levels is not None:
+            check_whole("levels", self.levels, 2, 255)
+
+    def doubts(self, n_rows: int) -> list[str]:
+        if self.levels is not None or n_rows >= 2 * _ROWS_PER_CELL * _DEFAULT_LEVELS:
+            return []
+        return [
+            f"mRMR's {_DEFAULT_LEVELS} levels are too many for under 200 rows, so its choice is "
+            f"largely noise. Set its option levels to auto, or to {_DEFAULT_LEVELS} to keep them."
+        ]
 
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
-        levels = equal_width_levels(x, self.levels)
+        if self.levels == "auto":
+            n_levels = automatic_levels(x.shape[1])
+            levels = equal_frequency_levels(x, n_levels)
+        else:
+            n_levels = int(self.levels or _DEFAULT_LEVELS)
+            levels = equal_width_levels(x, n_levels)
         table = constant(_n_log_n, x.shape[1], like=x)
         if not use_kernel(x):
             return self._rank_by_tensors(
-                levels.mT.contiguous(), labels, n_classes, allowed, k, table
+                levels.mT.contiguous(), n_levels, labels, n_classes, allowed, k, table
             )
         chosen = labels.new_empty(len(x), k)
         quotient = self.criterion == "quotient"
-        launch(select_by_mrmr, levels, labels, allowed, int(self.levels), table, quotient, chosen)
+        launch(select_by_mrmr, levels, labels, allowed, n_levels, table, quotient, chosen)
         return chosen
 
     def _rank_by_tensors(
-        self, levels: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int, table: Tensor
+        self,
+        levels: Tensor,
+        n_levels: int,
+        labels: Tensor,
+        n_classes: int,
+        allowed: Tensor,
+        k: int,
+        table: Tensor,
     ) -> Tensor:
         def joint(of: Tensor, other: Tensor, n_other: int) -> Tensor:
-            return _joint_sums(of, other, n_other * self.levels, self.levels, table)
+            return _joint_sums(of, other, n_other * n_levels, n_levels, table)
 
         # n I(a; b) = S(a, b) - S(a) - S(b) + n log n, where S sums n log n over the cells.
         n = levels.shape[-1]
@@ -121,5 +177,5 @@ class MRMR(Selector):
             chosen.append(best)
             allowed = allowed.scatter(1, best, False)
             column = levels.gather(1, best.unsqueeze(-1).expand(-1, 1, n)).squeeze(1).long()
-            redundancy += joint(levels, column, self.levels) - own - own.gather(1, best) - table[n]
+            redundancy += joint(levels, column, n_levels) - own - own.gather(1, best) - table[n]
         return torch.cat(chosen, -1)
