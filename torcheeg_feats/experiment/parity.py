@@ -1,84 +1,182 @@
 """An extractor's columns computed by the CPU reference, and how far the two lie apart."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import reference
-from ..features import CSP, DWT, Asymmetry, Family, FeatureExtractor
+from .. import electrodes, features, reference
+from ..errors import InputError
+from ..features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
+from ..features.epochs import signals_of
+from ..features.preprocessing import Step
+from ..selection.base import on_host
 
 
-def _selected(family: Family, x: np.ndarray) -> np.ndarray:
-    start, stop = (None if t is None else round(t * family.sfreq) for t in family.span or (0, None))
-    x = x[:, list(family.picks), start:stop]
-    return x[..., -round(family.last * family.sfreq) :] if family.last else x
+class _Signals(NamedTuple):
+    """Trials `(trial, channel, time)`, with what the families may ask of them."""
+
+    x: np.ndarray
+    baseline: np.ndarray | None
+    onset: float
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "_Signals":
+        before = None if self.baseline is None else change(self.baseline)
+        return _Signals(change(self.x), before, self.onset)
+
+    def cropped(self, span: tuple[float | None, float | None], sfreq: float) -> "_Signals":
+        part = slice(*(None if time is None else round(time * sfreq) for time in span))
+        start = part.indices(self.x.shape[-1])[0] / sfreq
+        return _Signals(self.x[..., part], self.baseline, max(self.onset - start, 0))
+
+    def windows(self, seconds: float, overlap: float, sfreq: float) -> list["_Signals"]:
+        length = round(seconds * sfreq)
+        starts = range(0, self.x.shape[-1] - length + 1, length - int(length * overlap))
+        return [_Signals(self.x[..., i : i + length], self.baseline, 0) for i in starts]
 
 
-def _computed(family: Family, x: np.ndarray, baseline: np.ndarray | None, band: int) -> np.ndarray:
+def _changed(step: Step, x: np.ndarray) -> np.ndarray:
+    """Signals after a step that treats them and their baseline alike."""
+
+    def channels(names: Sequence[str]) -> np.ndarray:
+        return x[:, electrodes.indices(names, step.ch_names)]
+
+    if isinstance(step, features.Pick):
+        return channels(step.channels)
+    if isinstance(step, features.Bipolar):
+        plus, minus = zip(*step.pairs, strict=True)
+        return np.concatenate([channels(step.keep), channels(plus) - channels(minus)], 1)
+    if isinstance(step, features.AverageReference):
+        return x - x.mean(1, keepdims=True)
+    if isinstance(step, features.Filter):
+        (band,) = step.band.values()
+        return reference.butterworth(x, sfreq=step.sfreq, **step.options() | {"band": band})
+    if isinstance(step, features.Notch | features.Resample):
+        return getattr(reference, step.name)(x, sfreq=step.sfreq, **step.options())
+    raise InputError(f"the reference has no step '{step.name}': leave it out of `preprocess`.")
+
+
+def _preprocessed(step: Step, signals: _Signals) -> _Signals:
+    if not isinstance(step, features.Crop):
+        return signals.mapped(partial(_changed, step))
+    (start, stop), seconds = step.span, signals.x.shape[-1] / step.sfreq
+    if step.if_short == "shift" and stop is not None and stop > seconds:
+        start, stop = max((start or 0) + seconds - stop, 0), None
+    return signals.cropped((start, stop), step.sfreq)
+
+
+def _check_comparable(family: Family) -> None:
+    if not type(family).__module__.startswith("torcheeg_feats."):
+        raise InputError(
+            f"the reference has no definition of {type(family).__name__}: leave it out."
+        )
+    untrained = family.configured(family.options(), family.sfreq, family.ch_names)
+    for now, at_first in zip(family.parameters(), untrained.parameters(), strict=True):
+        if not np.allclose(now.detach().cpu().double(), at_first.detach().double()):
+            raise InputError(
+                f"this {family.name} has learned its edges or filters, and the reference has only "
+                "the classical ones. Compare it before training."
+            )
+
+
+def _computed(family: Family, signals: _Signals, band: int) -> np.ndarray:
     arguments: dict[str, Any] = family.arguments()
-    arguments.pop(
-        "temperature", None
-    )  # the reference is exact, and has the classical edges and filters
+    # The reference is exact, and has the classical edges and filters.
+    arguments.pop("temperature", None)
     arguments.pop("edges", None)
     if isinstance(family, DWT):
         arguments["wavelet"] = family.wavelet
     if isinstance(family, CSP):
         arguments["weights"] = family.weights[band].cpu().numpy()
-    if isinstance(family, Asymmetry):
-        x = _family_values(family.inner, x, baseline)
+    if isinstance(family, ERP) and family.onset is None:
+        arguments["onset"] = signals.onset
     if family.options().get("baseline"):
-        arguments["baseline"] = baseline
+        arguments["baseline"] = signals.baseline
+    x = _family_values(family.inner, signals) if isinstance(family, Asymmetry) else signals.x
     values = getattr(reference, family.name)(x, **arguments)
     return values.reshape(len(x), len(family.sites()), -1)
 
 
-def _windowed(
-    family: Family, x: np.ndarray, baseline: np.ndarray | None, band: int = 0
-) -> np.ndarray:
+def _windowed(family: Family, signals: _Signals, band: int = 0) -> np.ndarray:
     if family.window is None:
-        return _computed(family, x, baseline, band)
-    length = round(family.window * family.sfreq)
-    starts = range(0, x.shape[-1] - length + 1, length - int(length * family.window_overlap))
-    return np.mean([_computed(family, x[..., i : i + length], baseline, band) for i in starts], 0)
+        return _computed(family, signals, band)
+    windows = signals.windows(family.window, family.window_overlap, family.sfreq)
+    return np.mean([_computed(family, window, band) for window in windows], 0)
 
 
-def _family_values(family: Family, x: np.ndarray, baseline: np.ndarray | None) -> np.ndarray:
-    x = _selected(family, x)
-    baseline = None if baseline is None else baseline[:, list(family.picks)]
+def _family_values(family: Family, signals: _Signals) -> np.ndarray:
+    signals = signals.mapped(lambda x: x[:, list(family.picks)])
+    signals = signals.cropped(family.span or (None, None), family.sfreq)
+    if family.last:
+        signals = signals.cropped((-family.last, None), family.sfreq)
     if family.filter is None:
-        return _windowed(family, x, baseline)
-    per_band: list[np.ndarray] = []
-    for band in family.filter.values():
-        design: dict[str, Any] = {"sfreq": family.sfreq, "band": band, "order": family.filter_order}
-        before = None if baseline is None else reference.butterworth(baseline, **design)
-        per_band.append(
-            _windowed(family, reference.butterworth(x, **design), before, len(per_band))
-        )
+        return _windowed(family, signals)
+    butterworth = partial(reference.butterworth, sfreq=family.sfreq, order=family.filter_order)
+    per_band = [
+        _windowed(family, signals.mapped(partial(butterworth, band=band)), position)
+        for position, band in enumerate(family.filter.values())
+    ]
     return np.concatenate(per_band, -1)
 
 
 def reference_features(
-    extractor: FeatureExtractor, x: ArrayLike, *, baseline: ArrayLike | None = None
+    extractor: FeatureExtractor,
+    x: ArrayLike,
+    *,
+    baseline: ArrayLike | None = None,
+    onset: float | None = None,
 ) -> np.ndarray:
-    """The extractor's columns for `(trial, channel, time)`, from `torcheeg_feats.reference`."""
-    trials = np.asarray(x, float)
-    before = None if baseline is None else np.asarray(baseline, float)
-    values = [_family_values(family, trials, before) for family in extractor.families]
-    return np.concatenate([v.reshape(len(trials), -1) for v in values], -1)
+    """What the extractor should give for `(..., channel, time)`, from `torcheeg_feats.reference`.
+
+    It follows the extractor's preprocessing and its choice of columns. A family of your own, or
+    one that has learned its edges or filters, has no reference and is refused.
+    """
+    families, names = extractor.families, extractor.settings()["ch_names"]
+    for family in families:
+        for part in (module for module in family.modules() if isinstance(module, Family)):
+            _check_comparable(part)
+    x, own_onset = signals_of(x, extractor.sfreq, names)
+    before = signals_of(baseline, extractor.sfreq, names)[0]
+    signals = _Signals(np.asarray(x), before, (own_onset if onset is None else onset) or 0)
+    batch = signals.x.shape[:-2]
+    parts = [signals.mapped(lambda y: np.asarray(y, float).reshape(-1, *np.shape(y)[-2:]))]
+    for step in extractor.steps:
+        if isinstance(step, features.SlidingWindows):
+            parts = parts[0].windows(step.seconds, step.overlap, step.sfreq)
+            batch += (len(parts),)
+        else:
+            parts = [_preprocessed(step, parts[0])]
+    rows = [
+        np.concatenate([_family_values(f, part).reshape(len(part.x), -1) for f in families], -1)
+        for part in parts
+    ]
+    every = pd.Index([column.name for family in families for column in family.layout()])
+    return np.stack(rows, 1).reshape(*batch, -1)[..., every.get_indexer(extractor.columns["name"])]
 
 
 def relative_errors(actual: ArrayLike, expected: ArrayLike, columns: pd.DataFrame) -> pd.Series:
-    """The largest relative error of each column of two `(trial, column)` tables.
+    """The largest relative error of each column of two tables `(..., column)`.
 
     A value near 0, such as a difference, is measured against the median size of its kind and
-    band instead of against itself.
+    band instead of against itself. A value that is NaN or infinite on one side, and not the same
+    on the other, has an infinite error.
     """
-    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    actual, expected = (np.asarray(on_host(table), float) for table in (actual, expected))
+    if actual.shape != expected.shape or actual.shape[-1:] != (len(columns),):
+        raise InputError(
+            f"the tables have the shapes {actual.shape} and {expected.shape}: give two of one "
+            f"shape, with {len(columns)} columns."
+        )
+    actual, expected = actual.reshape(-1, len(columns)), expected.reshape(-1, len(columns))
+    is_finite = np.isfinite(actual) & np.isfinite(expected)
+    is_same = (actual == expected) | (np.isnan(actual) & np.isnan(expected))
+    actual, expected = np.where(is_finite, actual, 0), np.where(is_finite, expected, 0)
     scale = np.abs(expected)
     like = columns[["family", "kind", "band"]].fillna("")
     for positions in like.groupby(list(like.columns)).indices.values():
         scale[:, positions] = np.maximum(scale[:, positions], np.median(scale[:, positions]))
     errors = np.abs(actual - expected) / np.where(scale == 0, 1, scale)
-    return pd.Series(errors.max(0), index=columns["name"])
+    return pd.Series(np.where(is_finite | is_same, errors, np.inf).max(0), index=columns["name"])
