@@ -10,12 +10,13 @@ from torch import Tensor
 from ..errors import InputError
 from ..functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
 from ..functional.signal import Signal, as_float_tensor, without_autocast
+from ..functional.tracing import with_fixed_shape
 from .epochs import signals_of
 
 
 def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
     """A float tensor `(..., channel, time)` that matches the channel names."""
-    x = as_float_tensor(x)
+    x = with_fixed_shape(as_float_tensor(x))
     n = len(ch_names)
     if x.ndim >= 2 and x.shape[-2] == n:
         return x

@@ -40,20 +40,32 @@ def _build(
 _cached = lru_cache(maxsize=256)(_build)
 
 
+def _tensors_are_plain() -> bool:
+    """Whether a new tensor is an ordinary one. Fake, traced or wrapped ones must not be cached."""
+    keys = torch._C._TorchDispatchModeKey
+    return not (
+        any(torch._C._get_dispatch_mode(key) for key in (keys.FAKE, keys.PROXY, keys.FUNCTIONAL))
+        or torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+    )
+
+
 @not_traced
 def _for_the_compiler(
     design: Design, arguments: tuple[Hashable, ...], device: torch.device, dtype: torch.dtype
 ) -> tuple[Tensor]:
     # The compiler names a bare tensor after the function, and then cannot tell two of them apart.
-    return (_cached(design, arguments, device, dtype),)
+    return ((_cached if _tensors_are_plain() else _build)(design, arguments, device, dtype),)
 
 
 def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
     """`design(*arguments)` on the device of `like`, and in its precision unless it is integer."""
-    is_real = type(like) in (Tensor, torch.nn.Parameter)  # fake tensors must stay out of the cache
     dtype = torch.float64 if like.dtype in (torch.float64, torch.complex128) else torch.float32
+    if torch.jit.is_tracing():  # a tracer gives sizes as tensors
+        arguments = tuple(a.item() if isinstance(a, Tensor) else a for a in arguments)
     if torch.compiler.is_compiling():
         return _for_the_compiler(design, arguments, like.device, dtype)[0]
+    is_real = type(like) in (Tensor, torch.nn.Parameter) and _tensors_are_plain()
     return (_cached if is_real else _build)(design, arguments, like.device, dtype)
 
 

@@ -16,6 +16,7 @@ from .execution import block_length, per_row, use_kernel
 from .signal import Signal, per_channel
 from .smoothing import check_temperature, soft_step
 from .spectrum import framing, periodograms, power_per_bin
+from .tracing import sliding
 
 MOST_PATTERN_ORDER, MOST_SMOOTH_PATTERN_ORDER = 7, 5
 # Squared singular values below this share of the largest are rounding.
@@ -140,7 +141,7 @@ def _matches_by_tensors(
     padded = torch.cat([x, beyond.expand(*x.shape[:-1], step)], -1)
     tolerance, total = tolerance[..., None, None], x.new_zeros(*x.shape[:-1], 2)
     for lag in range(1, n_templates, step):
-        later = padded[..., lag:-1].unfold(-1, n_times - lag, 1)
+        later = sliding(padded[..., lag:-1], n_times - lag, 1)
         distances = (later - x[..., None, : n_times - lag]).abs()
         close = (
             distances < tolerance

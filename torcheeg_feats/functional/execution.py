@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 from ..kernels.launch import Kernel
 
@@ -32,14 +33,25 @@ def tensor_path() -> Iterator[None]:
         _kernels_allowed.reset(token)
 
 
-def use_kernel(x: Tensor) -> bool:
-    """Whether `x` is plain CPU data that no gradient or tracer follows."""
+def holds_plain_values(x: Tensor) -> bool:
+    """Whether Python may look at the values of `x`: no compiler, tracer or transform follows it."""
     return (
         not torch.compiler.is_compiling()
         and type(x) is Tensor
+        and x.device.type != "meta"
+        and not torch.jit.is_tracing()
+        and not torch._C._are_functorch_transforms_active()
+        and torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is None
+    )
+
+
+def use_kernel(x: Tensor) -> bool:
+    """Whether `x` is plain CPU data that no gradient or tracer follows."""
+    return (
+        holds_plain_values(x)
         and x.device.type == "cpu"
         and not (x.requires_grad and torch.is_grad_enabled())
-        and not torch._C._are_functorch_transforms_active()
+        and forward_ad._current_level < 0
         and _kernels_allowed.get()
     )
 

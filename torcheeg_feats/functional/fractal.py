@@ -16,6 +16,7 @@ from .crossings import sign_changes
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .temporal import bounds, line_length
+from .tracing import sliding
 
 
 def _slope_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -112,7 +113,7 @@ def _unit_ramp(length: int) -> np.ndarray:
 
 def _fluctuation(walk: Tensor, scale: int) -> Tensor:
     """The mean square left in windows of `scale` samples once a line is taken out of each."""
-    windows = walk.unfold(-1, scale, scale)
+    windows = sliding(walk, scale, scale)
     windows = windows - windows.mean(-1, keepdim=True)
     trends = numerics.matmul(windows, constant(_unit_ramp, scale, like=walk))
     return (

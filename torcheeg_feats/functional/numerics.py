@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 from ..kernels.frames import squared_moduli
 from .constants import not_traced
@@ -23,7 +24,7 @@ def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
 
 def sqrt(x: Tensor) -> Tensor:
     """A square root whose gradient at 0 is 0."""
-    if not x.requires_grad:
+    if not x.requires_grad and forward_ad._current_level < 0:
         return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)

@@ -15,6 +15,7 @@ from .constants import constant, not_traced
 from .filtering import butterworth_sections
 from .signal import Signal, SignalLike, as_float_tensor, per_channel
 from .spectrum import Framing, framing, periodograms, power_per_bin, tapered_frames
+from .tracing import sliding
 
 _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
     "mean": lambda power: power.mean(-2),
@@ -163,7 +164,7 @@ def _filtered_variance(
             "`frame`."
         )
     signal.require(frames.length, "one frame")
-    cut = signal.x.unfold(-1, frames.length, frames.hop)
+    cut = sliding(signal.x, frames.length, frames.hop)
     filtered = numerics.matmul(
         cut, constant(_filter_matrix, edges, order, frames.length, sfreq, like=cut)
     )

@@ -19,7 +19,7 @@ from torch import Tensor
 from ..errors import InputError, check_choices
 from ..kernels import sifting as rules
 from . import numerics
-from .execution import in_blocks, per_row, use_kernel
+from .execution import holds_plain_values, in_blocks, per_row, use_kernel
 from .signal import Signal, per_channel_in_small_chunks
 from .splines import cubic_spline
 
@@ -35,10 +35,6 @@ class Modes(NamedTuple):
     residue: Tensor
 
 
-def _holds_values(x: Tensor) -> bool:
-    return type(x) is Tensor and x.device.type != "meta" and not torch.compiler.is_compiling()
-
-
 def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
     """Each row's turning points in order, padded with 0, and how many there are `(row, 1)`."""
     n = x.shape[-1]
@@ -52,7 +48,7 @@ def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
     rank = turns.cumsum(-1)
     count = rank[:, -1:].clone()
     # A GPU works on the most there could be, rather than wait for the true number.
-    room = max(int(count.max()), 5) if x.device.type == "cpu" and _holds_values(x) else n + 2
+    room = max(int(count.max()), 5) if x.device.type == "cpu" and holds_plain_values(x) else n + 2
     return middle.new_zeros(len(x), room + 1).scatter_(-1, rank * turns, middle)[
         :, 1:
     ].long(), count
@@ -140,7 +136,7 @@ def _sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tens
             if (
                 rilling
                 and sift % _SIFTS_BETWEEN_CHECKS == 0
-                and _holds_values(x)
+                and holds_plain_values(x)
                 and not is_sifting.any()
             ):
                 break

@@ -15,6 +15,7 @@ from ..kernels import moments
 from ..mne_objects import refuse_mne
 from . import numerics
 from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel
+from .tracing import sliding, with_fixed_shape
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -64,7 +65,7 @@ class Signal:
         self.baseline = baseline
         self.memory_budget = memory_budget
         self.onset = onset  # the seconds before the stimulus; 0 if it does not lie within
-        self.n_times = samples.shape[-1]
+        self.n_times = int(samples.shape[-1])  # a tracer gives sizes as tensors
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -93,7 +94,7 @@ class Signal:
         self.require(length, "one window")
 
         def compute() -> Signal:
-            cut = self.samples.unfold(-1, length, hop).transpose(-2, -3).contiguous()
+            cut = sliding(self.samples, length, hop).transpose(-2, -3).contiguous()
             windows = self.holding(cut)
             windows.onset = 0.0
             if self.baseline is not None:
@@ -201,7 +202,7 @@ def _chunked(
     def run(x: SignalLike, /, *args: P.args, **options: P.kwargs) -> Tensor:
         if isinstance(x, Signal):
             return function(x, *args, **options)
-        x = as_float_tensor(x)
+        x = with_fixed_shape(as_float_tensor(x))
         if x.ndim < len(axes) or x.numel() == 0:
             raise InputError(
                 f"{function.__name__.lstrip('_')} takes non-empty signals of shape (..., "

@@ -13,6 +13,7 @@ from . import numerics
 from .constants import constant
 from .execution import per_row, use_kernel
 from .signal import Signal
+from .tracing import sliding
 
 
 class Framing(NamedTuple):
@@ -58,7 +59,7 @@ def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
         )
         window = constant(taper_window, frames.taper, frames.length, like=x)
         return per_row(cut_frames, x, shape, frames.hop, window, dtype=x.dtype).to(signal.dtype)
-    cut = signal.anchored.unfold(-1, frames.length, frames.hop)
+    cut = sliding(signal.anchored, frames.length, frames.hop)
     window = constant(taper_window, frames.taper, frames.length, like=cut)
     return (cut - cut.mean(-1, keepdim=True)).mul_(window)
 

@@ -68,9 +68,9 @@ def _halve(blocks: Tensor, taps: Tensor) -> Tensor:
     """
     kernel = torch.nn.functional.pad(taps, (0, 1))[constant(_block_positions, len(taps), like=taps)]
     out = numerics.convolve_channels(
-        blocks.unsqueeze(1).movedim(-1, 1), kernel.unsqueeze(1).movedim(-1, 1)
+        blocks.unsqueeze(1).permute(0, 3, 1, 2), kernel.unsqueeze(1).permute(0, 3, 1, 2)
     )
-    return out.movedim(1, -1).flatten(1)
+    return out.permute(0, 2, 3, 1).flatten(1)
 
 
 def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:

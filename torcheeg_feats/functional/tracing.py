@@ -1,0 +1,31 @@
+"""Keeping what `torch.jit.trace` records, also for ONNX, from giving wrong values."""
+
+import torch
+from torch import Tensor
+
+
+def _require_shape(x: Tensor, shape: list[int]) -> Tensor:
+    if list(x.shape) != shape:
+        raise ValueError(
+            "these features were traced for signals of another shape. Trace them again with "
+            "signals of this shape."
+        )
+    return x
+
+
+def with_fixed_shape(x: Tensor) -> Tensor:
+    """`x`, behind a check of its shape if it is being traced.
+
+    A trace keeps chunks, frames and filters as constants, which hold for one shape only.
+    """
+    if not torch.jit.is_tracing():
+        return x
+    shape = [int(size) for size in x.shape]
+    if torch.onnx.is_in_onnx_export():  # ONNX cannot raise, but a reshape can fail
+        return x.reshape(shape)
+    return torch.jit.script_if_tracing(_require_shape)(x, shape)
+
+
+def sliding(x: Tensor, length: int, hop: int) -> Tensor:
+    """`unfold` along the last axis, which the tracing ONNX exporter misreads when it is given as -1."""
+    return x.unfold(x.ndim - 1, length, hop)
