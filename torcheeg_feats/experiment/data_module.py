@@ -1,28 +1,50 @@
 """Trials as a Lightning data module."""
 
-from collections.abc import Sequence
+import copy
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import lightning
 import numpy as np
 import torch
+from lightning.pytorch.utilities.model_helpers import is_overridden
+from torch import Tensor
 from torch.utils.data import DataLoader
 
+from .. import electrodes
 from ..data import Trials, load
-from ..errors import InputError
+from ..errors import DataWarning, InputError, listing, located
 from ..features import SlidingWindows
+from ..features.family import FittedFamily
 from ..models.network import EEGClassifier
 from ..models.training import Rows, validation_rows
+from .cache import digest, signal_digest
 from .config import Target
+from .splits import Groups
 from .targets import resolve_targets
+
+_BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, DataWarning, stacklevel=3)
+
+
+def _augmented(augment: Callable[[Tensor], Tensor], batch: dict[str, Tensor]) -> dict[str, Tensor]:
+    return batch | {"x": augment(batch["x"])}
 
 
 class EEGDataModule(lightning.LightningDataModule):
     """Training, validation and test batches for an `EEGClassifier`.
 
-    Validation takes whole subjects from the training ones, or whole trials if there are fewer
-    than three subjects. Frozen features are computed once, and CSP is fitted on training rows.
+    Validation takes whole subjects from the training ones, or whole blocks or trials if there are
+    fewer than three subjects. Channels are matched to the model's by name. Frozen features are
+    computed once. An untrained model learns its CSP filters from the training rows, on a copy of
+    the extractor if that has filters already.
 
     Args:
         data: Trials, or a path for `load`.
@@ -34,6 +56,8 @@ class EEGDataModule(lightning.LightningDataModule):
         validation_fraction: The share of the other subjects, or trials, to validate on.
         batch_size: Rows per batch.
         seed: Of the choice of validation groups.
+        augment: A function that changes each training batch of signals `(row, channel, time)`.
+            The features are then computed from its result.
 
     Attributes:
         classes: The class names, in the order of their codes.
@@ -52,13 +76,14 @@ class EEGDataModule(lightning.LightningDataModule):
         validation_fraction: float = 0.2,
         batch_size: int = 64,
         seed: int = 0,
+        augment: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
         super().__init__()
         self.trials = data if isinstance(data, Trials) else load(data)
         wanted = {target: Target(threshold=threshold)}
-        self._labels = resolve_targets(wanted, self.trials.table, self.trials.midpoints).classes[
-            target
-        ]
+        targets = resolve_targets(wanted, self.trials.table, self.trials.midpoints)
+        _warn(targets.warnings)
+        self._labels = targets.classes[target]
         self.classes = list(self._labels.names)
         self._test_subjects = (
             self.trials.select(test_subjects).subjects if len(test_subjects) else []
@@ -68,7 +93,10 @@ class EEGDataModule(lightning.LightningDataModule):
         self._window, self._overlap = window, overlap
         self._fraction, self._seed, self.batch_size = validation_fraction, seed, batch_size
         self._arrays: dict[str, Any] = {}
-        self._prepared_for: object = None
+        self._augment = augment
+        self._model: EEGClassifier | None = None
+        self._picks: list[int] | slice = slice(None)  # the model's channels among the data's
+        self._features: dict[str, np.ndarray] = {}  # by the state of the model's extractor
 
     def _cut(self) -> None:
         """Read the labelled trials, one row per trial or window, and deal them into parts."""
@@ -80,11 +108,14 @@ class EEGDataModule(lightning.LightningDataModule):
             overlap=self._overlap,
         )
         cut: dict[int, np.ndarray] = {}
-        for subject in trials:
-            positions = np.flatnonzero(trials.table["subject"] == subject.subjects[0]).tolist()
-            for position, trial in zip(positions, subject.signal_list(), strict=True):
+        digests, self._onsets = np.full(len(codes), "", object), set()
+        for source in trials.sources:
+            data = source.read()
+            self._onsets.add(data.onset)
+            positions = np.flatnonzero(trials.table["subject"] == source.subject).tolist()
+            for position, trial in zip(positions, data.signals, strict=True):
                 if codes[position] >= 0:
-                    trial = trial.astype(np.float32)
+                    trial, digests[position] = trial.astype(np.float32), signal_digest(trial)
                     cut[position] = windows(trial).numpy() if windows else trial[None]
         if len({rows.shape[-1] for rows in cut.values()}) > 1:
             raise InputError("the trials differ in length: give a `window` in seconds.")
@@ -97,47 +128,109 @@ class EEGDataModule(lightning.LightningDataModule):
         table = trials.table.iloc[trial_of_row].reset_index(drop=True)
         rest = np.flatnonzero(~table["subject"].isin(self._test_subjects))
         subjects = table["subject"].to_numpy(str)[rest]
-        groups = subjects if len(set(subjects)) >= 3 else trial_of_row[rest]
+        groups = (
+            subjects
+            if len(set(subjects)) >= 3
+            else Groups.of(trials.table).block[trial_of_row[rest]]
+        )
         part = np.full(len(table), "test", object)
         is_held = validation_rows(groups, self._arrays["y"][rest], self._fraction, self._seed)
         part[rest] = np.where(is_held, "validation", "train")
         self.table = table.assign(part=part)
+        self._fitted_on, self._tested_on = (
+            set(digests[trial_of_row[rows]]) for rows in (rest, part == "test")
+        )
+        if n_copies := len(self._fitted_on & self._tested_on):
+            _warn(
+                [
+                    f"{n_copies} test trials have the same signal as a training trial. Remove the copies."
+                ]
+            )
+
+    def _match(self, model: EEGClassifier) -> None:
+        """Find the model's channels in the data, or refuse a model that was built for other data."""
+        is_reordered = model.classes != self.classes and set(model.classes) == set(self.classes)
+        if is_reordered or len(model.classes) != len(self.classes):
+            raise InputError(
+                f"the model has {len(model.classes)} classes, {model.classes}, but the target has "
+                f"{self.classes}. Build it with classes=data.classes."
+            )
+        settings, trials = model.extractor.settings(), self.trials
+        if not np.isclose(settings["sfreq"], trials.sfreq):
+            raise InputError(
+                f"the data is sampled at {trials.sfreq:g} Hz, but the model's extractor was built "
+                f"for {settings['sfreq']:g} Hz. Build it with the data's sfreq, or resample the data."
+            )
+        with located(f"the model's extractor needs the channels {listing(settings['ch_names'])}"):
+            picks = electrodes.indices(settings["ch_names"], trials.ch_names)
+        self._picks = slice(None) if picks == list(range(len(trials.ch_names))) else picks
+        _warn(model.extractor._doubt_lost_onset(self._onsets))
+
+    def _track_training(self, model: EEGClassifier, stage: str) -> None:
+        """Warn of weights that an earlier fit, such as another fold's, learned from test trials."""
+        learners = {
+            name: module
+            for name, module in model.named_modules()
+            if any(weight.requires_grad for weight in module.parameters(recurse=False))
+        }
+        seen = {
+            name: vars(module).setdefault("_trained_on", set()) for name, module in learners.items()
+        }
+        leaking = [name for name in seen if seen[name] & (self._tested_on - self._fitted_on)]
+        if leaking:
+            parts = listing(dict.fromkeys(name.partition(".")[0] for name in leaking))
+            _warn([
+                f"the model's {parts} learned from these test trials in an earlier fit, so the "
+                "test score leaks. Build the model and its parts anew for each fold."
+            ])  # fmt: skip
+        for trials in seen.values() if stage == "fit" else ():
+            trials |= self._fitted_on
 
     def setup(self, stage: str) -> None:
         if not self._arrays:
             self._cut()
         model = self.trainer.lightning_module if self.trainer else None
-        if not isinstance(model, EEGClassifier) or model is self._prepared_for:
+        if model is not self._model:
+            self._model, self._picks, self._features = None, slice(None), {}
+        if not isinstance(model, EEGClassifier):
             return
-        if len(model.classes) != len(self.classes):
-            raise InputError(
-                f"the model has {len(model.classes)} classes, but the target has {self.classes}."
-            )
-        x, y = self._arrays["x"], self._arrays["y"]
-        if not model.extractor.__sklearn_is_fitted__():
+        self._match(model)
+        self._track_training(model, stage)
+        has_filters = any(isinstance(f, FittedFamily) for f in model.extractor.families)
+        is_fitted = model.extractor.__sklearn_is_fitted__()
+        if has_filters and (not is_fitted or (stage == "fit" and not model.is_calibrated)):
+            if is_fitted:  # another fold's model may share it
+                model.extractor = copy.deepcopy(model.extractor)
             training = (self.table["part"] == "train").to_numpy()
-            model.extractor.fit(x[training], y[training])
-        self._arrays.pop("features", None)
-        if model.features_are_frozen:
-            assert self.trainer is not None
-            with torch.no_grad():
-                self._arrays["features"] = (
-                    model.extractor.to(self.trainer.strategy.root_device)(x).cpu().numpy()
-                )
-        self._prepared_for = model
+            x, y = self._arrays["x"][training], self._arrays["y"][training]
+            model.extractor.fit(x[:, self._picks], y)
+        self._model = model
 
-    def _loader(self, part: str, *, shuffle: bool = False) -> DataLoader[Any]:
-        model = self._prepared_for
-        skips_signals = isinstance(model, EEGClassifier) and not model.needs_signals
-        arrays = {
-            name: array for name, array in self._arrays.items() if name != "x" or not skips_signals
-        }
+    def _frozen_features(self, model: EEGClassifier, x: np.ndarray) -> np.ndarray:
+        # Not in `setup`, as Lightning loads a checkpoint's weights after that.
+        state = digest(model.extractor.settings(), model.extractor.state_dict())
+        if state not in self._features:
+            with torch.no_grad():
+                self._features = {state: model.extractor(x).cpu().numpy()}
+        return self._features[state]
+
+    def _loader(self, part: str) -> DataLoader[Any]:
+        model, augment = self._model, self._augment if part == "train" else None
+        arrays = self._arrays | {"x": self._arrays["x"][:, self._picks]}
+        if model is not None and model.features_are_frozen and augment is None:
+            arrays["features"] = self._frozen_features(model, arrays["x"])
+            if any(is_overridden(hook, owner) for hook in _BATCH_HOOKS for owner in (self, model)):
+                arrays["features_of"] = arrays["x"]
+            elif not model.needs_signals:
+                del arrays["x"]
         return Rows(arrays, np.flatnonzero(self.table["part"] == part)).loader(
-            self.batch_size, shuffle=shuffle
+            self.batch_size,
+            shuffle=part == "train",
+            finish=dict if augment is None else partial(_augmented, augment),
         )
 
     def train_dataloader(self) -> DataLoader[Any]:
-        return self._loader("train", shuffle=True)
+        return self._loader("train")
 
     def val_dataloader(self) -> DataLoader[Any]:
         return self._loader("validation")

@@ -1,6 +1,6 @@
 """From a config to the feature rows of all its subjects."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,17 +70,6 @@ def readable_table(trials: Trials) -> pd.DataFrame:
     if failure and not tables:
         raise failure
     return pd.concat(tables, ignore_index=True)
-
-
-def lost_onset(extractor: FeatureExtractor, onsets: Collection[float | None]) -> list[str]:
-    """A warning for a network that computes ERP peaks from bare signals."""
-    if not (extractor._needs_onset and any(onsets)):
-        return []
-    onset = max(onset or 0 for onset in onsets)
-    return [
-        f"the trials begin {onset:g} s before their stimulus (tmin, or offset), which a network "
-        f"cannot see in its signals. Give the family erp its option onset={onset:g}."
-    ]
 
 
 def _copy_warnings(copies: pd.DataFrame) -> list[str]:
@@ -179,6 +168,6 @@ def build_dataset(
     content = digest([subject.content for subject in done])
     onsets = {subject.onset for subject in done}
     if keep_signals:
-        reporter.warn(*lost_onset(extractor, onsets))
+        reporter.warn(*extractor._doubt_lost_onset(onsets))
     onset = onsets.pop() if len(onsets) == 1 else None
     return Dataset(table, samples, content, skipped, seconds, copies, mean_codes, onset)

@@ -16,7 +16,7 @@ from .. import __version__, atomic
 from ..data.files import readable
 from ..errors import InputError, listing, located
 from ..features import FeatureExtractor
-from ..features.family import check_rebuildable
+from ..features.family import unnamed_families
 from ..features.version_1 import restore_version_1
 from ..limits import MOST_ARRAY_BYTES, check_size
 from ..models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
@@ -92,7 +92,8 @@ def _tensors(module: torch.nn.Module) -> bytes:
 
 def model_bytes(model: Model) -> dict[str, bytes]:
     """The members of a model's zip."""
-    check_rebuildable(model.extractor.families)
+    if doubts := unnamed_families(model.extractor.families):
+        raise InputError(doubts[0])
     is_network = isinstance(model.classifier, torch.nn.Module)
     description = {
         "format_version": MODEL_FORMAT_VERSION,

@@ -53,7 +53,9 @@ def _changed(step: Step, x: np.ndarray) -> np.ndarray:
         return x - x.mean(1, keepdims=True)
     if isinstance(step, features.Filter):
         (band,) = step.band.values()
-        return reference.butterworth(x, sfreq=step.sfreq, **step.options() | {"band": band})
+        return reference.butterworth(
+            x, sfreq=step.sfreq, band=band, order=step.order, causal=step.causal
+        )
     if isinstance(step, features.Notch | features.Resample):
         return getattr(reference, step.name)(x, sfreq=step.sfreq, **step.options())
     raise InputError(f"the reference has no step '{step.name}': leave it out of `preprocess`.")

@@ -8,6 +8,7 @@ from torch import nn
 
 from ..electrodes import check_names
 from ..errors import InputError, listing, located
+from ..functional.numerics import keeping_precision
 from ..options import Names, Positive, known_options, validate_fields
 
 
@@ -38,6 +39,10 @@ class Configurable(_Declared):
     def device(self) -> torch.device:
         """Where `.to()` has put this module."""
         return self.get_buffer("_placement").device
+
+    def _apply(self, fn: Any, recurse: bool = True) -> Any:
+        # `.half()` would round band edges and spatial filters.
+        return super()._apply(keeping_precision(fn), recurse)
 
     def setup(self) -> None:
         """Check the options against each other, and create any parameters."""

@@ -1,6 +1,6 @@
 """Many families as one module."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -93,7 +93,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         super().__init__()
         # scikit-learn wants the arguments kept as given. A module among them must not become a
         # child of this one, or its weights would be stored twice.
-        vars(self).update(features=features, preprocess=preprocess)
+        self.__dict__.update(features=features, preprocess=preprocess)
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.keep = keep
@@ -191,10 +191,15 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         """One row per column: name, family, kind, band, channel, channel2."""
         return self._columns.copy()
 
-    @property
-    def _needs_onset(self) -> bool:
-        """Whether some column depends on the data's own stimulus onset."""
-        return any(isinstance(module, ERP) and module.onset is None for module in self.modules())
+    def _doubt_lost_onset(self, onsets: Iterable[float | None]) -> list[str]:
+        """A warning for a network that would compute ERP peaks without the data's onset."""
+        onset = max(onset or 0 for onset in onsets)
+        if not (onset and any(isinstance(m, ERP) and m.onset is None for m in self.modules())):
+            return []
+        return [
+            f"the trials begin {onset:g} s before their stimulus (tmin, or offset), which a "
+            f"network cannot see in its signals. Give the family erp its option onset={onset:g}."
+        ]
 
     def settings(self) -> dict[str, Any]:
         """Plain keywords from which an equal extractor can be built, with every default filled in."""
@@ -296,11 +301,12 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self.__dict__.update(self._rebuilt(params).__dict__)
         return self
 
-    def _load_from_state_dict(self, state: Any, prefix: str, *more: Any, **options: Any) -> None:
+    def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
+        state, prefix = arguments[:2]
         # Version 1 stored the weights of a lone module a second time, under the argument's name.
         for key in [key for key in state if key.startswith(f"{prefix}features.")]:
             del state[key]
-        super()._load_from_state_dict(state, prefix, *more, **options)
+        super()._load_from_state_dict(*arguments, **options)
 
     def __sklearn_is_fitted__(self) -> bool:
         return all(f.is_fitted for f in self.families if isinstance(f, FittedFamily))

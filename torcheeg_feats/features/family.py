@@ -259,18 +259,14 @@ def families() -> dict[str, type[Family]]:
     return dict(FAMILIES)
 
 
-def check_rebuildable(built: Iterable[Family]) -> None:
-    """Refuse to store a family whose name would bring back another class."""
-    for cls in map(type, built):
-        named = FAMILIES.get(cls.name)
-        if named is None or (named.__module__, named.__qualname__) != (
-            cls.__module__,
-            cls.__qualname__,
-        ):
-            raise InputError(
-                f"{cls.__name__} would be loaded as the family '{cls.name}'. Give it a name of its "
-                f'own, as in class {cls.__name__}(..., name="mine").'
-            )
+def unnamed_families(built: Iterable[Family]) -> list[str]:
+    """A sentence for each family whose stored name would bring back another class."""
+    return [
+        f"{cls.__name__} would be loaded as the family '{cls.name}'. Give it a name of its own, "
+        f'as in class {cls.__name__}(..., name="mine").'
+        for cls in map(type, built)
+        if "name" not in vars(cls)
+    ]
 
 
 def build_family(spec: Any, sfreq: float, ch_names: Names) -> Family:

@@ -1,7 +1,7 @@
 """Families of the waveform."""
 
 from dataclasses import field
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 from torch import Tensor
@@ -83,5 +83,7 @@ class ERP(Family, name="erp"):
         return [Cell(f"{name}_{kind}") for name in self.components for kind in self.kinds]
 
     def compute(self, signal: Signal) -> Tensor:
-        arguments = self.arguments() | ({"onset": signal.onset} if self.onset is None else {})
+        arguments: dict[str, Any] = self.arguments() | (
+            {"onset": signal.onset} if self.onset is None else {}
+        )
         return functional.erp(signal, **arguments)

@@ -63,6 +63,16 @@ def widen(x: Tensor) -> Tensor:
     return x.float() if x.device.type == "mps" else x.double()
 
 
+def keeping_precision(convert: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
+    """What a module's `.to()` does to each tensor, but without a cast to 16 bits."""
+
+    def apply(x: Tensor) -> Tensor:
+        out = convert(x)
+        return x.to(out.device) if out.dtype in (torch.float16, torch.bfloat16) else out
+
+    return apply
+
+
 @not_traced
 def _is_reduced(operation: str, dtype: torch.dtype, device: str) -> bool:
     """Whether the backend may round float32 operands to TF32 or bfloat16."""

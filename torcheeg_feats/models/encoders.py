@@ -4,13 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from ..functional import numerics
-from ..functional.signal import Signal, without_autocast
+from ..functional.signal import Signal, as_float_tensor, without_autocast
 
 
 class SpatialFilter(nn.Module):
     """A learned mixing of the channels, which starts as none: `(..., channel, time)` to the same.
 
-    Each channel's mean stays its own, so that offsets are not mixed.
+    Each channel's mean stays its own, so that offsets are not mixed. The result has 32 bits or more.
     """
 
     def __init__(self, n_channels: int) -> None:
@@ -18,6 +18,7 @@ class SpatialFilter(nn.Module):
         self.change = nn.Parameter(torch.zeros(n_channels, n_channels))
 
     def forward(self, x: Tensor) -> Tensor:
+        x = as_float_tensor(x)
         with without_autocast(x.device):
             return x + numerics.matmul(self.change.to(x.dtype), Signal(x).centered)
 

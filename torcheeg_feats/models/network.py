@@ -1,5 +1,6 @@
 """The Lightning module: features, normalisation, a gate, an encoder and a shallow head."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -7,19 +8,25 @@ from typing import Any
 import lightning
 import torch
 import torchmetrics
+from lightning.pytorch.plugins import HalfPrecision
 from torch import Tensor, nn
 
-from ..errors import InputError, check_choices
+from ..errors import DataWarning, InputError, check_choices
 from ..features import FeatureExtractor
+from ..features.epochs import signals_of
+from ..features.family import unnamed_families
 from ..features.version_1 import restore_version_1
 from ..functional import numerics
-from ..functional.signal import Signal, without_autocast
+from ..functional.signal import Signal, as_float_tensor, without_autocast
 from ..selection.gates import LEARNING_RATES, Gate, build_gate
 from .encoders import CompactEncoder, SpatialFilter
+from .epoch_scores import epoch_scores
+from .network_options import idle_options
 
 CHECKPOINT_VERSION = 2
 _COST_PER_GATE = 0.02
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
+# Where a hook may change `x`, `features_of` holds the signals that the features were made of.
 Batch = Mapping[str, Tensor] | Sequence[Tensor]
 
 
@@ -59,7 +66,8 @@ class EEGClassifier(lightning.LightningModule):
 
     The handcrafted branch is spatial filter, extractor, z-score and gate. The learned branch is
     an encoder of the signal, which gets it without channel means and at unit scale. Both are
-    calibrated on the training batches as training starts.
+    calibrated on the training batches as training starts. With `.half()` or a precision such as
+    `bf16-true`, only the encoder and the head work in 16 bits.
 
     Args:
         extractor: The features, and the sampling rate and channels of the encoder too.
@@ -124,6 +132,10 @@ class EEGClassifier(lightning.LightningModule):
         n_encoded = encoder_features or getattr(self.encoder, "out_features", 0)
         if self.encoder is not None and not n_encoded:
             raise InputError("give encoder_features: how many values your encoder gives per trial.")
+        if self.encoder is None and n_encoded:
+            raise InputError(
+                "encoder_features is the size of an encoder's output: give one, or neither."
+            )
         self.normalize_encoded = _Standardizer(n_encoded)
         widths = [
             len(columns) * handcrafted + n_encoded,
@@ -140,17 +152,7 @@ class EEGClassifier(lightning.LightningModule):
         self.class_weights = nn.Buffer(torch.tensor(weights or [1.0] * len(self.classes)))
         self.signal_scale = nn.Buffer(torch.ones(()))
         self.is_calibrated = nn.Buffer(torch.tensor(False))
-        scores = torchmetrics.MetricCollection(
-            {
-                "accuracy": torchmetrics.Accuracy("multiclass", num_classes=len(self.classes)),
-                "balanced_accuracy": torchmetrics.Recall(
-                    "multiclass", num_classes=len(self.classes), average="macro"
-                ),
-                "macro_f1": torchmetrics.F1Score(
-                    "multiclass", num_classes=len(self.classes), average="macro"
-                ),
-            }
-        )
+        scores = epoch_scores(len(self.classes))
         self.validation_scores, self.test_scores = scores.clone("val_"), scores.clone("test_")
         # Plain values only, so that a checkpoint loads with `weights_only=True`.
         plain = {
@@ -162,6 +164,29 @@ class EEGClassifier(lightning.LightningModule):
             "learning_rate": learning_rate, "weight_decay": weight_decay,
         }  # fmt: skip
         self.save_hyperparameters(plain, logger=False)
+        for option, need in idle_options(plain):
+            warnings.warn(
+                f"{option} has no effect here: it needs {need}.", DataWarning, stacklevel=2
+            )
+
+    def _apply(self, fn: Any, recurse: bool = True) -> Any:
+        super()._apply(numerics.keeping_precision(fn), recurse)
+        for layers in (self.encoder, self.head):
+            if recurse and layers is not None:
+                layers._apply(fn)
+        return self
+
+    @property
+    def _layer_dtype(self) -> torch.dtype:
+        return next(self.head.parameters()).dtype
+
+    def setup(self, stage: str) -> None:
+        # Lightning would round the batches to 16 bits, and an offset would then swamp the EEG.
+        if isinstance(plugin := self.trainer.precision_plugin, HalfPrecision):
+            vars(plugin)["convert_input"] = lambda batch: batch
+
+    def teardown(self, stage: str) -> None:
+        vars(self.trainer.precision_plugin).pop("convert_input", None)
 
     def _check(self, encoder: Any, class_weight: Any, spatial_filter: bool) -> None:
         if encoder == "given":
@@ -206,22 +231,29 @@ class EEGClassifier(lightning.LightningModule):
         if x is None:
             raise InputError("the encoder needs the signals: give x.")
         with without_autocast(x.device):
-            return Signal(self.extractor.preprocessed(x)).centered.to(self.signal_scale.dtype)
+            return Signal(self.extractor.preprocessed(as_float_tensor(x))).centered.to(
+                self.signal_scale.dtype
+            )
 
     def _encoded(self, x: Tensor | None) -> Tensor:
         assert self.encoder is not None
-        return self.encoder(self._centered(x) / self.signal_scale).flatten(1)
+        scaled = self._centered(x) / self.signal_scale
+        return self.encoder(scaled.to(self._layer_dtype)).flatten(1)
 
     def forward(self, x: Any = None, *, features: Tensor | None = None) -> Tensor:
         """The logits of signals. `features` of them spare a frozen extractor its work."""
-        x = None if x is None else torch.as_tensor(x, device=self.device)
+        if x is not None:
+            x, onset = signals_of(x, self.extractor.sfreq, self.extractor._names)
+            for doubt in self.extractor._doubt_lost_onset([onset]):
+                warnings.warn(doubt, DataWarning, stacklevel=2)
+            x = torch.as_tensor(x, device=self.device)
         branches = []
         if self.handcrafted:
             normalized = self.normalize(self._features(x, features))
             branches.append(normalized if self.gate is None else self.gate(normalized))
         if self.encoder is not None:
             branches.append(self.normalize_encoded(self._encoded(x)))
-        return self.head(torch.cat(branches, -1))
+        return self.head(torch.cat(branches, -1).to(self._layer_dtype))
 
     def _summed(
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
@@ -267,7 +299,9 @@ class EEGClassifier(lightning.LightningModule):
             self.calibrate(self.trainer.train_dataloader)  # type: ignore[arg-type]
 
     def _logits(self, batch: Batch) -> Tensor:
-        return self(_named(batch).get("x"), features=_named(batch).get("features")).float()
+        batch = _named(batch)
+        is_stale = "features_of" in batch and not torch.equal(batch["x"], batch["features_of"])
+        return self(batch.get("x"), features=None if is_stale else batch.get("features")).float()
 
     def _loss(
         self, batch: Batch, stage: str, scores: torchmetrics.MetricCollection | None = None
@@ -315,9 +349,14 @@ class EEGClassifier(lightning.LightningModule):
                     "weight_decay": 0,
                 }
             )
-        return torch.optim.AdamW(groups, lr=self.learning_rate, weight_decay=self.weight_decay)
+        eps = 1e-4 if self._layer_dtype == torch.float16 else 1e-8  # which is 0 in float16
+        return torch.optim.AdamW(
+            groups, lr=self.learning_rate, eps=eps, weight_decay=self.weight_decay
+        )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        for doubt in unnamed_families(self.extractor.families):
+            warnings.warn(doubt, DataWarning, stacklevel=1)
         checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -35,9 +35,11 @@ class Rows(Dataset[dict[str, Tensor]]):
 
     __getitems__ = __getitem__
 
-    def loader(self, batch_size: int, *, shuffle: bool = False) -> DataLoader[dict[str, Tensor]]:
-        """Batches of these rows."""
-        return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=dict)
+    def loader(
+        self, batch_size: int, *, shuffle: bool = False, finish: Callable[[Any], Any] = dict
+    ) -> DataLoader[dict[str, Tensor]]:
+        """Batches of these rows, each after `finish`."""
+        return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=finish)
 
 
 def validation_rows(
@@ -52,11 +54,28 @@ def validation_rows(
 
 
 class KeepBest(EarlyStopping):
-    """Early stopping on `val_loss` that ends with the best epoch's weights."""
+    """Early stopping on `val_loss` that ends with the best epoch's weights.
+
+    Each fit starts afresh, unless it resumes from a checkpoint.
+    """
 
     def __init__(self, *, patience: int = 10) -> None:
         super().__init__("val_loss", patience=patience)
         self._best: dict[str, Tensor] | None = None
+
+    def setup(
+        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule, stage: str
+    ) -> None:
+        super().setup(trainer, pl_module, stage)
+        if stage == "fit":  # a checkpoint's state is loaded after this
+            self.load_state_dict(KeepBest(patience=self.patience).state_dict())
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"best_weights": self._best}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        self._best = state_dict.get("best_weights")
 
     def _run_early_stopping_check(self, trainer: lightning.Trainer) -> None:
         super()._run_early_stopping_check(trainer)

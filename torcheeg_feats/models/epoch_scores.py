@@ -1,0 +1,24 @@
+"""The scores that a network logs."""
+
+import torchmetrics
+from torch import Tensor
+from torchmetrics.classification import MulticlassConfusionMatrix
+
+
+class _BalancedAccuracy(MulticlassConfusionMatrix):
+    """The mean recall of the classes that occur. `Recall` counts a class that does not as 0."""
+
+    def compute(self) -> Tensor:
+        counts = super().compute().float()
+        return (counts.diagonal() / counts.sum(1)).nanmean()
+
+
+def epoch_scores(n_classes: int) -> torchmetrics.MetricCollection:
+    """Accuracy, balanced accuracy and macro F1, as a run's tables define them."""
+    return torchmetrics.MetricCollection(
+        {
+            "accuracy": torchmetrics.Accuracy("multiclass", num_classes=n_classes),
+            "balanced_accuracy": _BalancedAccuracy(n_classes),
+            "macro_f1": torchmetrics.F1Score("multiclass", num_classes=n_classes, average="macro"),
+        }
+    )
