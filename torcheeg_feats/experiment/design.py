@@ -45,6 +45,12 @@ def _idle_keys(config: Config, parts: Parts, reads_path: bool) -> Iterator[tuple
         yield "split.inner_folds", "a list of values to choose from, such as k: [5, 10]"
     if config.window_overlap and config.window is None:
         yield "window_overlap", "`window`"
+    is_within = all(SCHEMES[scheme].per_subject for scheme in config.split.scheme)
+    if config.normalize_subjects and is_within and config.scale != "none":
+        yield (
+            "normalize_subjects",
+            "a model over several subjects, as `scale` does the same for one",
+        )
     if not config.usage.resamples:
         for key in _changed(config.usage, "fraction", "top"):
             yield f"usage.{key}", "usage.resamples"
