@@ -35,3 +35,9 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         check=True,
     )
     assert (tmp_path / "runs" / "demo" / "report.html").exists()
+
+
+def test_every_room_is_an_attribute_of_the_package():
+    rooms = "selection features models data report experiment electrodes"
+    code = f"import torcheeg_feats as t; assert all(getattr(t, r).__all__ and r in dir(t) for r in '{rooms}'.split())"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -89,12 +89,9 @@ def test_no_split_lets_a_group_straddle(scheme, seed, n_folds):
 
 def test_rebalanced_folds_train_on_equal_classes(rng):
     codes, trials = np.arange(12) % 3, np.arange(12)
-    for fold in splits.SCHEMES["leave_one_trial_out"].folds(splits.Groups(*[trials] * 4)):
-        assert np.bincount(codes[splits.rebalanced(fold, trials, codes, rng).train]).tolist() == [
-            3,
-            3,
-            3,
-        ]
+    folds = splits.SCHEMES["leave_one_trial_out"].folds(splits.Groups(*[trials] * 4))
+    for fold in splits.rebalanced(folds, trials, codes, rng):
+        assert np.bincount(codes[fold.train]).tolist() == [3, 3, 3]
 
 
 def test_folds_are_stratified(rng):
@@ -206,10 +203,7 @@ def test_intervals_and_paired_tests_equal_scipys(rng):
     from statsmodels.stats.multitest import multipletests
 
     a, b = rng.uniform(0.3, 0.9, (2, 5, 12))
-    assert statistics.interval(a[0], np.ones(12), 10**6) == pytest.approx(
-        scipy.stats.ttest_1samp(a[0], 0).confidence_interval()
-    )
-    assert statistics.interval(np.array([0.75]), np.ones(1), 40) == pytest.approx(
+    assert statistics.wilson_interval(0.75, 40) == pytest.approx(
         scipy.stats.binomtest(30, 40).proportion_ci(method="wilson")
     )
     paired, expected = statistics.paired_tests(a - b), scipy.stats.ttest_rel(a, b, axis=1)
@@ -217,9 +211,9 @@ def test_intervals_and_paired_tests_equal_scipys(rng):
         [paired.p_value, paired.ci_low], [expected.pvalue, expected.confidence_interval().low]
     )
     np.testing.assert_allclose(paired.p_holm, multipletests(expected.pvalue, method="holm")[1])
-    assert statistics.baseline_p_value(a[0], b[0], np.ones(12), 10**6) == pytest.approx(
-        expected.pvalue[0]
-    )
+    assert statistics.wilson_p_value(
+        0.75, statistics.wilson_interval(0.75, 40)[0], 40
+    ) == pytest.approx(0.025)
 
 
 def test_a_permutation_test_tells_an_effect_from_none(study):

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 import torch
 
 from torcheeg_feats import FeatureExtractor, load, load_model, run
+from torcheeg_feats.data import DataWarning
 from torcheeg_feats.experiment import Run
 from torcheeg_feats.models import EEGClassifier
 from torcheeg_feats.models.classifiers import CLASSIFIERS
@@ -40,6 +43,7 @@ def test_a_run_folder_opens_and_its_report_is_drawn(files):
         written = pd.read_csv(f"run/{name}.csv").select_dtypes("float").dropna(axis=1, how="all")
         pd.testing.assert_frame_equal(stored.table(name)[written.columns], written)
     page = write_report("run").read_text(encoding="utf-8")
+    assert "an earlier release scored this run" in page
     for accuracy in stored.summary["accuracy"]:
         assert f"{100 * accuracy:.1f}\xa0%" in page
 
@@ -85,8 +89,32 @@ def test_a_saved_model_gives_its_answers(name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", ["hybrid", "mean_frequency"])
+@pytest.mark.parametrize("name", LOGITS)
 def test_a_checkpoint_gives_its_logits(name):
     model = EEGClassifier.load_from_checkpoint(FILES / "checkpoints" / f"{name}.ckpt", "cpu")
     x = load(FILES / "trials.npz").signals()[:4].astype(np.float32)
     torch.testing.assert_close(model.eval()(x), torch.tensor(LOGITS[name]), atol=1e-4, rtol=0)
+
+
+def test_only_the_models_that_were_wrong_say_so(tmp_path):
+    def said(open_file, path):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            open_file(path)
+        return " ".join(str(w.message) for w in caught if w.category is DataWarning)
+
+    for open_file, pattern in [
+        (load_model, "models/*.zip"),
+        (EEGClassifier.load_from_checkpoint, "checkpoints/*.ckpt"),
+    ]:
+        for path in FILES.glob(pattern):
+            assert ("hilbert_huang frequency" in said(open_file, path)) == (
+                path.stem == "mean_frequency"
+            )
+    with (
+        zipfile.ZipFile(FILES / "models" / "knn.zip") as old,
+        zipfile.ZipFile(tmp_path / "a.zip", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'"sfreq": 128.0', b'"sfreq": 127.9'))
+    assert "off by one frequency bin" in said(load_model, tmp_path / "a.zip")

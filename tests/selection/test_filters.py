@@ -1,3 +1,4 @@
+import warnings
 from contextlib import nullcontext
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from benchmarks.dispatch import count_operations
 from torcheeg_feats import InputError, functional, reference
+from torcheeg_feats.data import DataWarning
 from torcheeg_feats.selection import MRMR, CorrelationPruner, EffectSize, ReliefF, base
 from torcheeg_feats.selection.pruning import uncorrelated
 from torcheeg_feats.selection.scaling import fit_pca
@@ -222,3 +224,26 @@ def test_pca_equals_scikit_learn(shape, keep, rng):
 def test_bad_options_are_named(selector, message):
     with pytest.raises(InputError, match=message):
         selector.fit(np.eye(4), [0, 1, 0, 1])
+
+
+@pytest.mark.parametrize("n_rows", [9, 40, 203])
+def test_automatic_levels_equal_the_reference_also_with_ties(rng, n_rows):
+    x, y = rng.normal(size=(n_rows, 30)), np.arange(n_rows) % 3
+    x[:, :10], x[:, 10], x[:, 11] = x[:, :10].round(), 7, y > 0
+    expected = reference.mrmr(x, y, k=12, levels="auto")
+    assert MRMR(12, levels="auto").fit(x, y).selected_.tolist() == expected
+    with functional.tensor_path():
+        assert MRMR(12, levels="auto").fit(x, y).selected_.tolist() == expected
+
+
+def test_on_few_rows_automatic_levels_find_what_the_default_warns_of_missing(rng):
+    y, tables = np.arange(40) % 2, rng.standard_normal((10, 40, 500))
+    tables[..., -5:] += 2 * y[:, None]
+
+    def found(**options):
+        return np.mean([MRMR(5, **options).fit(table, y).selected_ >= 495 for table in tables])
+
+    with pytest.warns(DataWarning, match="option levels"):
+        by_default = found()
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        assert by_default == found(levels=20) < 0.4 < 0.8 < found(levels="auto")
