@@ -134,7 +134,9 @@ def build_dataset(
     for job, subject in zip(jobs, results, strict=True):
         if isinstance(subject, SubjectFeatures):
             where = job.source.location
-            reporter.warn(*(note.removeprefix(f"{where}: ") for note in subject.notes), about=where)
+            reporter.warn(
+                *(note.removeprefix(f"{where}: ") for note in subject.notes), about=where, last=True
+            )
             reporter.note(*subject.doubts)
             skipped += subject.skipped
 

@@ -59,6 +59,7 @@ class Reporter:
         self.console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False)
         self.notes: list[str] = []
         self._warned_about: dict[str, dict[str, None]] = {}
+        self._last: set[str] = set()
 
     def say(self, text: str) -> None:
         """Print a line."""
@@ -71,12 +72,14 @@ class Reporter:
                 self.notes.append(note)
                 self.say(f"Note: {note}")
 
-    def warn(self, *texts: str, about: str = "") -> None:
+    def warn(self, *texts: str, about: str = "", last: bool = False) -> None:
         """Keep what bears on the meaning of the scores, to be shown beside them.
 
         The same text about several targets or files becomes one warning that names them all.
+        Those that are `last`, such as a reader's many, follow the others.
         """
         for text in texts:
+            self._last.update([text] * last)
             self._warned_about.setdefault(text, {}).update({about: None} if about else {})
 
     @property
@@ -84,7 +87,9 @@ class Reporter:
         """Every warning so far, once."""
         return [
             f"{listing(names, most=4)}: {text}" if names else text
-            for text, names in self._warned_about.items()
+            for text, names in sorted(
+                self._warned_about.items(), key=lambda item: item[0] in self._last
+            )
         ]
 
     def say_warnings(self) -> None:

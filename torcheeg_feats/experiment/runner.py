@@ -88,7 +88,7 @@ def conduct(
     trials = open_trials(settings, data if isinstance(data, Trials) else None)
     extractor, parts = _prepare(settings, trials, reporter)
     reads_path = settings.data.path is not None and not isinstance(data, Trials)
-    reporter.warn(*design.config_warnings(settings, parts, reads_path=reads_path))
+    reporter.warn(*design.config_warnings(settings, parts, reads_path=reads_path), last=True)
     if data is None and settings.data.path is None:
         size = "" if "small" in changes else "small "
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
