@@ -18,7 +18,7 @@ from torcheeg_feats import FeatureExtractor, Trials, functional, run
 from torcheeg_feats.data.datasets.deap import CHANNELS
 from torcheeg_feats.experiment import relative_errors
 from torcheeg_feats.experiment.config_files import load_config
-from torcheeg_feats.selection.mrmr import equal_width_levels
+from torcheeg_feats.selection.mrmr import automatic_levels, equal_frequency_levels
 
 from . import peers
 from .families import PAIRS, antropy
@@ -73,7 +73,11 @@ def _peer_fit(table: np.ndarray, y: np.ndarray, counts: list[int]) -> None:
     import fast_select
 
     x = StandardScaler().fit_transform(table)
-    levels = equal_width_levels(torch.from_numpy(x)[None], 20)[0].numpy().astype(np.int32)
+    levels = (
+        equal_frequency_levels(torch.from_numpy(x)[None], automatic_levels(len(x)))[0]
+        .numpy()
+        .astype(np.int32)
+    )
     order = fast_select.mRMR(max(counts), backend="cpu").fit(levels, y).top_features_
     for k in counts:
         reduced = PCA(0.95).fit_transform(x[:, order[:k]])

@@ -94,7 +94,7 @@ def measure_latency(device: str) -> pd.DataFrame:
     one = torch.from_numpy(windows[:1].copy()).to(device)
     for name in ("liu2018", "jenke2014"):
         whole = _preset(name)
-        order = MRMR(50).fit(whole.transform(windows), np.arange(N_TRIALS) % 2).selected_
+        order = MRMR(50, levels=20).fit(whole.transform(windows), np.arange(N_TRIALS) % 2).selected_
         row = {"preset": name, "all columns, ms": 1e3 * seconds(lambda e=whole: e(one), most=50)}
         for k in (50, 10):
             cut = whole.subset(order[:k])

@@ -86,7 +86,7 @@ def measure(device: str) -> pd.DataFrame:
         return selector.fit(table[folds[fold]], y[folds[fold]]).feature_importances_
 
     their_mrmr(0, 200)
-    one = MRMR(200, device=device)
+    one = MRMR(200, levels=20, device=device)
     agreement = _check_mrmr(
         levels[0], y[1:], one.fit(table[1:], y[1:]).selected_.tolist(), their_mrmr(0)
     )

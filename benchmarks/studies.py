@@ -88,7 +88,7 @@ def measure_scaling() -> pd.DataFrame:
             Path(folder, "a.parquet"),
         )
     rows = [{"command": "extract", "subjects": 32, "trial, s": 60} | extracted]
-    light = "classifiers=[naive_bayes]", "selectors={mrmr: {method: mrmr, k: 20}}"
+    light = "classifiers=[naive_bayes]", "selectors={mrmr: {method: mrmr, k: 20, levels: 20}}"
     for subjects, length in [(32, 60), (320, 60), (32, 600)]:
         size = f"data.simulate={{subjects: {subjects}, seconds: {length}}}"
         rows.append(
