@@ -247,3 +247,9 @@ def test_on_few_rows_automatic_levels_find_what_the_default_warns_of_missing(rng
         by_default = found()
     with warnings.catch_warnings(action="error", category=DataWarning):
         assert by_default == found(levels=20) < 0.4 < 0.8 < found(levels="auto")
+
+
+def test_a_column_that_equals_the_labels_is_not_followed_by_the_first_column(rng):
+    y, x = np.arange(30) % 2, rng.normal(size=(30, 20))
+    x[:, -2:] += 20 * y[:, None]
+    assert MRMR(2, levels="auto").fit(x, y).selected_.tolist() == [18, 19]

@@ -43,6 +43,8 @@ def mrmr(
         else:
             scores = np.where(relevance > 1e-12, relevance, 0) / np.maximum(redundancy, 1e-14)
         scores[chosen] = -np.inf
+        if isinstance(levels, str):  # of the best, the most relevant
+            scores = np.where(np.isclose(scores, scores.max(), 1e-10, 1e-11), relevance, -np.inf)
         chosen.append(_first_best(scores))
     return chosen
 

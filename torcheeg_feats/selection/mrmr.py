@@ -89,6 +89,23 @@ def _joint_sums(levels: Tensor, other: Tensor, n_cells: int, stride: int, table:
     return torch.cat(sums, 1)
 
 
+def _entropy_and_relevance(
+    levels: Tensor, n_levels: int, labels: Tensor, n_classes: int, table: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Of levels `(fold, feature, sample)`: minus the entropy, and the information about the class.
+
+    Both are n times their value, as n I(a; b) = S(a, b) - S(a) - S(b) + n log n, where S sums
+    n log n over the cells.
+    """
+
+    def joint(of: Tensor, other: Tensor, n_other: int) -> Tensor:
+        return _joint_sums(of, other, n_other * n_levels, n_levels, table)
+
+    own = joint(levels, torch.zeros_like(labels), 1) - table[levels.shape[-1]]
+    of_labels = joint(torch.zeros_like(levels[:, :1]), labels, n_classes)
+    return own, joint(levels, labels, n_classes) - own - of_labels
+
+
 class MRMR(Selector):
     """Greedy choice of columns that tell much about the class and little about each other.
 
@@ -132,23 +149,21 @@ class MRMR(Selector):
         ]
 
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
-        if self.levels == "auto":
-            n_levels = automatic_levels(x.shape[1])
-            levels = equal_frequency_levels(x, n_levels)
-        else:
+        table = constant(_n_log_n, x.shape[1], like=x)
+        if self.levels != "auto":
             n_levels = int(self.levels or _DEFAULT_LEVELS)
             levels = equal_width_levels(x, n_levels)
-        table = constant(_n_log_n, x.shape[1], like=x)
-        if not use_kernel(x):
-            return self._rank_by_tensors(
-                levels.mT.contiguous(), n_levels, labels, n_classes, allowed, k, table
-            )
-        chosen = labels.new_empty(len(x), k)
-        quotient = self.criterion == "quotient"
-        launch(select_by_mrmr, levels, labels, allowed, n_levels, table, quotient, chosen)
-        return chosen
+            return self._greedy(levels, n_levels, labels, n_classes, allowed, k, table)
+        n_levels = automatic_levels(x.shape[1])
+        levels = equal_frequency_levels(x, n_levels)
+        # Few levels make many ties: once a chosen column equals the labels, all others score 0.
+        # With the columns in order of relevance, a tie goes to the more relevant one.
+        relevance = _entropy_and_relevance(levels.mT, n_levels, labels, n_classes, table)[1]
+        order = relevance.argsort(dim=-1, descending=True, stable=True)
+        levels, allowed = levels.take_along_dim(order[:, None], -1), allowed.gather(1, order)
+        return order.gather(1, self._greedy(levels, n_levels, labels, n_classes, allowed, k, table))
 
-    def _rank_by_tensors(
+    def _greedy(
         self,
         levels: Tensor,
         n_levels: int,
@@ -158,24 +173,25 @@ class MRMR(Selector):
         k: int,
         table: Tensor,
     ) -> Tensor:
-        def joint(of: Tensor, other: Tensor, n_other: int) -> Tensor:
-            return _joint_sums(of, other, n_other * n_levels, n_levels, table)
-
-        # n I(a; b) = S(a, b) - S(a) - S(b) + n log n, where S sums n log n over the cells.
-        n = levels.shape[-1]
-        own = joint(levels, torch.zeros_like(labels), 1) - table[n]
-        of_labels = joint(torch.zeros_like(levels[:, :1]), labels, n_classes)
-        relevance = joint(levels, labels, n_classes) - own - of_labels
+        """`rank` on levels `(fold, sample, feature)`. Ties go to the lower index."""
+        if use_kernel(levels):
+            chosen = labels.new_empty(len(levels), k)
+            quotient = self.criterion == "quotient"
+            launch(select_by_mrmr, levels, labels, allowed, n_levels, table, quotient, chosen)
+            return chosen
+        levels, n = levels.mT.contiguous(), levels.shape[1]
+        own, relevance = _entropy_and_relevance(levels, n_levels, labels, n_classes, table)
         redundancy = torch.zeros_like(relevance)
-        chosen = []
+        steps = []
         for step in range(k):
             if self.criterion == "quotient" and step > 0:
                 scores = numerics.widen(relevance) / redundancy.clamp_min(1)
             else:
                 scores = relevance * max(step, 1) - redundancy
             best = scores.masked_fill(~allowed, -(2**62)).argmax(-1, keepdim=True)
-            chosen.append(best)
+            steps.append(best)
             allowed = allowed.scatter(1, best, False)
             column = levels.gather(1, best.unsqueeze(-1).expand(-1, 1, n)).squeeze(1).long()
-            redundancy += joint(levels, column, n_levels) - own - own.gather(1, best) - table[n]
-        return torch.cat(chosen, -1)
+            joint = _joint_sums(levels, column, n_levels**2, n_levels, table)
+            redundancy += joint - own - own.gather(1, best) - table[n]
+        return torch.cat(steps, -1)
