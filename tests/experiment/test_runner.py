@@ -279,7 +279,7 @@ def test_ratings_are_cut_above_five_and_rules_make_classes(study):
         "quadrant": ["HVHA", "LVLA"],
         "mood": ["tense", "other", "other", "other"],
     }
-    assert "valence: 4 of 20 trials have no class" in finished.notes[0]
+    assert "valence: 4 of 20 trials have no class" in finished.warnings[1]
 
 
 def test_parts_recombine(study):

@@ -110,6 +110,7 @@ def test_keep_best_starts_afresh_but_resumes_from_a_checkpoint(tmp_path):
         ({"sfreq": 100}, {}, "sampled at 128 Hz.*built for 100 Hz"),
         ({"ch_names": ["P3", "P4", "O1", "O2"]}, {}, "unknown channel 'P3'"),
         ({}, {"classes": ["1", "0"]}, "classes=data.classes"),
+        ({}, {"classes": ["1", "2"]}, "classes=data.classes"),
     ],
 )
 def test_a_model_for_other_data_is_refused(built, options, message):
@@ -190,3 +191,28 @@ def test_balanced_accuracy_counts_only_the_classes_that_occur():
 def test_an_option_without_its_partner_is_named():
     with pytest.raises(DataWarning, match="k has no effect here: it needs the gate top_k"):
         model("hjorth", gate="stochastic", k=3)
+
+
+def test_a_checkpoint_remembers_its_training_trials_and_its_extractor(tmp_path):
+    path, trainer = tmp_path / "a.ckpt", lightning.Trainer(accelerator="cpu", **QUIET)
+    fit(model("band_power"), data(test_subjects=[0])).save_checkpoint(path)
+    trainer.test(model("band_power"), data(test_subjects=[0]), path)
+    for network, given in [
+        (EEGClassifier.load_from_checkpoint(path), None),
+        (model("band_power"), path),
+    ]:
+        with pytest.raises(DataWarning, match="head learned from these test trials"):
+            trainer.test(network, data(test_subjects=[1]), given)
+    for other, key in [
+        ({"band_power": {"log": True}}, "features"),
+        (extractor("band_power", ch_names=NAMES[::-1]), "ch_names"),
+    ]:
+        with pytest.raises(DataWarning, match=f"trained with other {key} than"):
+            trainer.test(model(other), data(test_subjects=[0]), path)
+
+
+def test_an_untrained_model_and_early_stopping_without_validation_are_named():
+    with pytest.raises(DataWarning, match="has not been trained"):
+        lightning.Trainer(accelerator="cpu", **QUIET).test(model("hjorth"), data(test_subjects=[0]))
+    with pytest.raises(InputError, match="validation_fraction"):
+        fit(model("hjorth"), data(validation_fraction=0), callbacks=[KeepBest()])

@@ -20,6 +20,7 @@ from ..errors import DataWarning, InputError, listing, located
 from ..features import SlidingWindows
 from ..features.family import FittedFamily
 from ..models.network import EEGClassifier
+from ..models.provenance import trials_seen
 from ..models.training import Rows, validation_rows
 from .cache import digest, signal_digest
 from .config import Target
@@ -149,7 +150,9 @@ class EEGDataModule(lightning.LightningDataModule):
 
     def _match(self, model: EEGClassifier) -> None:
         """Find the model's channels in the data, or refuse a model that was built for other data."""
-        is_reordered = model.classes != self.classes and set(model.classes) == set(self.classes)
+        is_named = model.classes != [str(code) for code in range(len(model.classes))]
+        pairs = zip(model.classes, self.classes, strict=False)
+        is_reordered = is_named and any(own != name and own in self.classes for own, name in pairs)
         if is_reordered or len(model.classes) != len(self.classes):
             raise InputError(
                 f"the model has {len(model.classes)} classes, {model.classes}, but the target has "
@@ -166,24 +169,17 @@ class EEGDataModule(lightning.LightningDataModule):
         self._picks = slice(None) if picks == list(range(len(trials.ch_names))) else picks
         _warn(model.extractor._doubt_lost_onset(self._onsets))
 
-    def _track_training(self, model: EEGClassifier, stage: str) -> None:
+    def _track_training(self, model: EEGClassifier, part: str) -> None:
         """Warn of weights that an earlier fit, such as another fold's, learned from test trials."""
-        learners = {
-            name: module
-            for name, module in model.named_modules()
-            if any(weight.requires_grad for weight in module.parameters(recurse=False))
-        }
-        seen = {
-            name: vars(module).setdefault("_trained_on", set()) for name, module in learners.items()
-        }
+        seen = trials_seen(model)
         leaking = [name for name in seen if seen[name] & (self._tested_on - self._fitted_on)]
-        if leaking:
-            parts = listing(dict.fromkeys(name.partition(".")[0] for name in leaking))
-            _warn([
-                f"the model's {parts} learned from these test trials in an earlier fit, so the "
-                "test score leaks. Build the model and its parts anew for each fold."
-            ])  # fmt: skip
-        for trials in seen.values() if stage == "fit" else ():
+        if parts := dict.fromkeys(name.partition(".")[0] for name in leaking):
+            doubt = (
+                f"the model's {listing(parts)} learned from these test trials in an earlier fit, "
+                "so the test score leaks. Build the model and its parts anew for each fold."
+            )
+            _warn([doubt])
+        for trials in seen.values() if part == "train" else ():
             trials |= self._fitted_on
 
     def setup(self, stage: str) -> None:
@@ -195,7 +191,6 @@ class EEGDataModule(lightning.LightningDataModule):
         if not isinstance(model, EEGClassifier):
             return
         self._match(model)
-        self._track_training(model, stage)
         has_filters = any(isinstance(f, FittedFamily) for f in model.extractor.families)
         is_fitted = model.extractor.__sklearn_is_fitted__()
         if has_filters and (not is_fitted or (stage == "fit" and not model.is_calibrated)):
@@ -207,7 +202,6 @@ class EEGDataModule(lightning.LightningDataModule):
         self._model = model
 
     def _frozen_features(self, model: EEGClassifier, x: np.ndarray) -> np.ndarray:
-        # Not in `setup`, as Lightning loads a checkpoint's weights after that.
         state = digest(model.extractor.settings(), model.extractor.state_dict())
         if state not in self._features:
             with torch.no_grad():
@@ -215,7 +209,10 @@ class EEGDataModule(lightning.LightningDataModule):
         return self._features[state]
 
     def _loader(self, part: str) -> DataLoader[Any]:
+        # What depends on the weights is done here, as Lightning loads a checkpoint after `setup`.
         model, augment = self._model, self._augment if part == "train" else None
+        if model is not None and part != "validation":
+            self._track_training(model, part)
         arrays = self._arrays | {"x": self._arrays["x"][:, self._picks]}
         if model is not None and model.features_are_frozen and augment is None:
             arrays["features"] = self._frozen_features(model, arrays["x"])

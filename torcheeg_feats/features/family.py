@@ -262,10 +262,10 @@ def families() -> dict[str, type[Family]]:
 def unnamed_families(built: Iterable[Family]) -> list[str]:
     """A sentence for each family whose stored name would bring back another class."""
     return [
-        f"{cls.__name__} would be loaded as the family '{cls.name}'. Give it a name of its own, "
+        f"{cls.__name__} would be loaded as the family '{family.name}'. Give it a name of its own, "
         f'as in class {cls.__name__}(..., name="mine").'
-        for cls in map(type, built)
-        if "name" not in vars(cls)
+        for family in built
+        if "name" not in vars(cls := type(family))
     ]
 
 

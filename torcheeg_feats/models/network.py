@@ -21,7 +21,8 @@ from ..functional.signal import Signal, as_float_tensor, without_autocast
 from ..selection.gates import LEARNING_RATES, Gate, build_gate
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
-from .network_options import idle_options
+from .network_options import idle_options, settings_differ
+from .provenance import trials_seen
 
 CHECKPOINT_VERSION = 2
 _COST_PER_GATE = 0.02
@@ -298,6 +299,14 @@ class EEGClassifier(lightning.LightningModule):
         if not self.is_calibrated:
             self.calibrate(self.trainer.train_dataloader)  # type: ignore[arg-type]
 
+    def on_test_start(self) -> None:
+        if not self.is_calibrated:
+            warnings.warn(
+                "this model has not been trained. A Trainer that has reached max_epochs trains no further model: make a new one.",
+                DataWarning,
+                stacklevel=1,
+            )
+
     def _logits(self, batch: Batch) -> Tensor:
         batch = _named(batch)
         is_stale = "features_of" in batch and not torch.equal(batch["x"], batch["features_of"])
@@ -358,11 +367,28 @@ class EEGClassifier(lightning.LightningModule):
         for doubt in unnamed_families(self.extractor.families):
             warnings.warn(doubt, DataWarning, stacklevel=1)
         checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
+        checkpoint["torcheeg_feats_trained_on"] = sorted(set().union(*trials_seen(self).values()))
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         version = checkpoint.get("torcheeg_feats_format_version", 1)
         if version > CHECKPOINT_VERSION:
             raise InputError("this checkpoint is from a later release: upgrade torcheeg-feats.")
+        for trials in trials_seen(self).values():
+            trials.clear()
+            trials.update(checkpoint.get("torcheeg_feats_trained_on", ()))
+        stored, own = checkpoint.get("hyper_parameters", {}), self.hparams
+        pairs = {
+            key: (value, own["extractor"][key])
+            for key, value in stored.get("extractor", {}).items()
+        }
+        pairs["classes"] = stored.get("classes", self.classes), self.classes
+        if other := [key for key, pair in pairs.items() if settings_differ(*pair)]:
+            warnings.warn(
+                f"this checkpoint was trained with other {' and '.join(other)} than this model has, "
+                "so its answers will be wrong. Use EEGClassifier.load_from_checkpoint.",
+                DataWarning,
+                stacklevel=1,
+            )
         if version == 1:
             restore_version_1(self.extractor)
             self.hparams["extractor"] = self.extractor.settings()

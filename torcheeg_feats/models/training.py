@@ -16,6 +16,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from ..errors import InputError
 from .network import EEGClassifier
 
 
@@ -69,6 +70,13 @@ class KeepBest(EarlyStopping):
         super().setup(trainer, pl_module, stage)
         if stage == "fit":  # a checkpoint's state is loaded after this
             self.load_state_dict(KeepBest(patience=self.patience).state_dict())
+
+    def _validate_condition_metric(self, logs: dict[str, Tensor]) -> bool:
+        if self.monitor not in logs:
+            raise InputError(
+                "KeepBest needs validation data: give a validation_fraction above 0, or a loader."
+            )
+        return True
 
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"best_weights": self._best}
