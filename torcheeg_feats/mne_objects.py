@@ -13,8 +13,8 @@ def is_mne(source: object) -> bool:
 
 
 def onset_of(source: Any) -> float | None:
-    """The seconds that precede the stimulus in `Epochs` or `Evoked`; None for a `Raw`."""
-    return None if hasattr(source, "n_times") else max(-float(source.times[0]), 0.0)
+    """The stimulus's time from the first sample of `Epochs` or `Evoked`; None for a `Raw`."""
+    return None if hasattr(source, "n_times") else 0.0 - float(source.times[0])
 
 
 def refuse_mne(source: object, instead: str) -> None:

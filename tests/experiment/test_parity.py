@@ -42,7 +42,7 @@ def test_every_step_is_tried():
 )
 def test_the_reference_follows_the_preprocessing(steps):
     extract = build(["line_length", "erp", {"band_power": {"baseline": True}}], preprocess=steps)
-    extras = {"baseline": X[..., :256] / 2, "onset": 1.25}
+    extras = {"baseline": X[..., :256] / 2, "onset": 2.25}
     errors = relative_errors(
         extract(X, **extras), reference_features(extract, X, **extras), extract.columns
     )

@@ -64,6 +64,8 @@ def test_what_takes_bare_arrays_refuses_epochs():
         ({}, []),
         ({"onset": 0.25}, []),
         ({"span": [0.125, None]}, []),
+        ({"span": [0.375, None]}, []),
+        ({"last": 0.875}, []),
         ({"filter": [0, 40]}, []),
         ({}, [{"crop": {"span": [0.25, None]}}]),
         ({}, [{"resample": {"rate": 256}}]),
@@ -155,3 +157,10 @@ def test_a_subset_can_be_a_mask(kind):
     for wrong in ([True, False], [7], [0.5]):
         with pytest.raises(InputError, match="mask"):
             extract.subset(kind(wrong))
+
+
+def test_epochs_that_begin_after_their_stimulus_keep_it_or_are_refused():
+    late = as_epochs(evoked([0.375], -0.125), tmin=0.125)
+    assert build({"erp": P300})(late)[0, 1] == 0.375
+    with pytest.raises(InputError, match="too late for component 'P100'.*onset=0"):
+        build("erp")(late)

@@ -42,7 +42,7 @@ def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
     """Trials that are cut at events know where those lie, as epochs do."""
     if options.events is None:
         return trials
-    onset = max(-(options.offset or 0), 0.0)
+    onset = 0.0 - (options.offset or 0)
     sources = [
         dataclasses.replace(s, reader=partial(_read_at_onset, s, onset)) for s in trials.sources
     ]

@@ -155,7 +155,7 @@ class Trials:
     def signal_list(self) -> list[np.ndarray]:
         """All trials as a list of `(channel, time)` arrays, which may differ in length."""
         subjects = list(self._read())
-        if onsets := sorted({data.onset for data in subjects if data.onset}):
+        if onsets := sorted({data.onset for data in subjects if data.onset and data.onset > 0}):
             warnings.warn(
                 f"these trials begin {listing(f'{s:g}' for s in onsets)} s before their stimulus "
                 "(tmin, or offset), which an array does not record. For the family erp, call "

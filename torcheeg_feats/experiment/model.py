@@ -126,7 +126,7 @@ class Model:
     def _doubt_onset(self, onset: float | None) -> list[str]:
         """Models of format version 1 know no onset but that of their family's option."""
         from_start = any(isinstance(m, ERP) and m.onset == 0 for m in self.extractor.modules())
-        if not (onset and from_start) or "onset" in self.info:
+        if not (onset and onset > 0 and from_start) or "onset" in self.info:
             return []
         return [
             f"these trials begin {onset:g} s before their stimulus (tmin), but this model of an "

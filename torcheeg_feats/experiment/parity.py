@@ -21,7 +21,7 @@ class _Signals(NamedTuple):
 
     x: np.ndarray
     baseline: np.ndarray | None
-    onset: float
+    onset: float | None
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "_Signals":
         before = None if self.baseline is None else change(self.baseline)
@@ -30,12 +30,14 @@ class _Signals(NamedTuple):
     def cropped(self, span: tuple[float | None, float | None], sfreq: float) -> "_Signals":
         part = slice(*(None if time is None else round(time * sfreq) for time in span))
         start = part.indices(self.x.shape[-1])[0] / sfreq
-        return _Signals(self.x[..., part], self.baseline, max(self.onset - start, 0))
+        return _Signals(
+            self.x[..., part], self.baseline, None if self.onset is None else self.onset - start
+        )
 
     def windows(self, seconds: float, overlap: float, sfreq: float) -> list["_Signals"]:
         length = round(seconds * sfreq)
         starts = range(0, self.x.shape[-1] - length + 1, length - int(length * overlap))
-        return [_Signals(self.x[..., i : i + length], self.baseline, 0) for i in starts]
+        return [_Signals(self.x[..., i : i + length], self.baseline, None) for i in starts]
 
 
 def _changed(step: Step, x: np.ndarray) -> np.ndarray:
@@ -94,7 +96,7 @@ def _computed(family: Family, signals: _Signals, band: int) -> np.ndarray:
     if isinstance(family, CSP):
         arguments["weights"] = family.weights[band].cpu().numpy()
     if isinstance(family, ERP) and family.onset is None:
-        arguments["onset"] = signals.onset
+        arguments["onset"] = signals.onset or 0
     if family.options().get("baseline"):
         arguments["baseline"] = signals.baseline
     x = _family_values(family.inner, signals) if isinstance(family, Asymmetry) else signals.x
@@ -142,7 +144,7 @@ def reference_features(
             _check_comparable(part)
     x, own_onset = signals_of(x, extractor.sfreq, names)
     before = signals_of(baseline, extractor.sfreq, names)[0]
-    signals = _Signals(np.asarray(x), before, (own_onset if onset is None else onset) or 0)
+    signals = _Signals(np.asarray(x), before, own_onset if onset is None else onset)
     batch = signals.x.shape[:-2]
     parts = [signals.mapped(lambda y: np.asarray(y, float).reshape(-1, *np.shape(y)[-2:]))]
     for step in extractor.steps:

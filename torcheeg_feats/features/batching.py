@@ -42,7 +42,7 @@ def _chunk(
     x: Tensor,
     baseline: Tensor | None,
     budget: int,
-    onset: float,
+    onset: float | None,
 ) -> Tensor:
     before = None if baseline is None else Signal(baseline)
     return extract(Signal(x, baseline=before, memory_budget=budget, onset=onset))
@@ -74,7 +74,7 @@ def extract_in_chunks(
     memory, the chunk is halved.
     """
     x, own_onset = signals_of(x, sfreq, ch_names)
-    x, onset = as_trials(x, ch_names), float((own_onset if onset is None else onset) or 0)
+    x, onset = as_trials(x, ch_names), own_onset if onset is None else float(onset)
     if x.numel() == 0:
         raise InputError(f"the signals are empty: their shape is {tuple(x.shape)}.")
     device = device if x.device.type == "cpu" else x.device

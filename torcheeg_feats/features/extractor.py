@@ -193,11 +193,11 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
 
     def _doubt_lost_onset(self, onsets: Iterable[float | None]) -> list[str]:
         """A warning for a network that would compute ERP peaks without the data's onset."""
-        onset = max(onset or 0 for onset in onsets)
+        onset = max((onset or 0 for onset in onsets), key=abs)
         if not (onset and any(isinstance(m, ERP) and m.onset is None for m in self.modules())):
             return []
         return [
-            f"the trials begin {onset:g} s before their stimulus (tmin, or offset), which a "
+            f"the stimulus lies at {onset:g} s in these trials (tmin, or offset), which a "
             f"network cannot see in its signals. Give the family erp its option onset={onset:g}."
         ]
 

@@ -55,7 +55,7 @@ def _jenke2014() -> Preset:
     return Preset(
         "Section 2 of Jenke et al. 2014, with coherence and asymmetry",
         (
-            "erp",
+            {"erp": {"onset": 0}},  # the study keeps seconds 11-15, long after the stimulus
             "statistics",
             "hjorth",
             "nsi",

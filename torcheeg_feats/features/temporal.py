@@ -84,6 +84,6 @@ class ERP(Family, name="erp"):
 
     def compute(self, signal: Signal) -> Tensor:
         arguments: dict[str, Any] = self.arguments() | (
-            {"onset": signal.onset} if self.onset is None else {}
+            {"onset": signal.onset or 0.0} if self.onset is None else {}
         )
         return functional.erp(signal, **arguments)

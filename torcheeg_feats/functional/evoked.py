@@ -62,6 +62,12 @@ def erp(
     windows, rate = [], nominal_rate(sfreq, signal.n_times)
     for name, window in components.items():
         first, stop = (math.ceil((onset + time) * rate - 1e-9) for time in window)
+        if first < 0 and onset < 0:
+            raise InputError(
+                f"the signal begins {-onset:g} s after the stimulus, too late for component "
+                f"'{name}'. Choose later components, or count from the first sample with the "
+                "option onset=0."
+            )
         if name[:1].upper() not in ("P", "N") or not 0 <= first < stop:
             raise InputError(
                 f"component '{name}' needs a name that begins with P or N, and a window "

@@ -58,13 +58,15 @@ class Signal:
         dtype: torch.dtype | None = None,
         baseline: "Signal | None" = None,
         memory_budget: int = DEFAULT_MEMORY_BUDGET,
-        onset: float = 0.0,
+        onset: float | None = None,
     ) -> None:
         self.samples = samples  # may be wider than `dtype`: filters give float64
         self.dtype = dtype or samples.dtype
         self.baseline = baseline
         self.memory_budget = memory_budget
-        self.onset = onset  # the seconds before the stimulus; 0 if it does not lie within
+        self.onset = (
+            onset  # the time of the stimulus in seconds from the first sample, if it is known
+        )
         self.n_times = int(samples.shape[-1])  # a tracer gives sizes as tensors
         self._shared: dict[Hashable, Any] = {}
 
@@ -86,7 +88,7 @@ class Signal:
     def cropped(self, start: int, stop: int, sfreq: float) -> "Signal":
         """The shared signal of the samples `[start, stop)`."""
         part = self.derived(("span", start, stop), lambda x: x[..., start:stop].contiguous())
-        part.onset = max(self.onset - start / sfreq, 0.0)
+        part.onset = None if self.onset is None else self.onset - start / sfreq
         return part
 
     def windows(self, length: int, hop: int) -> "Signal":
@@ -96,7 +98,7 @@ class Signal:
         def compute() -> Signal:
             cut = sliding(self.samples, length, hop).transpose(-2, -3).contiguous()
             windows = self.holding(cut)
-            windows.onset = 0.0
+            windows.onset = None
             if self.baseline is not None:
                 before = self.baseline.samples.unsqueeze(-3).expand(*cut.shape[:-1], -1)
                 windows.baseline = self.holding(before)

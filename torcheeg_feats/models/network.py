@@ -302,7 +302,8 @@ class EEGClassifier(lightning.LightningModule):
     def on_test_start(self) -> None:
         if not self.is_calibrated:
             warnings.warn(
-                "this model has not been trained. A Trainer that has reached max_epochs trains no further model: make a new one.",
+                "this model has not been trained. A Trainer that has reached max_epochs trains "
+                "no further model: make a new one.",
                 DataWarning,
                 stacklevel=1,
             )
