@@ -165,9 +165,10 @@ def test_normalising_reaches_csp_also_in_a_saved_model(run_on, noise):
     }
     finished = run_on(x[:160], config, subject=subject[:160], y=y[:160])
     assert finished.summary["accuracy"].item() > 0.95
-    new = load_model(finished.folder).predict(
-        Trials.from_arrays(x[160:], sfreq=128, ch_names=NAMES)
-    )
+    with pytest.warns(DataWarning, match="mix of classes"):
+        new = load_model(finished.folder).predict(
+            Trials.from_arrays(x[160:], sfreq=128, ch_names=NAMES)
+        )
     assert (new["predicted"].astype(int) == y[160:]).mean() > 0.9
 
 
@@ -228,3 +229,9 @@ def test_warnings_stand_once_at_the_top_of_the_report_and_in_the_summary(cli, tm
         assert (printed.stdout.count(words), printed.stderr.count(words)) == (1, 0)
         assert (page.count(words), from_python.count(words)) == (1, 1)
         assert page.index(words) < page.index('<div class="answers">')
+
+
+def test_a_blank_label_is_no_class_and_near_twins_are_named(run_on, noise):
+    finished = run_on(noise(20), {}, y=np.tile(["a", "b", "", "a ", " "], 4))
+    assert finished.summary["n_trials"].item() == 12
+    assert said(finished, "8 of 20 trials have no class") == said(finished, "only in spaces") == 1

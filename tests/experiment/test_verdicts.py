@@ -105,18 +105,26 @@ def test_a_subject_with_one_class_counts_as_one_trial(run_on, noise):
     assert row.ci_low == pytest.approx(proportion_confint(6, 6, method="wilson")[0])
 
 
-def test_too_few_subjects_get_no_verdict_until_permutations_give_one(run_on, noise):
-    subject = np.repeat(range(6), 4)
-    x, config = (
-        noise(24) * (1 + subject % 2)[:, None, None],
-        {"classifiers": ["knn"], "split": LOSO},
-    )
-    finished = run_on(x, config, subject=subject, y=subject % 2)
+def test_too_few_trials_get_no_verdict_until_permutations_give_one(run_on, noise):
+    y = (np.arange(40) < 6).astype(int)
+    x, config = noise(40) * (1 + y)[:, None, None], {"classifiers": ["knn"]}
+    finished = run_on(x, config, y=y)
     assert finished.summary[["accuracy", "verdict"]].to_numpy().tolist() == [[1, "none"]]
-    assert "permutations=99" in finished.warnings[0]
-    exact = run_on(x, config | {"permutations": 19}, subject=subject, y=subject % 2)
-    assert exact.summary["p_verdict"].item() == exact.summary["p_permutation"].item()
-    assert not exact.warnings
+    assert "permutations=99" in finished.warnings[-1]
+    assert run_on(x, config | {"permutations": 19}, y=y).summary["verdict"].item() == "above"
+
+
+def test_too_few_labellings_get_no_verdict_from_permutations_either(run_on, noise):
+    subject = np.repeat(range(6), 4)
+    config = {"classifiers": ["knn"], "split": LOSO, "permutations": 19}
+    finished = run_on(
+        noise(24) * (1 + subject % 2)[:, None, None], config, subject=subject, y=subject % 2
+    )
+    assert finished.summary[["accuracy", "verdict"]].to_numpy().tolist() == [[1, "none"]]
+    assert finished.warnings[0].endswith("for a verdict. Add data.")
+    groups = splits.Groups(np.arange(24), np.arange(24), subject, subject)
+    assert splits.least_permutation_p(groups, subject % 2) == pytest.approx(2 / 20)
+    assert splits.least_permutation_p(groups, subject // 4) == pytest.approx(1 / 15)
 
 
 def test_the_interval_of_a_score_under_chance_still_holds_chance(run_on, noise):

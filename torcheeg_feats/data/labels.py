@@ -100,6 +100,8 @@ def column_classes(table: pd.DataFrame, name: str, threshold: float | None) -> C
             f"'{name}' has {values.nunique()} different values, which are no class labels. If it "
             f"is a rating, say where to cut it, as in targets.{name}.threshold=5."
         )
+    if not pd.api.types.is_numeric_dtype(values):  # an array of text has no NaN for "missing"
+        values = values.mask(values.astype(str).str.strip() == "")
     codes, names = pd.factorize(values, sort=True)
     return Classes(tuple(_as_text(value) for value in names.tolist()), codes)
 

@@ -150,12 +150,14 @@ def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
     tested, inference = scorer.tested, scorer.inference
     estimate = inference.estimate(tested.nested(0))
     if not (inference.can_tell or scorer.permutations_decide):
-        other_metric = ", or split.metric=balanced_accuracy" * (
-            scorer.metric == "accuracy" and estimate.baseline > 0.5 + _MOST_IMBALANCE
-        )
+        fixes = ["Add data"]
+        if scorer.permutations_can_tell:
+            fixes.append("set permutations=99 for an exact test")
+        if scorer.metric == "accuracy" and estimate.baseline > 0.5 + _MOST_IMBALANCE:
+            fixes.append("try split.metric=balanced_accuracy")
         yield (
             f"under {tested.scheme} there are too few independent trials or subjects for a "
-            f"verdict. Add data, or set permutations=99 for an exact test{other_metric}."
+            f"verdict. {', or '.join(fixes)}."
         )
     if not config.split.rebalance and estimate.is_worse_than_guessing:
         yield (

@@ -154,6 +154,13 @@ class Model:
                 DataWarning,
                 stacklevel=2,
             )
+        if self.info["normalize_subjects"]:
+            warnings.warn(
+                "this model z-scores each subject over the trials given (normalize_subjects). Its "
+                "answers are right only if those hold a mix of classes like that in training.",
+                DataWarning,
+                stacklevel=2,
+            )
         keeps_signals = self._is_network and self.classifier.needs_signals
         tables = []
         for source in self._sources(trials):

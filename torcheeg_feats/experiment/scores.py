@@ -14,6 +14,7 @@ from .. import verdict
 from . import statistics
 from .inference import Inference
 from .results import Tested
+from .splits import least_permutation_p
 
 Tables = dict[str, list[pd.DataFrame]]
 
@@ -45,10 +46,15 @@ class Scorer:
     def _majority(self) -> Inference:
         return self.inference if self.metric == "accuracy" else Inference(self.tested, "accuracy")
 
+    @cached_property
+    def permutations_can_tell(self) -> bool:
+        """Whether the design has labellings enough for a permutation test to pass."""
+        return least_permutation_p(self.tested.groups, self.tested.truth) < verdict.SIGNIFICANCE
+
     @property
     def permutations_decide(self) -> bool:
         """Whether there are shufflings enough for a verdict. Their test is exact, so it comes first."""
-        return len(self.permuted) >= verdict.LEAST_PERMUTATIONS
+        return len(self.permuted) >= verdict.LEAST_PERMUTATIONS and self.permutations_can_tell
 
     def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
         """The numbers of a summary row. Only an honest score without a leak is tested."""

@@ -96,6 +96,11 @@ def resolve_targets(
                     is_guess = target.threshold is None and column not in midpoints
                     text, is_doubtful = _told_cut(table[column], cut, is_guess=is_guess)
                     (warnings if is_doubtful else notes).append(text)
+        if len({text.strip().lower() for text in classes.names}) < len(classes.names):
+            warnings.append(
+                f"{name}: some of the classes {listing(map(repr, classes.names), most=8)} differ "
+                "only in spaces or letter case. If they are one class, spell them alike."
+            )
         if n_missing := (classes.codes < 0).sum():
             warnings.append(
                 f"{name}: {n_missing} of {len(table)} trials have no class, and are left out."

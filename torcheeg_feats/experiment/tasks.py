@@ -112,7 +112,12 @@ def _why_unusable(
         )
     whole = SCHEMES[scheme].keeps_whole
     if len(np.unique(getattr(groups, whole))) < 2:
-        return f"one {whole} only, so none can be held out; try split.scheme=kfold"
+        fix = (
+            "fill in the column `block`, or remove it"
+            if whole == "block"
+            else "try split.scheme=kfold"
+        )
+        return f"one {whole} only, so none can be held out; {fix}"
     if scheme.endswith("within_session") and count_distinct(groups.block, groups.session).min() < 2:
         return "a session has one block only; try split.scheme=leave_one_block_out"
     return None
