@@ -62,8 +62,8 @@ def _interpolated(x: Tensor, ratio: float) -> Tensor:
     before, padded = times.floor(), torch.nn.functional.pad(x, (reach, reach + 1))
     out = x.new_zeros(*x.shape[:-1], len(times))
     for tap in range(-reach, reach + 1):
-        phase = (before + tap - times) * cutoff
-        inside = (1 - (phase / _ZERO_CROSSINGS).square()).clamp_min(0)
+        phase = ((before + tap - times) * cutoff).clamp(-_ZERO_CROSSINGS, _ZERO_CROSSINGS)
+        inside = 1 - (phase / _ZERO_CROSSINGS).square()
         weights = phase.sinc() * torch.i0(_KAISER_BETA * inside.sqrt())
         out = torch.addcmul(out, padded.index_select(-1, before.long() + tap + reach), weights)
     return out * (cutoff / float(np.i0(_KAISER_BETA)))
