@@ -85,7 +85,7 @@ def pipelines(run: SavedRun) -> Figure | None:
         ax.axvline(headline["baseline"], color=BASELINE, linestyle="--", label="baseline")
         ax.set_yticks(y, pipeline_names(rows).map(_short))
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=metric_words(headline))
-        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
         ax.grid(axis="y", color="0.92")
 
     headlines = run.headlines()
@@ -118,7 +118,7 @@ def feature_counts(run: SavedRun) -> Figure | None:
             ax.set_xticks(counts, map(str, counts))
             ax.xaxis.set_minor_locator(NullLocator())
         ax.set(xlabel="k", ylabel=f"{metric_words(headline)} on the test folds")
-        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
 
     return _panels(run, [row for row in run.headlines() if len(curves(row))], 3.7, draw)
 
@@ -139,7 +139,7 @@ def subjects(run: SavedRun) -> Figure | None:
             fontsize=7,
         )
         ax.set(ylim=(0, 1.02), xlabel="subject")
-        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
 
     return _panels(run, run.headlines(), 3.0, draw)
 
