@@ -42,9 +42,11 @@ def causal(
 
 
 def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
-    """The new rate over the old in small whole numbers, if they drift by a millionth at most."""
+    """The new rate over the old in small whole numbers, if there are such. Within a millionth it is 1."""
     ratio = Fraction(rate / sfreq).limit_denominator(_MOST_RATIO_TERM)
-    is_simple = ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < 1e-6
+    is_simple = ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < (
+        1e-6 if ratio == 1 else 1e-9
+    )
     return ratio if is_simple else None
 
 
@@ -58,7 +60,10 @@ def _interpolated(x: Tensor, ratio: float) -> Tensor:
     """torchaudio's filter at any ratio, tap by tap. Its own table of phases needs a simple one."""
     cutoff = _ROLLOFF * min(ratio, 1)
     reach = math.ceil(_ZERO_CROSSINGS / cutoff)
-    times = torch.arange(math.ceil(x.shape[-1] * ratio), dtype=x.dtype, device=x.device) / ratio
+    times = (
+        torch.arange(math.ceil(round(x.shape[-1] * ratio, 3)), dtype=x.dtype, device=x.device)
+        / ratio
+    )
     before, padded = times.floor(), torch.nn.functional.pad(x, (reach, reach + 1))
     out = x.new_zeros(*x.shape[:-1], len(times))
     for tap in range(-reach, reach + 1):
