@@ -158,10 +158,13 @@ def test_validation_keeps_blocks_whole():
 )
 def test_half_precision_learns_from_features_in_float32(precision, options):
     x = 30 * EASY + 60_000  # whose powers overflow float16, and whose offset swamps bfloat16
+    x[:, 0] = 0  # a flat channel, whose weights get a gradient of 0
     network, module = model("band_power", learning_rate=0.02, **options), data(x, test_subjects=[3])
+    dtypes = set()
+    network.normalize.register_forward_pre_hook(lambda _, features: dtypes.add(features[0].dtype))
     trainer = fit(network, module, 6, precision=precision)
     assert trainer.test(network, module, verbose=False)[0]["test_accuracy"] > 0.9
-    assert network.normalize.center.dtype == torch.float32
+    assert dtypes == {network.normalize.center.dtype} == {torch.float32}
     assert network.half()(torch.from_numpy(EASY).half()).dtype == torch.float16
 
 
