@@ -165,3 +165,21 @@ def test_shuffling_moves_groups_of_one_class_whole_and_within_the_next_larger(le
     for shuffled in shuffles:
         assert splits.has_one_class_each(moving, shuffled)
         assert np.array_equal(np.bincount(larger, shuffled), np.bincount(larger, moving % 2))
+
+
+def test_a_test_too_blunt_for_its_design_names_the_keener_one(run_on, noise):
+    subject = np.repeat(range(12), 10)
+    y = subject % 2
+    x = noise(120) * (1 + 0.15 * y)[:, None, None]
+    config = {
+        "features": [{"line_length": {"channels": ["F3"]}}],
+        "classifiers": ["naive_bayes"],
+        "split": LOSO,
+    }
+    blunt, keen = (run_on(x, config | {"permutations": n}, subject=subject, y=y) for n in (0, 19))
+    assert [finished.summary["verdict"].item() for finished in (blunt, keen)] == [
+        "not above",
+        "above",
+    ]
+    assert "worth about 6 independent trials" in blunt.warnings[0]
+    assert not keen.warnings

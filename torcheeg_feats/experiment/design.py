@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from ..data.labels import Classes
 from ..errors import InputError, listing
 from ..features import FeatureExtractor
-from ..verdict import LEAST_PERMUTATIONS, percent
+from ..verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
 from .config import Config
 from .dataset import Dataset
 from .pipelines import Parts
@@ -21,6 +21,8 @@ from .tasks import Unit
 _MOST_COPIED_SHARE = 0.01
 # Accuracy gets a warning where the largest class's share lies this far above an equal one.
 _MOST_IMBALANCE = 0.2
+# With fewer, two equal classes need over 72 % to be above the baseline.
+_LEAST_EFFECTIVE_TRIALS = 20
 _KEEPS_APART = {
     "block": "Use split.scheme=leave_one_block_out or kfold.",
     "session": "Use split.scheme=leave_one_subject_out, or record every class in each session.",
@@ -158,6 +160,19 @@ def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
         yield (
             f"under {tested.scheme} there are too few independent trials or subjects for a "
             f"verdict. {', or '.join(fixes)}."
+        )
+    is_undecided = estimate.score > estimate.baseline and estimate.p_baseline > SIGNIFICANCE
+    is_small = inference.effective_trials < _LEAST_EFFECTIVE_TRIALS
+    if (
+        is_undecided
+        and is_small
+        and scorer.permutations_can_tell
+        and not scorer.permutations_decide
+    ):
+        yield (
+            f"under {tested.scheme} the data are worth about {inference.effective_trials:.0f} "
+            "independent trials, so only a very large effect could pass the test. Set "
+            "permutations=99 for an exact and keener one."
         )
     if not config.split.rebalance and estimate.is_worse_than_guessing:
         yield (
