@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator
 
 from .. import electrodes
 from ..verdict import metric_words
@@ -36,6 +36,11 @@ _BAND_ORDER = ["delta", "theta", "slow_alpha", "alpha", "beta", "gamma"]
 def _short(text: object) -> str:
     text = str(text)
     return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…"
+
+
+def _percent(fraction: float, _: object) -> str:
+    """A tick's label, with decimals only where it has them."""
+    return f"{round(100 * fraction, 6):g}%"
 
 
 def _panels(
@@ -85,7 +90,7 @@ def pipelines(run: SavedRun) -> Figure | None:
         ax.axvline(headline["baseline"], color=BASELINE, linestyle="--", label="baseline")
         ax.set_yticks(y, pipeline_names(rows).map(_short))
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=metric_words(headline))
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(_percent)
         ax.grid(axis="y", color="0.92")
 
     headlines = run.headlines()
@@ -118,7 +123,7 @@ def feature_counts(run: SavedRun) -> Figure | None:
             ax.set_xticks(counts, map(str, counts))
             ax.xaxis.set_minor_locator(NullLocator())
         ax.set(xlabel="k", ylabel=f"{metric_words(headline)} on the test folds")
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(_percent)
 
     return _panels(run, [row for row in run.headlines() if len(curves(row))], 3.7, draw)
 
@@ -139,7 +144,7 @@ def subjects(run: SavedRun) -> Figure | None:
             fontsize=7,
         )
         ax.set(ylim=(0, 1.02), xlabel="subject")
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(_percent)
 
     return _panels(run, run.headlines(), 3.0, draw)
 
