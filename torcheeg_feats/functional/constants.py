@@ -9,6 +9,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from .tracing import is_traced
+
 P = ParamSpec("P")
 T = TypeVar("T")
 Design = Callable[..., ArrayLike]
@@ -43,11 +45,7 @@ _cached = lru_cache(maxsize=256)(_build)
 def _tensors_are_plain() -> bool:
     """Whether a new tensor is an ordinary one. Fake, traced or wrapped ones must not be cached."""
     keys = torch._C._TorchDispatchModeKey
-    return not (
-        any(torch._C._get_dispatch_mode(key) for key in (keys.FAKE, keys.PROXY, keys.FUNCTIONAL))
-        or torch.jit.is_tracing()
-        or torch._C._are_functorch_transforms_active()
-    )
+    return not (is_traced() or any(map(torch._C._get_dispatch_mode, (keys.FAKE, keys.FUNCTIONAL))))
 
 
 @not_traced

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.autograd import forward_ad
 
 from ..kernels.launch import Kernel
+from .tracing import is_traced
 
 MIB = 2**20
 DEFAULT_MEMORY_BUDGET = 1024 * MIB
@@ -39,9 +40,7 @@ def holds_plain_values(x: Tensor) -> bool:
         not torch.compiler.is_compiling()
         and type(x) is Tensor
         and x.device.type != "meta"
-        and not torch.jit.is_tracing()
-        and not torch._C._are_functorch_transforms_active()
-        and torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is None
+        and not is_traced()
     )
 
 

@@ -1,7 +1,16 @@
-"""Keeping what `torch.jit.trace` records, also for ONNX, from giving wrong values."""
+"""Noticing tracers, and keeping what they record from giving wrong values."""
 
 import torch
 from torch import Tensor
+
+
+def is_traced() -> bool:
+    """Whether a tracer, or a transform such as `vmap`, follows the operations."""
+    return (
+        torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+        or torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is not None
+    )
 
 
 def _require_shape(x: Tensor, shape: list[int]) -> Tensor:
