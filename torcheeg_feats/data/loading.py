@@ -1,6 +1,7 @@
 """Recognising what a path holds."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -20,22 +21,22 @@ _DATASETS: tuple[Any, ...] = (dreamer, seed, deap, deap_original, enterface, eeg
 _BESIDE_THEIR_HEADER = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
-def _read_resampled(source: Source, sfreq: float, rate: float) -> SubjectData:
-    return resampled(source.reader(), sfreq, rate)
+def _read_changed(source: Source, change: Callable[[SubjectData], SubjectData]) -> SubjectData:
+    return change(source.reader())
+
+
+def _changed_on_reading(trials: Trials, change: Callable[[SubjectData], SubjectData]) -> Trials:
+    sources = [
+        dataclasses.replace(s, reader=partial(_read_changed, s, change)) for s in trials.sources
+    ]
+    return dataclasses.replace(trials, sources=tuple(sources))
 
 
 def _at_rate(trials: Trials, rate: float | None) -> Trials:
     if rate is None or rate == trials.sfreq:
         return trials
-    sources = [
-        dataclasses.replace(s, reader=partial(_read_resampled, s, trials.sfreq, rate))
-        for s in trials.sources
-    ]
-    return dataclasses.replace(trials, sources=tuple(sources), sfreq=rate)
-
-
-def _read_at_onset(source: Source, onset: float) -> SubjectData:
-    return dataclasses.replace(source.reader(), onset=onset)
+    change = partial(resampled, sfreq=trials.sfreq, rate=rate)
+    return dataclasses.replace(_changed_on_reading(trials, change), sfreq=rate)
 
 
 def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
@@ -43,10 +44,7 @@ def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
     if options.events is None:
         return trials
     onset = 0.0 - (options.offset or 0)
-    sources = [
-        dataclasses.replace(s, reader=partial(_read_at_onset, s, onset)) for s in trials.sources
-    ]
-    return dataclasses.replace(trials, sources=tuple(sources))
+    return _changed_on_reading(trials, partial(dataclasses.replace, onset=onset))
 
 
 def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trials:
