@@ -119,6 +119,7 @@ def build_dataset(
             cache,
             averaging.get(source.subject),
             keep_signals,
+            list_trials=True,
         )
         for source in trials.sources
     ]

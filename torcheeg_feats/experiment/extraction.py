@@ -29,7 +29,7 @@ class SubjectFeatures:
     values: np.ndarray
     trial_of_row: np.ndarray
     content: str  # a digest of the signals and labels
-    used: pd.DataFrame  # see `_trials_used`
+    used: pd.DataFrame  # see `_trials_used`; empty unless the job lists its trials
     notes: tuple[str, ...] = ()  # the reader's, on what it cut or left out
     doubts: tuple[str, ...] = ()  # on flat or clipped channels, and on units
     skipped: tuple[tuple[str, ...], ...] = ()
@@ -50,6 +50,7 @@ class ExtractionJob:
     cache: Cache = NO_CACHE
     averaging: Averaging | None = None
     keep_signals: bool = False
+    list_trials: bool = False  # fill `used`, which takes a digest of every trial
     is_fitted: bool = False  # give the columns themselves, not what fitted families summarise
     onset: float | None = None  # for data that does not say where its stimulus lies
 
@@ -154,7 +155,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
                 (job.averaging.target, subject, names[good[i]], LEFT_OUT) for i in sorted(surplus)
             ]
             mean_codes = tuple(int(codes[rows[0]]) for rows in members)
-        used = _trials_used(data, members)
+        used = _trials_used(data, members if job.list_trials else [])
         if job.averaging is not None:
             data = averaged(data, members)
         if len(data.signals) == 0:

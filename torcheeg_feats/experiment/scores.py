@@ -90,23 +90,25 @@ class Scorer:
             "p_verdict": p_verdict,
         }
 
+    @cached_property
+    def _baselines_by_subject(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a constant answer scores: in accuracy, and in the run's metric."""
+        majority, baseline = (
+            statistics.metrics(self.tested.confusion(inference.constant_answers))
+            for inference in (self._majority, self.inference)
+        )
+        return majority["accuracy"], baseline[self.metric]
+
     def subjects(self, confusion: np.ndarray) -> dict[str, Any]:
         """The columns of `subjects`, from counts `(subject, true, predicted)`."""
-        scores, majority, baseline = (
-            statistics.metrics(counts)
-            for counts in (
-                confusion,
-                self.tested.confusion(self._majority.constant_answers),
-                self.tested.confusion(self.inference.constant_answers),
-            )
-        )
+        scores, (majority, baseline) = statistics.metrics(confusion), self._baselines_by_subject
         return {
             "subject": self.tested.subjects,
             **scores,
-            "majority_baseline": majority["accuracy"],
+            "majority_baseline": majority,
             "n_tests": confusion.sum((1, 2)),
             "score": scores[self.metric],
-            "baseline": baseline[self.metric],
+            "baseline": baseline,
         }
 
 
