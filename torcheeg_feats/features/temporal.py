@@ -83,7 +83,6 @@ class ERP(Family, name="erp"):
         return [Cell(f"{name}_{kind}") for name in self.components for kind in self.kinds]
 
     def compute(self, signal: Signal) -> Tensor:
-        arguments: dict[str, Any] = self.arguments() | (
-            {"onset": signal.onset or 0.0} if self.onset is None else {}
-        )
+        onset = (signal.onset or 0.0) if self.onset is None else self.onset
+        arguments: dict[str, Any] = self.arguments() | {"onset": onset}
         return functional.erp(signal, **arguments)

@@ -64,9 +64,7 @@ class Signal:
         self.dtype = dtype or samples.dtype
         self.baseline = baseline
         self.memory_budget = memory_budget
-        self.onset = (
-            onset  # the time of the stimulus in seconds from the first sample, if it is known
-        )
+        self.onset = onset  # the stimulus, in seconds from the first sample; None if unknown
         self.n_times = int(samples.shape[-1])  # a tracer gives sizes as tensors
         self._shared: dict[Hashable, Any] = {}
 
