@@ -19,6 +19,12 @@ class DataWarning(UserWarning):
     """The data can be used, but something about it, or about a setting for it, deserves a look."""
 
 
+def warn_of(*doubts: str, stacklevel: int = 1) -> None:
+    """Give each text as a DataWarning. `stacklevel` counts from the caller, as in `warnings.warn`."""
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=stacklevel + 1)
+
+
 def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
     """Join items with commas, cutting a long list short."""
     names = [str(item) for item in items]

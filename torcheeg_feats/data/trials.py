@@ -1,7 +1,6 @@
 """The container of trials, which reads one subject at a time."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..electrodes import check_names
-from ..errors import DataWarning, InputError, listing, located, unknown
+from ..errors import InputError, listing, located, unknown, warn_of
 from ..mne_objects import refuse_mne
 
 # Columns of a trial table that identify a trial; every other one is a label.
@@ -34,9 +33,8 @@ class SubjectData:
             return self
         baselines = None if self.baselines is None else [self.baselines[row] for row in rows]
         table = self.table.iloc[list(rows)].reset_index(drop=True)
-        return SubjectData(
-            [self.signals[row] for row in rows], table, baselines, self.notes, self.onset
-        )
+        signals = [self.signals[row] for row in rows]
+        return dataclasses.replace(self, signals=signals, table=table, baselines=baselines)
 
 
 @dataclass(frozen=True)
@@ -138,8 +136,7 @@ class Trials:
     def _read(self) -> Iterator[SubjectData]:
         for source in self.sources:
             data = source.read()
-            for note in data.notes:
-                warnings.warn(note, DataWarning, stacklevel=2)
+            warn_of(*data.notes, stacklevel=2)
             yield data
 
     def order(self) -> np.ndarray | slice:
@@ -156,11 +153,10 @@ class Trials:
         """All trials as a list of `(channel, time)` arrays, which may differ in length."""
         subjects = list(self._read())
         if onsets := sorted({data.onset for data in subjects if data.onset and data.onset > 0}):
-            warnings.warn(
+            warn_of(
                 f"these trials begin {listing(f'{s:g}' for s in onsets)} s before their stimulus "
                 "(tmin, or offset), which an array does not record. For the family erp, call "
                 f"extract(x, onset={onsets[0]:g}).",
-                DataWarning,
                 stacklevel=2,
             )
         return self._in_order([data.signals for data in subjects])

@@ -1,8 +1,7 @@
 """Trials as a Lightning data module."""
 
 import copy
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -16,7 +15,7 @@ from torch.utils.data import DataLoader
 
 from .. import electrodes
 from ..data import Trials, load
-from ..errors import DataWarning, InputError, listing, located
+from ..errors import InputError, listing, located, warn_of
 from ..features import SlidingWindows
 from ..features.family import FittedFamily
 from ..models.network import EEGClassifier
@@ -28,11 +27,6 @@ from .splits import Groups
 from .targets import resolve_targets
 
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
-
-
-def _warn(texts: Iterable[str]) -> None:
-    for text in texts:
-        warnings.warn(text, DataWarning, stacklevel=3)
 
 
 def _augmented(augment: Callable[[Tensor], Tensor], batch: dict[str, Tensor]) -> dict[str, Tensor]:
@@ -83,7 +77,7 @@ class EEGDataModule(lightning.LightningDataModule):
         self.trials = data if isinstance(data, Trials) else load(data)
         wanted = {target: Target(threshold=threshold)}
         targets = resolve_targets(wanted, self.trials.table, self.trials.midpoints)
-        _warn(targets.warnings)
+        warn_of(*targets.warnings, stacklevel=2)
         self._labels = targets.classes[target]
         self.classes = list(self._labels.names)
         self._test_subjects = (
@@ -142,10 +136,10 @@ class EEGDataModule(lightning.LightningDataModule):
             set(digests[trial_of_row[rows]]) for rows in (rest, part == "test")
         )
         if n_copies := len(self._fitted_on & self._tested_on):
-            _warn(
-                [
-                    f"{n_copies} test trials have the same signal as a training trial. Remove the copies."
-                ]
+            warn_of(
+                f"{n_copies} test trials have the same signal as a training trial. Remove the "
+                "copies.",
+                stacklevel=2,
             )
 
     def _match(self, model: EEGClassifier) -> None:
@@ -167,7 +161,7 @@ class EEGDataModule(lightning.LightningDataModule):
         with located(f"the model's extractor needs the channels {listing(settings['ch_names'])}"):
             picks = electrodes.indices(settings["ch_names"], trials.ch_names)
         self._picks = slice(None) if picks == list(range(len(trials.ch_names))) else picks
-        _warn(model.extractor._doubt_lost_onset(self._onsets))
+        warn_of(*model.extractor._doubt_lost_onset(self._onsets), stacklevel=2)
 
     def _track_training(self, model: EEGClassifier, part: str) -> None:
         """Warn of weights that an earlier fit, such as another fold's, learned from test trials."""
@@ -178,7 +172,7 @@ class EEGDataModule(lightning.LightningDataModule):
                 f"the model's {listing(parts)} learned from these test trials in an earlier fit, "
                 "so the test score leaks. Build the model and its parts anew for each fold."
             )
-            _warn([doubt])
+            warn_of(doubt, stacklevel=2)
         for trials in seen.values() if part == "train" else ():
             trials |= self._fitted_on
 

@@ -1,7 +1,6 @@
 """A fitted pipeline that classifies new recordings."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -11,9 +10,9 @@ import pandas as pd
 import torch
 
 from .. import electrodes
-from ..data import DataWarning, Trials, load
+from ..data import Trials, load
 from ..data.trials import Source, SubjectData
-from ..errors import InputError, located
+from ..errors import InputError, located, warn_of
 from ..features import ERP, FeatureExtractor
 from .extraction import ExtractionJob, extract_subject, window_rows
 from .folds import vote
@@ -148,17 +147,15 @@ class Model:
                 f"resample={self.extractor.sfreq:g}."
             )
         if self.info.get("average_trials"):
-            warnings.warn(
+            warn_of(
                 "this model learned from means of trials (average_trials), but classifies each "
                 "trial as it is given. Give it such means.",
-                DataWarning,
                 stacklevel=2,
             )
         if self.info["normalize_subjects"]:
-            warnings.warn(
+            warn_of(
                 "this model z-scores each subject over the trials given (normalize_subjects). Its "
                 "answers are right only if those hold a mix of classes like that in training.",
-                DataWarning,
                 stacklevel=2,
             )
         keeps_signals = self._is_network and self.classifier.needs_signals
@@ -176,8 +173,7 @@ class Model:
             own = self._doubt_lengths(features.seconds, source.location) + self._doubt_onset(
                 features.onset
             )
-            for note in (*features.notes, *features.doubts, *own):
-                warnings.warn(note, DataWarning, stacklevel=2)
+            warn_of(*features.notes, *features.doubts, *own, stacklevel=2)
             if self.info["normalize_subjects"] and len(features.values) < 2:
                 raise InputError(
                     f"{source.location}: this model normalises over a subject's trials, so it "

@@ -1,6 +1,5 @@
 """Families that resolve both time and frequency."""
 
-import warnings
 from dataclasses import field
 from typing import Any, Literal
 
@@ -8,7 +7,7 @@ import torch
 from torch import nn
 
 from .. import functional
-from ..errors import DataWarning
+from ..errors import warn_of
 from ..functional.bands import BANDS
 from ..functional.hilbert import HILBERT_HUANG_KINDS
 from ..functional.signal import LARGE_WORKSPACE
@@ -45,7 +44,7 @@ class DWT(Family, name="dwt"):
         for band in self.bands:
             band_level(band, self.sfreq)
         if doubt := misnamed_bands(self.bands, self.sfreq):
-            warnings.warn(doubt, DataWarning, stacklevel=1)
+            warn_of(doubt)
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | ({} if self.filters is None else {"wavelet": self.filters})

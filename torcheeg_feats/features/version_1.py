@@ -1,8 +1,6 @@
 """Extractors that were stored in a model or checkpoint of format version 1."""
 
-import warnings
-
-from ..errors import DataWarning
+from ..errors import warn_of
 from .extractor import FeatureExtractor
 from .hemispheres import Asymmetry
 from .time_frequency import HilbertHuang
@@ -27,8 +25,7 @@ def restore_version_1(extractor: FeatureExtractor) -> None:
             "now, so its answers may differ from those that it gave"
         )
     for doubt in dict.fromkeys(doubts):
-        warnings.warn(
+        warn_of(
             f"this model is from an earlier release: {doubt}. Train it again.",
-            DataWarning,
             stacklevel=3,
         )

@@ -1,7 +1,6 @@
 """The discrete wavelet transform as strided convolutions, and its features."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import pywt
 import torch
 from torch import Tensor
 
-from ..errors import DataWarning, InputError, check_choices, unknown
+from ..errors import InputError, check_choices, unknown, warn_of
 from ..kernels.filters import split_bands
 from ..kernels.moments import square_entropies
 from . import numerics
@@ -188,11 +187,11 @@ def misnamed_bands(bands: Sequence[str], sfreq: float) -> str | None:
     """A warning where the levels, which halve the rate, lie over 10 % off the usual octaves."""
     if abs(sfreq / 2 ** round(math.log2(sfreq)) - 1) <= _MOST_OCTAVE_SHIFT:
         return None
-    tops = {band: sfreq / 2 ** band_level(band, sfreq) for band in bands}
-    ranges = [
-        f"{band} {'0' if band == 'delta' else f'{top / 2:.3g}'}-{top / (1 + (band == 'delta')):.3g}"
-        for band, top in tops.items()
-    ]
+    ranges = []
+    for band in bands:
+        split = sfreq / 2 ** (band_level(band, sfreq) + 1)  # between approximation and details
+        low, high = (0, split) if band == "delta" else (split, 2 * split)
+        ranges.append(f"{band} {low:.3g}-{high:.3g}")
     return (
         f"at {sfreq:g} Hz the bands of dwt are not the usual ones, but {', '.join(ranges)} Hz. "
         "For the usual ones, resample to 128 or 256 Hz first."
@@ -224,7 +223,7 @@ def dwt(
     values = _dwt(signal, sfreq, bands, kinds, wavelet, mode, ree_bands)
     # A family passes a `Signal`, and has warned as it was built.
     if not isinstance(signal, Signal) and (doubt := misnamed_bands(bands, sfreq)):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+        warn_of(doubt, stacklevel=2)
     return values
 
 

@@ -1,6 +1,5 @@
 """The Lightning module: features, normalisation, a gate, an encoder and a shallow head."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -11,7 +10,7 @@ import torchmetrics
 from lightning.pytorch.plugins import HalfPrecision
 from torch import Tensor, nn
 
-from ..errors import DataWarning, InputError, check_choices
+from ..errors import InputError, check_choices, warn_of
 from ..features import FeatureExtractor
 from ..features.epochs import signals_of
 from ..features.family import unnamed_families
@@ -166,9 +165,7 @@ class EEGClassifier(lightning.LightningModule):
         }  # fmt: skip
         self.save_hyperparameters(plain, logger=False)
         for option, need in idle_options(plain):
-            warnings.warn(
-                f"{option} has no effect here: it needs {need}.", DataWarning, stacklevel=2
-            )
+            warn_of(f"{option} has no effect here: it needs {need}.", stacklevel=2)
 
     def _apply(self, fn: Any, recurse: bool = True) -> Any:
         super()._apply(numerics.keeping_precision(fn), recurse)
@@ -245,8 +242,7 @@ class EEGClassifier(lightning.LightningModule):
         """The logits of signals. `features` of them spare a frozen extractor its work."""
         if x is not None:
             x, onset = signals_of(x, self.extractor.sfreq, self.extractor._names)
-            for doubt in self.extractor._doubt_lost_onset([onset]):
-                warnings.warn(doubt, DataWarning, stacklevel=2)
+            warn_of(*self.extractor._doubt_lost_onset([onset]), stacklevel=2)
             x = torch.as_tensor(x, device=self.device)
         branches = []
         if self.handcrafted:
@@ -301,11 +297,9 @@ class EEGClassifier(lightning.LightningModule):
 
     def on_test_start(self) -> None:
         if not self.is_calibrated:
-            warnings.warn(
+            warn_of(
                 "this model has not been trained. A Trainer that has reached max_epochs trains "
-                "no further model: make a new one.",
-                DataWarning,
-                stacklevel=1,
+                "no further model: make a new one."
             )
 
     def _logits(self, batch: Batch) -> Tensor:
@@ -365,8 +359,7 @@ class EEGClassifier(lightning.LightningModule):
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        for doubt in unnamed_families(self.extractor.families):
-            warnings.warn(doubt, DataWarning, stacklevel=1)
+        warn_of(*unnamed_families(self.extractor.families))
         checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
         checkpoint["torcheeg_feats_trained_on"] = sorted(set().union(*trials_seen(self).values()))
 
@@ -384,11 +377,9 @@ class EEGClassifier(lightning.LightningModule):
         }
         pairs["classes"] = stored.get("classes", self.classes), self.classes
         if other := [key for key, pair in pairs.items() if settings_differ(*pair)]:
-            warnings.warn(
+            warn_of(
                 f"this checkpoint was trained with other {' and '.join(other)} than this model has, "
-                "so its answers will be wrong. Use EEGClassifier.load_from_checkpoint.",
-                DataWarning,
-                stacklevel=1,
+                "so its answers will be wrong. Use EEGClassifier.load_from_checkpoint."
             )
         if version == 1:
             restore_version_1(self.extractor)

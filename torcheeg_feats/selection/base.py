@@ -1,6 +1,5 @@
 """What every filter selector shares: scikit-learn's interface over a ranking in torch."""
 
-import warnings
 from numbers import Integral
 from typing import Any, Self
 
@@ -11,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, validate_data
 from torch import Tensor
 
-from ..errors import DataWarning, InputError
+from ..errors import InputError, warn_of
 
 # Scratch space of one block of work, so that no sample-by-sample or feature-by-feature matrix
 # is ever held whole.
@@ -119,8 +118,7 @@ class Selector(ColumnChooser):
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise InputError("y has only 1 class, so no column can be ranked: give 2 or more.")
-        for doubt in self.doubts(len(X)):
-            warnings.warn(doubt, DataWarning, stacklevel=2)
+        warn_of(*self.doubts(len(X)), stacklevel=2)
         x, labels = as_stack(X, self.device), as_stack(codes.astype(np.int64), self.device)
         allowed = torch.ones(1, X.shape[1], dtype=torch.bool, device=x.device)
         chosen = self._fit(x, labels, len(classes), allowed, min(self.k, X.shape[1]))
