@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .. import __version__
-from ..errors import InputError, check_choices
+from torcheeg_feats import __version__
+from torcheeg_feats.errors import InputError, check_choices
+
 from . import display
 
 if TYPE_CHECKING:
-    from ..data import Trials
+    from torcheeg_feats.data import Trials
 
 app = typer.Typer(
     help="Batched EEG features, selection and leak-free scores. Start with: torcheeg-feats run demo",
@@ -51,13 +52,13 @@ def _options(
 
 
 def _keywords(texts: list[str] | None) -> dict[str, Any]:
-    from ..experiment.config_files import parse_overrides
+    from torcheeg_feats.experiment.config_files import parse_overrides
 
     return dict(parse_overrides(texts or ()))
 
 
 def _load(path: Path, sfreq: float | None, options: list[str] | None) -> "Trials":
-    from ..data import load
+    from torcheeg_feats.data import load
 
     return load(path, **_keywords(options) | ({} if sfreq is None else {"sfreq": sfreq}))
 
@@ -86,14 +87,14 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: features, selection, cross-validated scores and a report."""
-    from ..experiment.config_files import load_config
+    from torcheeg_feats.experiment.config_files import load_config
 
     changes = _keywords(overrides) | ({} if sfreq is None else {"data.options.sfreq": sfreq})
     load_config(config, changes, has_data=data is not None)  # fails before torch has loaded
 
-    from ..experiment.progress import Reporter
-    from ..experiment.runner import conduct
-    from ..experiment.workers import Workers
+    from torcheeg_feats.experiment.progress import Reporter
+    from torcheeg_feats.experiment.runner import conduct
+    from torcheeg_feats.experiment.workers import Workers
 
     workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=False)
     finished = conduct(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
@@ -123,11 +124,11 @@ def extract(
     """Write a table of features, one row per trial or window."""
     trials = _load(path, sfreq, options)
 
-    from ..errors import located
-    from ..experiment.feature_files import write_features
-    from ..experiment.progress import Reporter
-    from ..features import FeatureExtractor
-    from ..yaml_text import parse_yaml
+    from torcheeg_feats.errors import located
+    from torcheeg_feats.experiment.feature_files import write_features
+    from torcheeg_feats.experiment.progress import Reporter
+    from torcheeg_feats.features import FeatureExtractor
+    from torcheeg_feats.yaml_text import parse_yaml
 
     with located("--features"):
         specs = parse_yaml(features if features.lstrip()[:1] == "[" else f"[{features}]")
@@ -154,7 +155,7 @@ def extract(
 @app.command()
 def info(path: DataPath, options: ReadOptions = None, sfreq: Sfreq = None) -> None:
     """Describe data, and flag what would spoil a run."""
-    from ..data.overview import overview
+    from torcheeg_feats.data.overview import overview
 
     found = overview(_load(path, sfreq, options))
     display.overview(found)
@@ -165,7 +166,7 @@ def info(path: DataPath, options: ReadOptions = None, sfreq: Sfreq = None) -> No
 @app.command("list")
 def list_() -> None:
     """Show the bundled configs, presets, families, selectors and classifiers."""
-    from ..experiment.catalogue import catalogue
+    from torcheeg_feats.experiment.catalogue import catalogue
 
     for title, entries in catalogue().items():
         display.definitions(title, entries)
@@ -183,7 +184,7 @@ def simulate(
     seed: int = 0,
 ) -> None:
     """Write simulated EEG in the layout of DEAP's preprocessed files."""
-    from ..data import simulator
+    from torcheeg_feats.data import simulator
 
     simulated = simulator.simulate(
         subjects=subjects, trials=trials, seconds=seconds, effect=effect, seed=seed
@@ -203,7 +204,7 @@ def download(
     mirror: Annotated[str | None, Option(help="Another address than PhysioNet's.")] = None,
 ) -> None:
     """Download real EEG that needs no licence agreement."""
-    from ..data.datasets import eegmat
+    from torcheeg_feats.data.datasets import eegmat
 
     check_choices("data set", [name], ["eegmat"])
     for _ in display.track(
@@ -232,8 +233,8 @@ def predict(
     """Classify new recordings with a saved model."""
     trials = _load(path, sfreq, options)
 
-    from ..experiment import load_model
-    from ..tables import write_csv
+    from torcheeg_feats.experiment import load_model
+    from torcheeg_feats.tables import write_csv
 
     fitted = load_model(model)
     table = fitted.predict(trials, per_window=per_window, device=device)
@@ -249,7 +250,7 @@ def predict(
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")]) -> None:
     """Draw a run's report again from its saved tables."""
-    from ..report import write_report
+    from torcheeg_feats.report import write_report
 
     display.line(f"Wrote {write_report(folder)}")
 

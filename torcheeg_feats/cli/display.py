@@ -12,13 +12,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..verdict import metric_words, percent, verdict
+from torcheeg_feats.verdict import metric_words, percent, verdict
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..data.overview import Overview
-    from ..experiment import Run
+    from torcheeg_feats.data.overview import Overview
+    from torcheeg_feats.experiment import Run
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_ROWS = 24

@@ -1,6 +1,7 @@
 """Trials, the readers behind `load`, and the simulator."""
 
-from ..errors import DataWarning
+from torcheeg_feats.errors import DataWarning
+
 from .loading import load
 from .simulator import simulate
 from .trials import Trials

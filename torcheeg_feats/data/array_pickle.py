@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import InputError
+from torcheeg_feats.errors import InputError
 
 
 class _Dtype:

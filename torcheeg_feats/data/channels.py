@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .. import electrodes
-from ..errors import InputError, listing
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, listing
+
 from .read_options import ReadOptions
 
 _NOT_EEG = {

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, located, unknown
+from torcheeg_feats.errors import InputError, located, unknown
+
 from . import text_tables
 from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions
 from .recording import Recording, cut, overlap_notes, trials_of

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import InputError, listing
+from torcheeg_feats.errors import InputError, listing
+
 from . import labels, quality
 from .trials import Trials
 

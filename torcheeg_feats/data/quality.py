@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import listing
+from torcheeg_feats.errors import listing
+
 from .trials import SubjectData
 
 # A channel is clipped when this share of its samples, and at least this many, sit at an extreme.

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, unknown
+from torcheeg_feats.errors import InputError, listing, unknown
+
 from .channels import Choice
 from .read_options import ReadOptions
 from .trials import SubjectData

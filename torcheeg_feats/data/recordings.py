@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from .. import electrodes
-from ..errors import InputError, listing, located
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, listing, located
+
 from . import mne_files, text_tables
 from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions
 from .recording import Recording, describe_events, trials_of
@@ -42,7 +43,7 @@ def resampled(data: SubjectData, sfreq: float, rate: float) -> SubjectData:
     """The trials at another sampling rate."""
     if sfreq == rate:
         return data
-    from ..functional import resample
+    from torcheeg_feats.functional import resample
 
     def each(trials: Any) -> Any:
         return (

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import electrodes
-from ..errors import InputError
-from ..text import UNDECODED, check_decoded
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.text import UNDECODED, check_decoded
+
 from . import text_tables, timing
 from .channels import choose, other_kind
 from .read_options import MICROVOLTS_PER, ReadOptions

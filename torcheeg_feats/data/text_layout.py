@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import InputError
+from torcheeg_feats.errors import InputError
+
 from . import text_tables
 from .channels import other_kind
 from .files import readable

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.trials import SubjectData
+from torcheeg_feats.data.trials import SubjectData
 
 LEFT_OUT = "average_trials takes equally many trials of each class"
 

@@ -15,8 +15,8 @@ import sklearn
 import torch
 from joblib.hashing import NumpyHasher
 
-from .. import __version__, atomic
-from ..features import FeatureExtractor
+from torcheeg_feats import __version__, atomic
+from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
 DEFINITIONS_VERSION = 2

@@ -4,10 +4,11 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from ..features import families
-from ..features.preprocessing import STEPS
-from ..features.presets import PRESETS
-from ..models.classifiers import CLASSIFIERS
+from torcheeg_feats.features import families
+from torcheeg_feats.features.preprocessing import STEPS
+from torcheeg_feats.features.presets import PRESETS
+from torcheeg_feats.models.classifiers import CLASSIFIERS
+
 from .config_files import bundled, load_config
 from .reducers import METHODS
 from .splits import SCHEMES

@@ -13,9 +13,18 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError, unknown
-from ..limits import MOST_GRID_POINTS
-from ..options import Count, Names, Overlap, Positive, as_list, explain, known_options, spelled
+from torcheeg_feats.errors import InputError, unknown
+from torcheeg_feats.limits import MOST_GRID_POINTS
+from torcheeg_feats.options import (
+    Count,
+    Names,
+    Overlap,
+    Positive,
+    as_list,
+    explain,
+    known_options,
+    spelled,
+)
 
 CONFIG_VERSION = 1
 SCHEMES = (

@@ -5,11 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, located, unknown
-from ..limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
-from ..options import known_options
-from ..text import decode
-from ..yaml_text import dump_yaml, parse_yaml
+from torcheeg_feats.errors import InputError, located, unknown
+from torcheeg_feats.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
+from torcheeg_feats.options import known_options
+from torcheeg_feats.text import decode
+from torcheeg_feats.yaml_text import dump_yaml, parse_yaml
+
 from .config import Config, named_entries, validate
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]

@@ -13,14 +13,15 @@ from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import Tensor
 from torch.utils.data import DataLoader
 
-from .. import electrodes
-from ..data import Trials, load
-from ..errors import InputError, listing, located, warn_of
-from ..features import SlidingWindows
-from ..features.family import FittedFamily
-from ..models.network import EEGClassifier
-from ..models.provenance import trials_seen
-from ..models.training import Rows, validation_rows
+from torcheeg_feats import electrodes
+from torcheeg_feats.data import Trials, load
+from torcheeg_feats.errors import InputError, listing, located, warn_of
+from torcheeg_feats.features import SlidingWindows
+from torcheeg_feats.features.family import FittedFamily
+from torcheeg_feats.models.network import EEGClassifier
+from torcheeg_feats.models.provenance import trials_seen
+from torcheeg_feats.models.training import Rows, validation_rows
+
 from .cache import digest, signal_digest
 from .config import Target
 from .splits import Groups

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data import Trials, load, simulate
-from ..errors import InputError, listing, located
-from ..features import FeatureExtractor
+from torcheeg_feats.data import Trials, load, simulate
+from torcheeg_feats.errors import InputError, listing, located
+from torcheeg_feats.features import FeatureExtractor
+
 from .averaging import Averaging
 from .cache import Cache, digest
 from .config import Config

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from ..data.labels import Classes
-from ..errors import InputError, listing
-from ..features import FeatureExtractor
-from ..verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
+
 from .config import Config
 from .dataset import Dataset
 from .pipelines import Parts

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ..data import quality
-from ..data.trials import Source, SubjectData
-from ..errors import InputError, located
-from ..features import FeatureExtractor, SlidingWindows
+from torcheeg_feats.data import quality
+from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.errors import InputError, located
+from torcheeg_feats.features import FeatureExtractor, SlidingWindows
+
 from .averaging import LEFT_OUT, Averaging, averaged
 from .cache import NO_CACHE, Arrays, Cache, digest, extractor_key, signal_digest
 

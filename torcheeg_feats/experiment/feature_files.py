@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from rich.progress import track
 
-from .. import __version__, atomic, tables
-from ..data import Trials
-from ..errors import InputError, listing
-from ..features import FeatureExtractor
-from ..features.family import FittedFamily
+from torcheeg_feats import __version__, atomic, tables
+from torcheeg_feats.data import Trials
+from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features.family import FittedFamily
+
 from .extraction import ExtractionJob, UnusableData, extract_subject, window_rows
 from .progress import Reporter
 from .workers import check_device

@@ -5,8 +5,9 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from .. import electrodes
-from ..errors import InputError, check_choices, unknown
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, check_choices, unknown
+
 from .config import FeatureSet
 
 

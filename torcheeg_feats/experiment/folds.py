@@ -10,12 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..features import FeatureExtractor
-from ..models.stacks import FoldStack, Origin
-from ..selection import GateSelector
-from ..selection.base import block_size
-from ..selection.pruning import uncorrelated
-from ..selection.scaling import fit_pca, fit_scaler
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.stacks import FoldStack, Origin
+from torcheeg_feats.selection import GateSelector
+from torcheeg_feats.selection.base import block_size
+from torcheeg_feats.selection.pruning import uncorrelated
+from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
+
 from .pipelines import Pipeline
 from .samples import RowView, Samples, StackedRows
 from .splits import Fold, assert_apart

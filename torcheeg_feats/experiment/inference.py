@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from ..verdict import SIGNIFICANCE
+from torcheeg_feats.verdict import SIGNIFICANCE
+
 from .results import Tested
 from .splits import SCHEMES, groups_on_both_sides
 from .statistics import CONFIDENCE, wilson_interval, wilson_p_value

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import torch
 
-from .. import electrodes
-from ..data import Trials, load
-from ..data.trials import Source, SubjectData
-from ..errors import InputError, located, warn_of
-from ..features import ERP, FeatureExtractor
+from torcheeg_feats import electrodes
+from torcheeg_feats.data import Trials, load
+from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.errors import InputError, located, warn_of
+from torcheeg_feats.features import ERP, FeatureExtractor
+
 from .extraction import ExtractionJob, extract_subject, window_rows
 from .folds import vote
 from .samples import zscored
@@ -94,7 +95,7 @@ class Model:
         if "pca_axes" in self.arrays:
             x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
         if self._is_network:
-            from ..models.training import Rows, probabilities
+            from torcheeg_feats.models.training import Rows, probabilities
 
             arrays = {"features": x.astype(np.float32)} | (
                 {} if signals is None else {"x": signals}

@@ -12,14 +12,15 @@ import safetensors.torch
 import torch
 from sklearn.base import BaseEstimator, is_classifier
 
-from .. import __version__, atomic
-from ..data.files import readable
-from ..errors import InputError, listing, located
-from ..features import FeatureExtractor
-from ..features.family import unnamed_families
-from ..features.version_1 import restore_version_1
-from ..limits import MOST_ARRAY_BYTES, check_size
-from ..models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
+from torcheeg_feats import __version__, atomic
+from torcheeg_feats.data.files import readable
+from torcheeg_feats.errors import InputError, listing, located
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features.family import unnamed_families
+from torcheeg_feats.features.version_1 import restore_version_1
+from torcheeg_feats.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
+
 from .model import Model
 
 MODEL_FORMAT_VERSION = 2
@@ -163,7 +164,7 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
             classifier = _read_classifier(archive.read("classifier.skops"))
             _check_trees(classifier, arrays.get("pca_axes", arrays["center"]).shape[-1])
         else:
-            from ..models.network import EEGClassifier
+            from torcheeg_feats.models.network import EEGClassifier
 
             classifier = EEGClassifier(
                 **description["network"] | ({} if encoder is None else {"encoder": encoder})

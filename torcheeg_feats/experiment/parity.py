@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import electrodes, features, reference
-from ..errors import InputError
-from ..features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
-from ..features.epochs import signals_of
-from ..features.preprocessing import Step
-from ..selection.base import on_host
+from torcheeg_feats import electrodes, features, reference
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
+from torcheeg_feats.features.epochs import signals_of
+from torcheeg_feats.features.preprocessing import Step
+from torcheeg_feats.selection.base import on_host
 
 
 class _Signals(NamedTuple):

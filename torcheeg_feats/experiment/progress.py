@@ -8,7 +8,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from ..errors import InputError, listing
+from torcheeg_feats.errors import InputError, listing
+
 from .workers import Workers
 
 # Without a terminal there is no bar, so a line is printed this often.

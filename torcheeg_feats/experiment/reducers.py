@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ..errors import InputError
-from ..options import known_options, spelled, validate_fields
-from ..selection import MRMR, EffectSize, GateSelector, ReliefF
-from ..selection.base import Selector
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.options import known_options, spelled, validate_fields
+from torcheeg_feats.selection import MRMR, EffectSize, GateSelector, ReliefF
+from torcheeg_feats.selection.base import Selector
+
 from .config import Counts, Fraction
 
 RANKINGS: dict[str, Callable[..., Selector]] = {

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.neural import Neural
-from ..selection.scaling import fit_pca, fit_scaler
+from torcheeg_feats.models.neural import Neural
+from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
+
 from .config import Config
 from .dataset import Dataset
 from .folds import candidates, rank_columns

@@ -11,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from .. import __version__, atomic, run_files, tables
-from ..errors import InputError, check_choices
+from torcheeg_feats import __version__, atomic, run_files, tables
+from torcheeg_feats.errors import InputError, check_choices
+
 from .scores import Tables
 
 _PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")

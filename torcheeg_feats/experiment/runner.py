@@ -5,9 +5,10 @@ import time
 from os import PathLike
 from pathlib import Path
 
-from ..data import Trials
-from ..errors import InputError, warnings_sent_to
-from ..features import FeatureExtractor
+from torcheeg_feats.data import Trials
+from torcheeg_feats.errors import InputError, warnings_sent_to
+from torcheeg_feats.features import FeatureExtractor
+
 from . import design
 from .cache import Cache, digest, extractor_key, own_code
 from .config import Config
@@ -122,7 +123,7 @@ def conduct(
     record = study.record(content, len(datasets[0][0].table))
     folder.finish(study.tables, seconds=round(time.monotonic() - started, 1), **record)
 
-    from ..report import write_report
+    from torcheeg_feats.report import write_report
 
     write_report(folder.path)
     return Run(folder.path)

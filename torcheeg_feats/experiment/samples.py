@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..features import FeatureExtractor
-from ..features.family import FittedFamily
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features.family import FittedFamily
 
 
 def zscored(values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import verdict
+from torcheeg_feats import verdict
+
 from . import statistics
 from .inference import Inference
 from .results import Tested

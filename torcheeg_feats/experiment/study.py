@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from .. import run_files
-from ..data import Trials
-from ..data.labels import Classes
-from ..errors import InputError, listing, located
-from ..features import FeatureExtractor
+from torcheeg_feats import run_files
+from torcheeg_feats.data import Trials
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.errors import InputError, listing, located
+from torcheeg_feats.features import FeatureExtractor
+
 from . import design
 from .averaging import Averaging, plan_averaging
 from .cache import Cache

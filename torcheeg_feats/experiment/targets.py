@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..data import labels
-from ..data.labels import Classes
-from ..errors import InputError, listing, located
+from torcheeg_feats.data import labels
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.errors import InputError, listing, located
+
 from .config import Target
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import torch
 
-from ..errors import located
+from torcheeg_feats.errors import located
+
 from .cache import Arrays, Cache, digest, extractor_key
 from .config import Config
 from .folds import Evaluator

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from ..selection.scaling import fit_scaler
+from torcheeg_feats.selection.scaling import fit_scaler
+
 from .cache import Arrays, Cache
 from .config import Config
 from .folds import candidates, rank_columns

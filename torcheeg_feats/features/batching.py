@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
-from ..functional.signal import Signal, as_float_tensor, without_autocast
-from ..functional.tracing import with_fixed_shape
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
+from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
+from torcheeg_feats.functional.tracing import with_fixed_shape
+
 from .epochs import signals_of
 
 

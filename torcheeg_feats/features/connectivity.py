@@ -4,9 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .. import functional
-from ..functional.information import MOST_BINS
-from ..options import Overlap, Positive
+from torcheeg_feats import functional
+from torcheeg_feats.functional.information import MOST_BINS
+from torcheeg_feats.options import Overlap, Positive
+
 from .columns import Cell
 from .family import Family
 from .spectral import Spectral

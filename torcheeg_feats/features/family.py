@@ -11,16 +11,17 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from .. import electrodes
-from ..errors import InputError, check_choices
-from ..functional.bands import Bands, all_edges
-from ..functional.constants import take
-from ..functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
-from ..functional.filtering import band_signal, movable_band_pass
-from ..functional.signal import WORKSPACE, Signal
-from ..functional.spectrum import framing
-from ..functional.timing import sample_range
-from ..options import Count, Names, Overlap, Positive, name_and_options, spelled
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.functional.bands import Bands, all_edges
+from torcheeg_feats.functional.constants import take
+from torcheeg_feats.functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional.filtering import band_signal, movable_band_pass
+from torcheeg_feats.functional.signal import WORKSPACE, Signal
+from torcheeg_feats.functional.spectrum import framing
+from torcheeg_feats.functional.timing import sample_range
+from torcheeg_feats.options import Count, Names, Overlap, Positive, name_and_options, spelled
+
 from .batching import extract_in_chunks
 from .columns import Cell, Column, Site, column_table, describe
 from .configurable import Configurable

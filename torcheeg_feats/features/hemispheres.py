@@ -5,11 +5,12 @@ from typing import Any, Literal
 
 from torch import Tensor
 
-from .. import electrodes, functional
-from ..errors import InputError, listing
-from ..functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
-from ..functional.signal import Signal
-from ..options import Names, Positive
+from torcheeg_feats import electrodes, functional
+from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats.functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
+from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.options import Names, Positive
+
 from .columns import Cell, Site
 from .family import Family, build_family
 from .option_types import NamedBands

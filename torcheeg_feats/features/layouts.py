@@ -7,8 +7,8 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from .. import electrodes
-from ..errors import InputError, listing
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, listing
 
 GRID_SIZE = 9
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from ..errors import unknown
-from ..functional.bands import BANDS
+from torcheeg_feats.errors import unknown
+from torcheeg_feats.functional.bands import BANDS
 
 
 def _named_bands(value: Any) -> Any:

@@ -5,18 +5,19 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from .. import electrodes, functional
-from ..errors import InputError
-from ..functional import numerics
-from ..functional.audio import check_rates
-from ..functional.bands import all_edges
-from ..functional.constants import take
-from ..functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
-from ..functional.filtering import band_signal, notch_sections, notched
-from ..functional.signal import Signal
-from ..functional.spectrum import framing
-from ..functional.timing import sample_range
-from ..options import Count, Names, Overlap, Positive, name_and_options, spelled
+from torcheeg_feats import electrodes, functional
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional.audio import check_rates
+from torcheeg_feats.functional.bands import all_edges
+from torcheeg_feats.functional.constants import take
+from torcheeg_feats.functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional.filtering import band_signal, notch_sections, notched
+from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.functional.spectrum import framing
+from torcheeg_feats.functional.timing import sample_range
+from torcheeg_feats.options import Count, Names, Overlap, Positive, name_and_options, spelled
+
 from .batching import extract_in_chunks
 from .configurable import Configurable
 from .option_types import NamedBands, Span

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..options import spelled
+from torcheeg_feats.options import spelled
 
 
 @dataclass(frozen=True)

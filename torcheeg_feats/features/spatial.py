@@ -5,11 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .. import functional
-from ..errors import InputError
-from ..functional import numerics
-from ..functional.signal import Signal
-from ..options import Count
+from torcheeg_feats import functional
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.options import Count
+
 from .columns import Cell, Site
 from .family import FittedFamily
 

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 from pydantic import Field
 from torch import Tensor
 
-from .. import functional
-from ..functional.crossings import MOST_ORDERS
-from ..functional.evoked import COMPONENTS, ERP_KINDS
-from ..functional.signal import Signal
-from ..functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
-from ..options import Names, Positive
+from torcheeg_feats import functional
+from torcheeg_feats.functional.crossings import MOST_ORDERS
+from torcheeg_feats.functional.evoked import COMPONENTS, ERP_KINDS
+from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
+from torcheeg_feats.options import Names, Positive
+
 from .columns import Cell
 from .family import Family
 from .option_types import TwoOrMore

@@ -6,19 +6,20 @@ from typing import Any, Literal
 import torch
 from torch import nn
 
-from .. import functional
-from ..errors import warn_of
-from ..functional.bands import BANDS
-from ..functional.hilbert import HILBERT_HUANG_KINDS
-from ..functional.signal import LARGE_WORKSPACE
-from ..functional.wavelets import (
+from torcheeg_feats import functional
+from torcheeg_feats.errors import warn_of
+from torcheeg_feats.functional.bands import BANDS
+from torcheeg_feats.functional.hilbert import HILBERT_HUANG_KINDS
+from torcheeg_feats.functional.signal import LARGE_WORKSPACE
+from torcheeg_feats.functional.wavelets import (
     DWT_BANDS,
     DWT_KINDS,
     band_level,
     decomposition_filters,
     misnamed_bands,
 )
-from ..options import Count, Names
+from torcheeg_feats.options import Count, Names
+
 from .columns import Cell
 from .family import Family
 from .option_types import NamedBands

@@ -1,6 +1,7 @@
 """Extractors that were stored in a model or checkpoint of format version 1."""
 
-from ..errors import warn_of
+from torcheeg_feats.errors import warn_of
+
 from .extractor import FeatureExtractor
 from .hemispheres import Asymmetry
 from .time_frequency import HilbertHuang

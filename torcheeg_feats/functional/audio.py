@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
+from torcheeg_feats.errors import InputError
+
 from . import numerics
 from .constants import constant
 from .signal import Signal, per_channel

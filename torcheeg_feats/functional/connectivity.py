@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.spectral_products import coherencies, lag_sums
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.spectral_products import coherencies, lag_sums
+
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins
 from .constants import constant, upper_triangle

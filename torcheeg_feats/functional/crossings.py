@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.crossings import count_crossings
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.crossings import count_crossings
+
 from . import numerics
 from .constants import constant
 from .execution import per_row, use_kernel

@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.moments import embedding_grams
-from ..kernels.patterns import count_matches, count_patterns
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.moments import embedding_grams
+from torcheeg_feats.kernels.patterns import count_matches, count_patterns
+
 from . import numerics
 from .constants import constant
 from .execution import block_length, per_row, use_kernel

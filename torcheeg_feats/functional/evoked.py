@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
-from ..kernels.peaks import window_peaks
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.kernels.peaks import window_peaks
+
 from . import numerics
 from .bands import nominal_rate
 from .execution import per_row, use_kernel

@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from ..kernels.launch import Kernel
+from torcheeg_feats.kernels.launch import Kernel
+
 from .tracing import is_traced
 
 MIB = 2**20

@@ -8,8 +8,9 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.filters import filter_both_ways
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.filters import filter_both_ways
+
 from . import audio, numerics
 from .bands import Band, band_edges
 from .constants import constant, not_traced

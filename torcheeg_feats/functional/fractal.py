@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels import curves, moments
-from ..kernels.crossings import count_turns
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels import curves, moments
+from torcheeg_feats.kernels.crossings import count_turns
+
 from . import numerics
 from .constants import constant
 from .crossings import sign_changes

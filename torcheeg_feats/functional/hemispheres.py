@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
+from torcheeg_feats.errors import InputError, check_choices
+
 from . import numerics
 from .bands import BANDS, Bands, all_edges
 from .constants import take

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import check_choices
-from ..kernels.spectral_products import triple_sums
+from torcheeg_feats.errors import check_choices
+from torcheeg_feats.kernels.spectral_products import triple_sums
+
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .constants import constant

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import check_choices
-from ..kernels.instantaneous import band_sums
+from torcheeg_feats.errors import check_choices
+from torcheeg_feats.kernels.instantaneous import band_sums
+
 from . import numerics
 from .bands import BANDS, Bands, all_edges
 from .constants import constant

@@ -5,8 +5,9 @@ import scipy.special
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels import histograms
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels import histograms
+
 from . import numerics
 from .connectivity import require_pairs
 from .constants import constant, upper_triangle

@@ -8,7 +8,8 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
+from torcheeg_feats.errors import InputError, check_choices
+
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_membership, nominal_rate, used_bins
 from .constants import constant, not_traced

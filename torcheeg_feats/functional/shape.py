@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
-from ..kernels import shapes
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.kernels import shapes
+
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .constants import constant, not_traced

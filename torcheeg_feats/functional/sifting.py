@@ -16,8 +16,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
-from ..kernels import sifting as rules
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.kernels import sifting as rules
+
 from . import numerics
 from .execution import holds_plain_values, in_blocks, per_row, use_kernel
 from .signal import Signal, per_channel_in_small_chunks

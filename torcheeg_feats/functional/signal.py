@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels import moments
-from ..mne_objects import refuse_mne
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels import moments
+from torcheeg_feats.mne_objects import refuse_mne
+
 from . import numerics
 from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel
 from .tracing import sliding, with_fixed_shape

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..errors import InputError
+from torcheeg_feats.errors import InputError
+
 from . import numerics
 
 

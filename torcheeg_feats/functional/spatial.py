@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.covariance import covariance_matrices
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.covariance import covariance_matrices
+
 from . import numerics
 from .execution import launch, use_kernel
 from .signal import Signal, across_channels, as_float_tensor

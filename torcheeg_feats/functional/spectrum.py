@@ -7,8 +7,9 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..kernels.frames import cut_frames
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.kernels.frames import cut_frames
+
 from . import numerics
 from .constants import constant
 from .execution import per_row, use_kernel

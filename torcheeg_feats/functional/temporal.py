@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
-from ..kernels import curves, moments
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.kernels import curves, moments
+
 from . import numerics
 from .execution import per_row, use_kernel
 from .signal import Signal, per_channel

@@ -8,9 +8,10 @@ import pywt
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices, unknown, warn_of
-from ..kernels.filters import split_bands
-from ..kernels.moments import square_entropies
+from torcheeg_feats.errors import InputError, check_choices, unknown, warn_of
+from torcheeg_feats.kernels.filters import split_bands
+from torcheeg_feats.kernels.moments import square_entropies
+
 from . import numerics
 from .constants import constant
 from .execution import launch, per_row, use_kernel

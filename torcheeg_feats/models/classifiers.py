@@ -17,9 +17,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 from torch import Tensor
 
-from ..errors import InputError
-from ..options import Count, Positive, validate_fields
-from ..selection.base import block_size
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.options import Count, Positive, validate_fields
+from torcheeg_feats.selection.base import block_size
+
 from . import closed_form
 from .discriminants import MahalanobisClassifier, RidgeQDA
 from .forest import SmallSampleForest, grow

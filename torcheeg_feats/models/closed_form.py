@@ -7,8 +7,9 @@ Each function gives the scores `(fold, count, sample, class)`, of which the high
 import torch
 from torch import Tensor
 
-from ..errors import InputError
-from ..functional import numerics
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.functional import numerics
+
 from .stacks import FoldStack
 
 _MOST_COVARIANCE_FEATURES = 4000

@@ -11,8 +11,8 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..kernels.forest import forest_probabilities, grow_forest
-from ..selection.base import check_whole
+from torcheeg_feats.kernels.forest import forest_probabilities, grow_forest
+from torcheeg_feats.selection.base import check_whole
 
 
 class Trees(NamedTuple):

@@ -10,14 +10,15 @@ import torchmetrics
 from lightning.pytorch.plugins import HalfPrecision
 from torch import Tensor, nn
 
-from ..errors import InputError, check_choices, warn_of
-from ..features import FeatureExtractor
-from ..features.epochs import signals_of
-from ..features.family import unnamed_families
-from ..features.version_1 import restore_version_1
-from ..functional import numerics
-from ..functional.signal import Signal, as_float_tensor, without_autocast
-from ..selection.gates import LEARNING_RATES, Gate, build_gate
+from torcheeg_feats.errors import InputError, check_choices, warn_of
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features.epochs import signals_of
+from torcheeg_feats.features.family import unnamed_families
+from torcheeg_feats.features.version_1 import restore_version_1
+from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
+from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
+
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
 from .network_options import idle_options, settings_differ

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import Field
 from torch import nn
 
-from ..errors import InputError
-from ..features import FeatureExtractor
-from ..options import Count, Overlap, Positive
-from ..selection.gate_selector import seeded
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.options import Count, Overlap, Positive
+from torcheeg_feats.selection.gate_selector import seeded
+
 from .classifiers import Weighted
 from .network_options import idle_options
 from .stacks import FoldStack

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from ..features import FeatureExtractor
+from torcheeg_feats.features import FeatureExtractor
 
 # Takes one fold's training rows, their class codes and its test rows; gives the predicted codes.
 FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]

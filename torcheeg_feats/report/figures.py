@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from .. import electrodes
-from ..verdict import metric_words
+from torcheeg_feats import electrodes
+from torcheeg_feats.verdict import metric_words
+
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 from .scalp import scalp_map
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .. import run_files
-from ..errors import InputError
+from torcheeg_feats import run_files
+from torcheeg_feats.errors import InputError
 
 PARTS = ["features", "selector", "classifier"]
 PROBLEM = ["target", "split"]

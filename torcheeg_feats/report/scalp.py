@@ -10,8 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Polygon
 
-from .. import electrodes
-from ..errors import InputError, listing
+from torcheeg_feats import electrodes
+from torcheeg_feats.errors import InputError, listing
 
 _HEAD_RADIUS = 1.22
 

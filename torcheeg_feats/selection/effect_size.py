@@ -5,8 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..errors import check_choices
-from ..functional import numerics
+from torcheeg_feats.errors import check_choices
+from torcheeg_feats.functional import numerics
+
 from .base import Selector, block_size, top
 
 MEASURES = ("cohen", "wilks", "roy")

@@ -8,7 +8,8 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from ..errors import InputError, check_choices
+from torcheeg_feats.errors import InputError, check_choices
+
 from .base import Selector, check_whole
 from .effect_size import EffectSize
 from .gates import GATES, GROUPINGS, LEARNING_RATES, Gate, build_gate

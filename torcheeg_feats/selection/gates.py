@@ -9,7 +9,8 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from ..errors import InputError, check_choices
+from torcheeg_feats.errors import InputError, check_choices
+
 from .base import check_whole
 
 GROUPINGS = ("channel", "band", "family")

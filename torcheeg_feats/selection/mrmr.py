@@ -8,11 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..errors import InputError, check_choices
-from ..functional import numerics
-from ..functional.constants import constant
-from ..functional.execution import launch, use_kernel
-from ..kernels.mrmr import select_by_mrmr
+from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional.constants import constant
+from torcheeg_feats.functional.execution import launch, use_kernel
+from torcheeg_feats.kernels.mrmr import select_by_mrmr
+
 from .base import Selector, block_size, check_whole
 
 CRITERIA = ("difference", "quotient")

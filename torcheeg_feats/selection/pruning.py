@@ -7,9 +7,10 @@ import torch
 from sklearn.utils.validation import validate_data
 from torch import Tensor
 
-from ..errors import InputError
-from ..functional import numerics
-from ..functional.execution import use_kernel
+from torcheeg_feats.errors import InputError
+from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional.execution import use_kernel
+
 from .base import ColumnChooser, as_stack, block_size, on_host
 
 _COLUMNS_PER_BLOCK = 256

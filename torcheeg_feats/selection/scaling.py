@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..functional import numerics
+from torcheeg_feats.functional import numerics
 
 SCALINGS = ("zscore", "minmax", "none")
 

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from ... import electrodes
-from ...errors import InputError
-from .. import mne_files
-from ..files import File, one_per_name
-from ..read_options import ReadOptions
-from ..recording import cut
-from ..trials import Source, SubjectData, Trials
+from torcheeg_feats import electrodes
+from torcheeg_feats.data import mne_files
+from torcheeg_feats.data.files import File, one_per_name
+from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.data.recording import cut
+from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.errors import InputError
+
 from . import deap, deap_ratings
 
 _SFREQ, _N_VIDEOS, _VIDEO_SECONDS, _BASELINE_SECONDS = 512.0, 40, 60, 3

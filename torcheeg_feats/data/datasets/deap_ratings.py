@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...errors import InputError, listing, located
-from .. import text_tables
-from ..read_options import ReadOptions
+from torcheeg_feats.data import text_tables
+from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.errors import InputError, listing, located
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 _ORDERS = ("participant_id", "trial", "experiment_id")

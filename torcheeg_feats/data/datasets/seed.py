@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ... import electrodes
-from ...errors import InputError, listing, located
-from ..files import File, one_per_name, read_matlab
-from ..read_options import ReadOptions
-from ..recordings import joined
-from ..trials import Source, SubjectData, Trials
+from torcheeg_feats import electrodes
+from torcheeg_feats.data.files import File, one_per_name, read_matlab
+from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.data.recordings import joined
+from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.errors import InputError, listing, located
 
 CHANNELS = [
     electrodes.canonical(name)
