@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from ._base.errors import InputError
 
 if TYPE_CHECKING:
     from . import functional, reference

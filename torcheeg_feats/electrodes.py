@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 
-from .errors import InputError, listing, unknown
+from ._base.errors import InputError, listing, unknown
 
 __all__ = ["canonical", "grid_cell", "indices", "is_electrode", "position", "symmetric_pairs"]
 

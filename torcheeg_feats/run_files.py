@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from . import atomic, tables, verdict
-from .errors import InputError
+from . import verdict
+from ._base import atomic, safe_csv
+from ._base.errors import InputError
 
 RUN_FORMAT_VERSION = 2
 RECORD = "run.json"
@@ -76,7 +77,7 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     """One of `TABLES`, with its names and labels as text."""
     path = folder / f"{name}.csv"
     try:
-        table = tables.read_csv(path, _TEXT_COLUMNS)
+        table = safe_csv.read_csv(path, _TEXT_COLUMNS)
     except (OSError, ValueError):
         table = pd.DataFrame()
     if not set(TABLES[name]) <= set(table.columns):

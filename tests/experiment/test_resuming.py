@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 from tests.signals import NAMES, save_npz
-from torcheeg_feats import InputError, atomic, run, simulate
+from torcheeg_feats import InputError, run, simulate
+from torcheeg_feats._base import atomic
+from torcheeg_feats._base.safe_yaml import dump_yaml
 from torcheeg_feats.data import simulator
 from torcheeg_feats.experiment import extraction, tasks
 from torcheeg_feats.run_files import TABLES
-from torcheeg_feats.yaml_text import dump_yaml
 
 CONFIG = {
     "data": {"simulate": {"subjects": 8, "trials": 16, "seconds": 4, "ch_names": NAMES}},

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from torcheeg_feats import __version__
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 
 from . import display
 
@@ -124,11 +124,11 @@ def extract(
     """Write a table of features, one row per trial or window."""
     trials = _load(path, sfreq, options)
 
-    from torcheeg_feats.errors import located
+    from torcheeg_feats._base.errors import located
+    from torcheeg_feats._base.safe_yaml import parse_yaml
     from torcheeg_feats.experiment.feature_files import write_features
     from torcheeg_feats.experiment.progress import Reporter
     from torcheeg_feats.features import FeatureExtractor
-    from torcheeg_feats.yaml_text import parse_yaml
 
     with located("--features"):
         specs = parse_yaml(features if features.lstrip()[:1] == "[" else f"[{features}]")
@@ -233,8 +233,8 @@ def predict(
     """Classify new recordings with a saved model."""
     trials = _load(path, sfreq, options)
 
+    from torcheeg_feats._base.safe_csv import write_csv
     from torcheeg_feats.experiment import load_model
-    from torcheeg_feats.tables import write_csv
 
     fitted = load_model(model)
     table = fitted.predict(trials, per_window=per_window, device=device)

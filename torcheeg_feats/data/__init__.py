@@ -1,6 +1,6 @@
 """Trials, the readers behind `load`, and the simulator."""
 
-from torcheeg_feats.errors import DataWarning
+from torcheeg_feats._base.errors import DataWarning
 
 from .loading import load
 from .simulator import simulate

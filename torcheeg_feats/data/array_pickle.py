@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 
 class _Dtype:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 from .read_options import ReadOptions
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 
 _SEARCH_DEPTH = 4
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing, unknown
+from torcheeg_feats._base.errors import InputError, listing, unknown
 
 from .datasets import deap
 from .trials import IDENTIFIERS

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from torcheeg_feats.errors import InputError, listing, located
-from torcheeg_feats.mne_objects import is_mne
-from torcheeg_feats.options import known_options
+from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats._base.mne_objects import is_mne
+from torcheeg_feats._base.options import known_options
 
 from . import manifest, mne_files, npz
 from .datasets import deap, deap_original, dreamer, eegmat, enterface, seed

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, located, unknown
+from torcheeg_feats._base.errors import InputError, located, unknown
 
 from . import text_tables
 from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing
-from torcheeg_feats.limits import MOST_ARRAY_BYTES, check_size
-from torcheeg_feats.mne_objects import MICROVOLTS_PER_VOLT, onset_of
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.mne_objects import MICROVOLTS_PER_VOLT, onset_of
 
 from .channels import Choice, choose
 from .files import readable

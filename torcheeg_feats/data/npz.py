@@ -9,8 +9,8 @@ from typing import IO, NamedTuple
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing
-from torcheeg_feats.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 
 from .files import readable
 from .trials import Source, SubjectData, Trials, by_subject, check_layout, per_trial_table

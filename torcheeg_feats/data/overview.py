@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 from . import labels, quality
 from .trials import Trials

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import listing
+from torcheeg_feats._base.errors import listing
 
 from .trials import SubjectData
 

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from torcheeg_feats.errors import InputError, listing
-from torcheeg_feats.options import Names, Positive, spelled, validate_fields
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.options import Names, Positive, spelled, validate_fields
 
 MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing, unknown
+from torcheeg_feats._base.errors import InputError, listing, unknown
 
 from .channels import Choice
 from .read_options import ReadOptions

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError, listing, located
+from torcheeg_feats._base.errors import InputError, listing, located
 
 from . import mne_files, text_tables
 from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions

@@ -12,9 +12,10 @@ import pandas as pd
 import scipy.fft
 from pydantic import Field
 
-from torcheeg_feats import atomic, electrodes
-from torcheeg_feats.errors import InputError, located, unknown
-from torcheeg_feats.options import Count, Names, Positive, known_options, validate_fields
+from torcheeg_feats import electrodes
+from torcheeg_feats._base import atomic
+from torcheeg_feats._base.errors import InputError, located, unknown
+from torcheeg_feats._base.options import Count, Names, Positive, known_options, validate_fields
 
 from .datasets import deap
 from .trials import Source, SubjectData, Trials

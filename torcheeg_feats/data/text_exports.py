@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.text import UNDECODED, check_decoded
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.text_decoding import UNDECODED, check_decoded
 
 from . import text_tables, timing
 from .channels import choose, other_kind

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 from . import text_tables
 from .channels import other_kind

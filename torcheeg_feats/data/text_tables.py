@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError, listing
-from torcheeg_feats.limits import MOST_TEXT_BYTES, check_size
-from torcheeg_feats.text import check_decoded, decode
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.limits import MOST_TEXT_BYTES, check_size
+from torcheeg_feats._base.text_decoding import check_decoded, decode
 
 from .files import readable
 from .read_options import ReadOptions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 _USUAL_RATES = (
     100,

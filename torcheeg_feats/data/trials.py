@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, listing, located, unknown, warn_of
+from torcheeg_feats._base.mne_objects import refuse_mne
 from torcheeg_feats.electrodes import check_names
-from torcheeg_feats.errors import InputError, listing, located, unknown, warn_of
-from torcheeg_feats.mne_objects import refuse_mne
 
 # Columns of a trial table that identify a trial; every other one is a label.
 IDENTIFIERS = ("subject", "session", "trial")

@@ -15,7 +15,8 @@ import sklearn
 import torch
 from joblib.hashing import NumpyHasher
 
-from torcheeg_feats import __version__, atomic
+from torcheeg_feats import __version__
+from torcheeg_feats._base import atomic
 from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.

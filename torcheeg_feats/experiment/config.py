@@ -13,9 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from torcheeg_feats.errors import InputError, unknown
-from torcheeg_feats.limits import MOST_GRID_POINTS
-from torcheeg_feats.options import (
+from torcheeg_feats._base.errors import InputError, unknown
+from torcheeg_feats._base.limits import MOST_GRID_POINTS
+from torcheeg_feats._base.options import (
     Count,
     Names,
     Overlap,

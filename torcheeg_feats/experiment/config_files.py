@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from torcheeg_feats.errors import InputError, located, unknown
-from torcheeg_feats.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
-from torcheeg_feats.options import known_options
-from torcheeg_feats.text import decode
-from torcheeg_feats.yaml_text import dump_yaml, parse_yaml
+from torcheeg_feats._base.errors import InputError, located, unknown
+from torcheeg_feats._base.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
+from torcheeg_feats._base.options import known_options
+from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
+from torcheeg_feats._base.text_decoding import decode
 
 from .config import Config, named_entries, validate
 

@@ -14,8 +14,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
-from torcheeg_feats.errors import InputError, listing, located, warn_of
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features.family import FittedFamily
 from torcheeg_feats.models.network import EEGClassifier

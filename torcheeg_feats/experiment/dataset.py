@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import Trials, load, simulate
-from torcheeg_feats.errors import InputError, listing, located
 from torcheeg_feats.features import FeatureExtractor
 
 from .averaging import Averaging

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.errors import InputError, listing
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import torch
 
+from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data import quality
 from torcheeg_feats.data.trials import Source, SubjectData
-from torcheeg_feats.errors import InputError, located
 from torcheeg_feats.features import FeatureExtractor, SlidingWindows
 
 from .averaging import LEFT_OUT, Averaging, averaged

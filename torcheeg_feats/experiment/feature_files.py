@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from rich.progress import track
 
-from torcheeg_feats import __version__, atomic, tables
+from torcheeg_feats import __version__
+from torcheeg_feats._base import atomic, safe_csv
+from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data import Trials
-from torcheeg_feats.errors import InputError, listing
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.family import FittedFamily
 
@@ -118,7 +119,7 @@ def write_features(
         else:
             with partial.open("w", encoding="utf-8", newline="") as stream:
                 stream.writelines(
-                    tables.csv_text(part, header=i == 0) for i, part in enumerate(parts())
+                    safe_csv.csv_text(part, header=i == 0) for i, part in enumerate(parts())
                 )
             atomic.write(out.with_name(f"{out.name}.json"), description + "\n")
     return sum(sizes)

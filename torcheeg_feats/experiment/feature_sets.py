@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError, check_choices, unknown
+from torcheeg_feats._base.errors import InputError, check_choices, unknown
 
 from .config import FeatureSet
 

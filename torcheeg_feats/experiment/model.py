@@ -10,9 +10,9 @@ import pandas as pd
 import torch
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.errors import InputError, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.trials import Source, SubjectData
-from torcheeg_feats.errors import InputError, located, warn_of
 from torcheeg_feats.features import ERP, FeatureExtractor
 
 from .extraction import ExtractionJob, extract_subject, window_rows

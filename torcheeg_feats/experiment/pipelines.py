@@ -11,12 +11,12 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_classifier
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.errors import InputError, check_choices, located
+from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
+from torcheeg_feats._base.options import known_options, spelled
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.errors import InputError, check_choices, located
-from torcheeg_feats.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats.models.classifiers import CLASSIFIERS, Classifier, Given, Weighted
 from torcheeg_feats.models.neural import Neural
-from torcheeg_feats.options import known_options, spelled
 
 from .config import Comparison, Config, FeatureSet, active
 from .feature_sets import channels_of, select_columns

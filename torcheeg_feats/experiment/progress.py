@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 from .workers import Workers
 

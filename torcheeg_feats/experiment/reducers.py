@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.options import known_options, spelled, validate_fields
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import known_options, spelled, validate_fields
 from torcheeg_feats.selection import MRMR, EffectSize, GateSelector, ReliefF
 from torcheeg_feats.selection.base import Selector
 

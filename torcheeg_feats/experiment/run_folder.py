@@ -11,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from torcheeg_feats import __version__, atomic, run_files, tables
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats import __version__, run_files
+from torcheeg_feats._base import atomic, safe_csv
+from torcheeg_feats._base.errors import InputError, check_choices
 
 from .scores import Tables
 
@@ -131,6 +132,6 @@ class RunFolder:
         for name, leading in run_files.TABLES.items():
             parts = [part for part in pieces.get(name, []) if len(part)]
             table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=leading)
-            tables.write_csv(self.path / f"{name}.csv", table)
+            safe_csv.write_csv(self.path / f"{name}.csv", table)
         versions = {"torcheeg-feats": __version__, "python": platform.python_version()}
         self._record("finished", versions=versions | {p: version(p) for p in _PACKAGES}, **record)

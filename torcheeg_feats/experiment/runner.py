@@ -5,8 +5,8 @@ import time
 from os import PathLike
 from pathlib import Path
 
+from torcheeg_feats._base.errors import InputError, warnings_sent_to
 from torcheeg_feats.data import Trials
-from torcheeg_feats.errors import InputError, warnings_sent_to
 from torcheeg_feats.features import FeatureExtractor
 
 from . import design

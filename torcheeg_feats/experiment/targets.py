@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import labels
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.errors import InputError, listing, located
 
 from .config import Target
 

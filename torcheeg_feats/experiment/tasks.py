@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from torcheeg_feats.errors import located
+from torcheeg_feats._base.errors import located
 
 from .cache import Arrays, Cache, digest, extractor_key
 from .config import Config

@@ -11,7 +11,7 @@ import joblib
 import torch
 from threadpoolctl import ThreadpoolController
 
-from torcheeg_feats.errors import DataWarning, InputError
+from torcheeg_feats._base.errors import DataWarning, InputError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
 from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.functional.tracing import with_fixed_shape

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.options import as_list
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import as_list
 
 
 class Cell(NamedTuple):

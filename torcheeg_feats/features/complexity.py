@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import Field
 
 from torcheeg_feats import functional
+from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.functional.entropy import MOST_PATTERN_ORDER
-from torcheeg_feats.options import Count, Positive
 
 from .family import Family
 from .option_types import TwoOrMore

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, dataclass_transform
 import torch
 from torch import nn
 
+from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats._base.options import Names, Positive, known_options, validate_fields
 from torcheeg_feats.electrodes import check_names
-from torcheeg_feats.errors import InputError, listing, located
 from torcheeg_feats.functional.numerics import keeping_precision
-from torcheeg_feats.options import Names, Positive, known_options, validate_fields
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(dataclasses.field,))

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from torcheeg_feats import functional
+from torcheeg_feats._base.options import Overlap, Positive
 from torcheeg_feats.functional.information import MOST_BINS
-from torcheeg_feats.options import Overlap, Positive
 
 from .columns import Cell
 from .family import Family

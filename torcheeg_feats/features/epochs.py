@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.mne_objects import MICROVOLTS_PER_VOLT, is_mne, onset_of
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.mne_objects import MICROVOLTS_PER_VOLT, is_mne, onset_of
 
 
 def signals_of(x: Any, sfreq: float, ch_names: Sequence[str]) -> tuple[Any, float | None]:

@@ -6,10 +6,10 @@ from typing import Any, Literal
 from torch import Tensor
 
 from torcheeg_feats import electrodes, functional
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.options import Names, Positive
 from torcheeg_feats.functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
 from torcheeg_feats.functional.signal import Signal
-from torcheeg_feats.options import Names, Positive
 
 from .columns import Cell, Site
 from .family import Family, build_family

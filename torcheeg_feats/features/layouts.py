@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 GRID_SIZE = 9
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from torcheeg_feats.errors import unknown
+from torcheeg_feats._base.errors import unknown
 from torcheeg_feats.functional.bands import BANDS
 
 

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats import electrodes, functional
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import Count, Names, Overlap, Positive, name_and_options, spelled
 from torcheeg_feats.functional import numerics
 from torcheeg_feats.functional.audio import check_rates
 from torcheeg_feats.functional.bands import all_edges
@@ -16,7 +17,6 @@ from torcheeg_feats.functional.filtering import band_signal, notch_sections, not
 from torcheeg_feats.functional.signal import Signal
 from torcheeg_feats.functional.spectrum import framing
 from torcheeg_feats.functional.timing import sample_range
-from torcheeg_feats.options import Count, Names, Overlap, Positive, name_and_options, spelled
 
 from .batching import extract_in_chunks
 from .configurable import Configurable

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from torcheeg_feats.options import spelled
+from torcheeg_feats._base.options import spelled
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats import functional
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import Count
 from torcheeg_feats.functional import numerics
 from torcheeg_feats.functional.signal import Signal
-from torcheeg_feats.options import Count
 
 from .columns import Cell, Site
 from .family import FittedFamily

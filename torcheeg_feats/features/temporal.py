@@ -7,11 +7,11 @@ from pydantic import Field
 from torch import Tensor
 
 from torcheeg_feats import functional
+from torcheeg_feats._base.options import Names, Positive
 from torcheeg_feats.functional.crossings import MOST_ORDERS
 from torcheeg_feats.functional.evoked import COMPONENTS, ERP_KINDS
 from torcheeg_feats.functional.signal import Signal
 from torcheeg_feats.functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
-from torcheeg_feats.options import Names, Positive
 
 from .columns import Cell
 from .family import Family

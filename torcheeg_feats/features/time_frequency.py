@@ -7,7 +7,8 @@ import torch
 from torch import nn
 
 from torcheeg_feats import functional
-from torcheeg_feats.errors import warn_of
+from torcheeg_feats._base.errors import warn_of
+from torcheeg_feats._base.options import Count, Names
 from torcheeg_feats.functional.bands import BANDS
 from torcheeg_feats.functional.hilbert import HILBERT_HUANG_KINDS
 from torcheeg_feats.functional.signal import LARGE_WORKSPACE
@@ -18,7 +19,6 @@ from torcheeg_feats.functional.wavelets import (
     decomposition_filters,
     misnamed_bands,
 )
-from torcheeg_feats.options import Count, Names
 
 from .columns import Cell
 from .family import Family

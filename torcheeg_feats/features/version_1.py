@@ -1,6 +1,6 @@
 """Extractors that were stored in a model or checkpoint of format version 1."""
 
-from torcheeg_feats.errors import warn_of
+from torcheeg_feats._base.errors import warn_of
 
 from .extractor import FeatureExtractor
 from .hemispheres import Asymmetry

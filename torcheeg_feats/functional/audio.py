@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 from . import numerics
 from .constants import constant

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 # Half-open, in Hz. An upper edge of None is the Nyquist frequency.
 Band = tuple[float, float | None]

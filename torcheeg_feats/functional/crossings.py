@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.crossings import count_crossings
 
 from . import numerics

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.moments import embedding_grams
 from torcheeg_feats.kernels.patterns import count_matches, count_patterns
 

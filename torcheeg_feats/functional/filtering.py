@@ -8,7 +8,7 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.filters import filter_both_ways
 
 from . import audio, numerics

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels import curves, moments
 from torcheeg_feats.kernels.crossings import count_turns
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import check_choices
+from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.kernels.spectral_products import triple_sums
 
 from . import numerics

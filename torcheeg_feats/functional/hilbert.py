@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import check_choices
+from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.kernels.instantaneous import band_sums
 
 from . import numerics

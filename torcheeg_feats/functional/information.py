@@ -5,7 +5,7 @@ import scipy.special
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels import histograms
 
 from . import numerics

@@ -8,7 +8,7 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_membership, nominal_rate, used_bins

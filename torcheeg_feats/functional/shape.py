@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels import shapes
 
 from . import numerics

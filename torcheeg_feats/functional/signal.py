@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.mne_objects import refuse_mne
 from torcheeg_feats.kernels import moments
-from torcheeg_feats.mne_objects import refuse_mne
 
 from . import numerics
 from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel

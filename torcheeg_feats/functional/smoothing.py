@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 from . import numerics
 

@@ -7,7 +7,7 @@ import scipy.signal
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.frames import cut_frames
 
 from . import numerics

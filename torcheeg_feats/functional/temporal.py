@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels import curves, moments
 
 from . import numerics

@@ -1,6 +1,6 @@
 """Time spans and sliding windows."""
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 
 def sample_range(

@@ -8,7 +8,7 @@ import pywt
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, check_choices, unknown, warn_of
+from torcheeg_feats._base.errors import InputError, check_choices, unknown, warn_of
 from torcheeg_feats.kernels.filters import split_bands
 from torcheeg_feats.kernels.moments import square_entropies
 

@@ -17,8 +17,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
-from torcheeg_feats.options import Count, Positive, validate_fields
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import Count, Positive, validate_fields
 from torcheeg_feats.selection.base import block_size
 
 from . import closed_form

@@ -7,7 +7,7 @@ Each function gives the scores `(fold, count, sample, class)`, of which the high
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional import numerics
 
 from .stacks import FoldStack

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 from .closed_form import gaussian_factors, whitened_squares
 

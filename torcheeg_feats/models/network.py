@@ -10,7 +10,7 @@ import torchmetrics
 from lightning.pytorch.plugins import HalfPrecision
 from torch import Tensor, nn
 
-from torcheeg_feats.errors import InputError, check_choices, warn_of
+from torcheeg_feats._base.errors import InputError, check_choices, warn_of
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.epochs import signals_of
 from torcheeg_feats.features.family import unnamed_families

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 from torch import nn
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.options import Count, Overlap, Positive
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.options import Count, Overlap, Positive
 from torcheeg_feats.selection.gate_selector import seeded
 
 from .classifiers import Weighted

@@ -16,7 +16,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 from .network import EEGClassifier
 

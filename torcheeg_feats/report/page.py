@@ -12,8 +12,9 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from torcheeg_feats import atomic, verdict
-from torcheeg_feats.errors import InputError
+from torcheeg_feats import verdict
+from torcheeg_feats._base import atomic
+from torcheeg_feats._base.errors import InputError
 
 from . import figures
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from torcheeg_feats import run_files
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 
 PARTS = ["features", "selector", "classifier"]
 PROBLEM = ["target", "split"]

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Polygon
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError, listing
 
 _HEAD_RADIUS = 1.22
 

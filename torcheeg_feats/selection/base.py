@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, validate_data
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, warn_of
+from torcheeg_feats._base.errors import InputError, warn_of
 
 # Scratch space of one block of work, so that no sample-by-sample or feature-by-feature matrix
 # is ever held whole.

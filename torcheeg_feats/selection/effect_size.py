@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import check_choices
+from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.functional import numerics
 
 from .base import Selector, block_size, top

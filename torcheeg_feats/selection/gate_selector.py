@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 
 from .base import Selector, check_whole
 from .effect_size import EffectSize

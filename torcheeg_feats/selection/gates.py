@@ -9,7 +9,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 
 from .base import check_whole
 

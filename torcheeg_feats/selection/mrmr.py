@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.functional import numerics
 from torcheeg_feats.functional.constants import constant
 from torcheeg_feats.functional.execution import launch, use_kernel

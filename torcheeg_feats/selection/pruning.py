@@ -7,7 +7,7 @@ import torch
 from sklearn.utils.validation import validate_data
 from torch import Tensor
 
-from torcheeg_feats.errors import InputError
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional import numerics
 from torcheeg_feats.functional.execution import use_kernel
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.array_pickle import read_arrays
 from torcheeg_feats.data.files import File, one_per_name, read_matlab, readable
 from torcheeg_feats.data.read_options import ReadOptions
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
-from torcheeg_feats.errors import InputError, listing
 
 from .deap_ratings import RATINGS, ratings_of, read_ratings
 

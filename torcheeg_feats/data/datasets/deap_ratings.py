@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import text_tables
 from torcheeg_feats.data.read_options import ReadOptions
-from torcheeg_feats.errors import InputError, listing, located
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 _ORDERS = ("participant_id", "trial", "experiment_id")

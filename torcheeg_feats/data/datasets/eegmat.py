@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from torcheeg_feats import atomic
+from torcheeg_feats._base import atomic
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data import manifest
 from torcheeg_feats.data.files import File, one_per_name
 from torcheeg_feats.data.read_options import CHANNELS, ReadOptions
 from torcheeg_feats.data.trials import Trials
-from torcheeg_feats.errors import InputError
 
 ADDRESS = "https://physionet.org/files/eegmat/1.0.0/"
 CREDIT = "Recorded and labelled by Zyma et al. (2019, Data 4(1):14); PhysioNet, licence ODC-By 1.0."

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data.files import File, one_per_name
 from torcheeg_feats.data.read_options import ReadOptions
 from torcheeg_feats.data.recording import cut
 from torcheeg_feats.data.recordings import Montage, joined, open_recording
 from torcheeg_feats.data.text_tables import Lines
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
-from torcheeg_feats.errors import InputError, located
 
 CHANNELS = (
     "AF3 F1 F3 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz "

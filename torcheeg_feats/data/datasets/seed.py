@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data.files import File, one_per_name, read_matlab
 from torcheeg_feats.data.read_options import ReadOptions
 from torcheeg_feats.data.recordings import joined
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
-from torcheeg_feats.errors import InputError, listing, located
 
 CHANNELS = [
     electrodes.canonical(name)

@@ -7,7 +7,7 @@ import yaml
 
 from .errors import InputError
 from .limits import MOST_CONFIG_DEPTH, MOST_CONFIG_VALUES
-from .text import check_decoded
+from .text_decoding import check_decoded
 
 _TAG = "tag:yaml.org,2002:"
 
