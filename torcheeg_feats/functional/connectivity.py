@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.spectral_products import coherencies, lag_sums
+from torcheeg_feats.kernels.cpu.spectral_products import coherencies, lag_sums
 
 from . import numerics
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.crossings import count_crossings
+from torcheeg_feats.kernels.cpu.crossings import count_crossings
 
 from . import numerics
 from .constants import constant

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.moments import embedding_grams
-from torcheeg_feats.kernels.patterns import count_matches, count_patterns
+from torcheeg_feats.kernels.cpu.moments import embedding_grams
+from torcheeg_feats.kernels.cpu.patterns import count_matches, count_patterns
 
 from . import numerics
 from .constants import constant

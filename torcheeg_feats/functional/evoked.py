@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.kernels.peaks import window_peaks
+from torcheeg_feats.kernels.cpu.peaks import window_peaks
 
 from . import numerics
 from .bands import nominal_rate

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from torcheeg_feats.kernels.launch import Kernel
+from torcheeg_feats.kernels.cpu.compiling import Kernel
 
 from .tracing import is_traced
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.filters import filter_both_ways
+from torcheeg_feats.kernels.cpu.filters import filter_both_ways
 
 from . import audio, numerics
 from .bands import Band, band_edges

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels import curves, moments
-from torcheeg_feats.kernels.crossings import count_turns
+from torcheeg_feats.kernels.cpu import curves, moments
+from torcheeg_feats.kernels.cpu.crossings import count_turns
 
 from . import numerics
 from .constants import constant

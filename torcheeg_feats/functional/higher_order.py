@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import check_choices
-from torcheeg_feats.kernels.spectral_products import triple_sums
+from torcheeg_feats.kernels.cpu.spectral_products import triple_sums
 
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import check_choices
-from torcheeg_feats.kernels.instantaneous import band_sums
+from torcheeg_feats.kernels.cpu.instantaneous import band_sums
 
 from . import numerics
 from .bands import BANDS, Bands, all_edges

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels import histograms
+from torcheeg_feats.kernels.cpu import histograms
 
 from . import numerics
 from .connectivity import require_pairs

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from torcheeg_feats.kernels.frames import squared_moduli
+from torcheeg_feats.kernels.cpu.frames import squared_moduli
 
 from .constants import not_traced
 from .execution import per_row, use_kernel

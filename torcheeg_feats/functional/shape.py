@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.kernels import shapes
+from torcheeg_feats.kernels.cpu import shapes
 
 from . import numerics
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership

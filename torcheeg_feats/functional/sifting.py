@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.kernels import sifting as rules
+from torcheeg_feats.kernels.cpu import sifting as rules
 
 from . import numerics
 from .execution import holds_plain_values, in_blocks, per_row, use_kernel

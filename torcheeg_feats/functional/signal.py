@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.mne_objects import refuse_mne
-from torcheeg_feats.kernels import moments
+from torcheeg_feats.kernels.cpu import moments
 
 from . import numerics
 from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.covariance import covariance_matrices
+from torcheeg_feats.kernels.cpu.covariance import covariance_matrices
 
 from . import numerics
 from .execution import launch, use_kernel

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.frames import cut_frames
+from torcheeg_feats.kernels.cpu.frames import cut_frames
 
 from . import numerics
 from .constants import constant

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.kernels import curves, moments
+from torcheeg_feats.kernels.cpu import curves, moments
 
 from . import numerics
 from .execution import per_row, use_kernel

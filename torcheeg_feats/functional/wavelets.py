@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices, unknown, warn_of
-from torcheeg_feats.kernels.filters import split_bands
-from torcheeg_feats.kernels.moments import square_entropies
+from torcheeg_feats.kernels.cpu.filters import split_bands
+from torcheeg_feats.kernels.cpu.moments import square_entropies
 
 from . import numerics
 from .constants import constant

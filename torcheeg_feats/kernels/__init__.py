@@ -1,1 +1,1 @@
-"""Numba loops for CPU work that tensors do badly. Private: each stands behind a function."""
+"""Compiled loops for work that tensors do badly. Each stands behind a public function."""

@@ -11,7 +11,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from torcheeg_feats.kernels.forest import forest_probabilities, grow_forest
+from torcheeg_feats.kernels.cpu.forest import forest_probabilities, grow_forest
 from torcheeg_feats.selection.base import check_whole
 
 

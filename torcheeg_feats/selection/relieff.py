@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torcheeg_feats.functional import numerics
 from torcheeg_feats.functional.execution import launch, use_kernel
-from torcheeg_feats.kernels.relieff import MOST_SAMPLES, add_relieff_weights
+from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
 from .base import Selector, block_size, check_whole, top
 from .scaling import fit_scaler

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled, reordered
 from .lanes import VECTOR_BYTES, load, spread, total
-from .launch import Kernel, compiled, reordered
 
 _U64 = np.uint64
 

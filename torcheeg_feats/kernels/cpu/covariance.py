@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled, inlined
 from .lanes import VECTOR_BYTES, aligned_zeros, load, spread, store, total
-from .launch import Kernel, compiled, inlined
 from .moments import row_mean
 
 _TILE = 4  # channels a side: the sums of a tile stay in registers

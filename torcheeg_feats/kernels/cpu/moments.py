@@ -7,8 +7,8 @@ import numpy as np
 from numba import prange
 
 from . import lanes
+from .compiling import Kernel, compiled, reordered
 from .lanes import RUN, VECTOR_BYTES, load, spread
-from .launch import Kernel, compiled, reordered
 
 
 @compiled

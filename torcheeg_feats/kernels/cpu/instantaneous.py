@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, reordered
+from .compiling import Kernel, reordered
 
 
 @reordered

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, compiled, reordered
+from .compiling import Kernel, compiled, reordered
 
 MOST_SAMPLES = 256
 _COLUMNS_PER_BLOCK = 256  # so that a block of all samples stays in the cache

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled
 from .lanes import VECTOR_BYTES, load, spread, store, total
-from .launch import Kernel, compiled
 
 
 @compiled

@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled, reordered
 from .lanes import VECTOR_BYTES, load, spread, store, total
-from .launch import Kernel, compiled, reordered
 
 MOST_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
 

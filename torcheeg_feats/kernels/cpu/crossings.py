@@ -3,8 +3,8 @@
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled
 from .lanes import RUN, VECTOR_BYTES, if_positive, load, spread, total
-from .launch import Kernel, compiled
 from .moments import row_mean
 
 

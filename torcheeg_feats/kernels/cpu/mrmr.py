@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, compiled
+from .compiling import Kernel, compiled
 
 # Up to here, comparing samples with each other across all features beats building histograms.
 _FEW_SAMPLES = 96

@@ -4,8 +4,8 @@ import numpy as np
 from numba import prange
 
 from . import lanes
+from .compiling import Kernel, compiled
 from .lanes import RUN, VECTOR_BYTES, load, spread, total
-from .launch import Kernel, compiled
 
 
 @compiled

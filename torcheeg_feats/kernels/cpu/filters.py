@@ -3,8 +3,8 @@
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled
 from .lanes import VECTOR_BYTES, load, spread, store
-from .launch import Kernel, compiled
 
 # A recursion cannot be vectorised along time, so it runs across a vector of rows at once.
 _LANES = VECTOR_BYTES // 8

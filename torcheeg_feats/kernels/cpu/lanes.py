@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, models, overload, register_model
 
-from .launch import compiled
+from .compiling import compiled
 
 VECTOR_BYTES = 64
 # A sum in float32 lanes is moved into a float64 one after this many samples.

@@ -10,8 +10,8 @@ import numpy as np
 from numba import prange
 
 from . import lanes
+from .compiling import Kernel, compiled
 from .lanes import VECTOR_BYTES, aligned_zeros, if_positive, load, spread, store
-from .launch import Kernel, compiled
 from .moments import row_mean
 
 # The order of the results. One crest per band follows.

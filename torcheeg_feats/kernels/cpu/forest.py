@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled
 from .lanes import lowest_bit
-from .launch import Kernel, compiled
 
 _TREES_PER_TASK = 50
 _U64 = np.uint64

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from .launch import Kernel, compiled
+from .compiling import Kernel, compiled
 
 
 @compiled

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from .compiling import Kernel, compiled, fused, inlined
 from .lanes import aligned_zeros, equal_bits, greater_bits, load, lowest_bit, spread, store
-from .launch import Kernel, compiled, fused, inlined
 
 NEGLIGIBLE_RESIDUE = 1e-10  # of the signal's range
 RILLING_LOW, RILLING_HIGH, RILLING_SHARE = 0.05, 0.5, 0.05
