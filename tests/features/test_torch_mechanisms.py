@@ -11,7 +11,7 @@ from tests.features.test_registry import QUICK, build, every_family
 from tests.signals import eeg_like
 from torcheeg_feats import functional
 from torcheeg_feats.experiment import relative_errors
-from torcheeg_feats.functional import constants
+from torcheeg_feats.functional._runtime import constants
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 A, B = (torch.tensor(eeg_like(2, 4, 640, seed=seed), dtype=torch.float32) for seed in (1, 2))

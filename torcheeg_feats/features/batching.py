@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.functional.execution import MIB, Workspace, chunk_length, joined, use_kernel
-from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
-from torcheeg_feats.functional.tracing import with_fixed_shape
+from torcheeg_feats.functional._runtime.chunks import MIB, Workspace, chunk_length, joined
+from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
+from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
+from torcheeg_feats.functional._runtime.tracing import with_fixed_shape
 
 from .epochs import signals_of
 

@@ -9,7 +9,7 @@ from torch import nn
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats._base.options import Names, Positive, known_options, validate_fields
 from torcheeg_feats.electrodes import check_names
-from torcheeg_feats.functional.numerics import keeping_precision
+from torcheeg_feats.functional._runtime.numerics import keeping_precision
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(dataclasses.field,))

@@ -12,9 +12,14 @@ from torch import Tensor, nn
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import known_options, spelled
 from torcheeg_feats.electrodes import check_names
-from torcheeg_feats.functional.constants import take
-from torcheeg_feats.functional.execution import DEFAULT_MEMORY_BUDGET, MIB, Workspace, chunk_length
-from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.functional._runtime.chunks import (
+    DEFAULT_MEMORY_BUDGET,
+    MIB,
+    Workspace,
+    chunk_length,
+)
+from torcheeg_feats.functional._runtime.constants import take
+from torcheeg_feats.functional._runtime.signal import Signal
 
 from .batching import extract_in_chunks
 from .columns import column_table, named_columns

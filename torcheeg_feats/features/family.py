@@ -14,13 +14,14 @@ from torch import Tensor, nn
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import Count, Names, Overlap, Positive, name_and_options, spelled
+from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional._runtime.constants import take
+from torcheeg_feats.functional._runtime.decorators import WORKSPACE
+from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.bands import Bands, all_edges
-from torcheeg_feats.functional.constants import take
-from torcheeg_feats.functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
 from torcheeg_feats.functional.filtering import band_signal, movable_band_pass
-from torcheeg_feats.functional.signal import WORKSPACE, Signal
+from torcheeg_feats.functional.spans import sample_range
 from torcheeg_feats.functional.spectrum import framing
-from torcheeg_feats.functional.timing import sample_range
 
 from .batching import extract_in_chunks
 from .columns import Cell, Column, Site, column_table, describe

@@ -8,8 +8,8 @@ from torch import Tensor
 from torcheeg_feats import electrodes, functional
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.options import Names, Positive
+from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
-from torcheeg_feats.functional.signal import Signal
 
 from .columns import Cell, Site
 from .family import Family, build_family

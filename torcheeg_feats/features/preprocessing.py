@@ -8,15 +8,15 @@ from torch import Tensor
 from torcheeg_feats import electrodes, functional
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Names, Overlap, Positive, name_and_options, spelled
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.audio import check_rates
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional._runtime.constants import take
+from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.bands import all_edges
-from torcheeg_feats.functional.constants import take
-from torcheeg_feats.functional.execution import DEFAULT_MEMORY_BUDGET, Workspace
 from torcheeg_feats.functional.filtering import band_signal, notch_sections, notched
-from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.functional.resampling import check_rates
+from torcheeg_feats.functional.spans import sample_range
 from torcheeg_feats.functional.spectrum import framing
-from torcheeg_feats.functional.timing import sample_range
 
 from .batching import extract_in_chunks
 from .configurable import Configurable

@@ -8,8 +8,8 @@ from torch import Tensor
 from torcheeg_feats import functional
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.signal import Signal
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.signal import Signal
 
 from .columns import Cell, Site
 from .family import FittedFamily

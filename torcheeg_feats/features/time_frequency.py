@@ -9,9 +9,9 @@ from torch import nn
 from torcheeg_feats import functional
 from torcheeg_feats._base.errors import warn_of
 from torcheeg_feats._base.options import Count, Names
+from torcheeg_feats.functional._runtime.decorators import LARGE_WORKSPACE
 from torcheeg_feats.functional.bands import BANDS
 from torcheeg_feats.functional.hilbert import HILBERT_HUANG_KINDS
-from torcheeg_feats.functional.signal import LARGE_WORKSPACE
 from torcheeg_feats.functional.wavelets import (
     DWT_BANDS,
     DWT_KINDS,

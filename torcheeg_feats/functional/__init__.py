@@ -4,13 +4,13 @@ Functions take tensors or NumPy arrays, and return tensors of the input's precis
 pairs come in the order (0, 1), (0, 2), ..., (1, 2), ...
 """
 
-from .audio import resample
+from ._runtime.kernel_choice import tensor_path
+from ._runtime.signal import Signal
 from .bands import BANDS
 from .connectivity import coherence, imaginary_coherence, pearson, plv, wpli
 from .crossings import hoc
 from .entropy import permutation_entropy, sample_entropy, spectral_entropy, svd_entropy
 from .evoked import erp
-from .execution import tensor_path
 from .filtering import butterworth, notch
 from .fractal import dfa, higuchi, katz, petrosian, sevcik
 from .hemispheres import asymmetry, asymmetry_dynamics
@@ -18,9 +18,9 @@ from .higher_order import bispectrum, bispectrum_matrix
 from .hilbert import hilbert_huang
 from .information import mutual_information
 from .power import band_power, differential_entropy
+from .resampling import resample
 from .shape import autocorrelation, lpc, spectral_shape
 from .sifting import emd
-from .signal import Signal
 from .spatial import covariance, csp, csp_filters
 from .temporal import hjorth, line_length, nsi, statistics
 from .wavelets import dwt, wavedec, wavelet_denoise

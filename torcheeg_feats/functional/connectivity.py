@@ -7,11 +7,13 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.spectral_products import coherencies, lag_sums
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.chunks import in_blocks
+from ._runtime.constants import constant, upper_triangle
+from ._runtime.decorators import across_channels
+from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.signal import Signal
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins
-from .constants import constant, upper_triangle
-from .execution import in_blocks, launch, use_kernel
-from .signal import Signal, across_channels
 from .spatial import covariance
 from .spectrum import Framing, framing, spectra, unit_power_spectra
 

@@ -7,10 +7,11 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.crossings import count_crossings
 
-from . import numerics
-from .constants import constant
-from .execution import per_row, use_kernel
-from .signal import Signal, per_channel
+from ._runtime import numerics
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
 from .smoothing import soft_changes, soft_step
 from .wavelets import denoised
 

@@ -11,13 +11,15 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.moments import embedding_grams
 from torcheeg_feats.kernels.cpu.patterns import count_matches, count_patterns
 
-from . import numerics
-from .constants import constant
-from .execution import block_length, per_row, use_kernel
-from .signal import Signal, per_channel
+from ._runtime import numerics
+from ._runtime.chunks import block_length
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
+from ._runtime.tracing import sliding
 from .smoothing import check_temperature, soft_step
 from .spectrum import framing, periodograms, power_per_bin
-from .tracing import sliding
 
 MOST_PATTERN_ORDER, MOST_SMOOTH_PATTERN_ORDER = 7, 5
 # Squared singular values below this share of the largest are rounding.

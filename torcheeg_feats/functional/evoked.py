@@ -10,10 +10,11 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu.peaks import window_peaks
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
 from .bands import nominal_rate
-from .execution import per_row, use_kernel
-from .signal import Signal, per_channel
 from .smoothing import check_temperature
 
 ERP_KINDS = ("amplitude", "latency")

@@ -11,11 +11,13 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.filters import filter_both_ways
 
-from . import audio, numerics
+from ._runtime import numerics
+from ._runtime.constants import constant, not_traced
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.optional_imports import import_torchaudio
+from ._runtime.signal import Signal
 from .bands import Band, band_edges
-from .constants import constant, not_traced
-from .execution import per_row, use_kernel
-from .signal import Signal, per_channel
 
 # Second-order sections in SciPy's layout, as tuples so that they can key a cache.
 Sections = tuple[tuple[float, ...], ...]
@@ -86,9 +88,18 @@ def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Te
     return _settled_pass(forwards.flip(-1), response, passes_offset)[..., pad:-pad].flip(-1)
 
 
+def forwards_only(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:
+    """Filter forwards only, in float64, as if the first sample had been there for ever."""
+    x = numerics.widen(signal.samples)
+    out = x - x[..., :1]
+    for section in constant(np.array, sections, like=x):
+        out = import_torchaudio().lfilter(out, section[3:], section[:3], clamp=False)
+    return out + x[..., :1] if passes_offset else out
+
+
 def _filtered(signal: Signal, sections: Sections, passes_offset: bool, causal: bool) -> Signal:
     """The shared filtered signal, which keeps its samples in float64."""
-    run = audio.causal if causal else zero_phase
+    run = forwards_only if causal else zero_phase
     return signal.mapped(
         ("filter", sections, causal),
         lambda x: run(Signal(x), sections, passes_offset=passes_offset),

@@ -11,13 +11,14 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu import curves, moments
 from torcheeg_feats.kernels.cpu.crossings import count_turns
 
-from . import numerics
-from .constants import constant
+from ._runtime import numerics
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel, per_channel_in_small_chunks
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
+from ._runtime.tracing import sliding
 from .crossings import sign_changes
-from .execution import per_row, use_kernel
-from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .temporal import bounds, line_length
-from .tracing import sliding
 
 
 def _slope_weights(scales: tuple[int, ...]) -> np.ndarray:

@@ -8,11 +8,12 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.constants import take
+from ._runtime.decorators import across_channels
+from ._runtime.signal import Signal, as_float_tensor
 from .bands import BANDS, Bands, all_edges
-from .constants import take
 from .power import narrow_frame_power
-from .signal import Signal, across_channels, as_float_tensor
 from .smoothing import soft_step
 from .spectrum import framing
 from .temporal import kurtosis

@@ -9,11 +9,13 @@ from torch import Tensor
 from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.kernels.cpu.spectral_products import triple_sums
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.chunks import in_blocks
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
-from .constants import constant
-from .execution import in_blocks, launch, use_kernel
-from .signal import Signal, per_channel
 from .spectrum import Framing, framing, root_power, taper_window, unit_power_spectra
 
 BISPECTRUM_KINDS = ("sum", "sum_squares", "bicoherence_sum", "bicoherence_sum_squares")

@@ -10,12 +10,14 @@ from torch import Tensor
 from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.kernels.cpu.instantaneous import band_sums
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.chunks import in_blocks
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel_in_small_chunks
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
 from .bands import BANDS, Bands, all_edges
-from .constants import constant
-from .execution import in_blocks, per_row, use_kernel
 from .sifting import intrinsic_modes
-from .signal import Signal, per_channel_in_small_chunks
 
 HILBERT_HUANG_KINDS = ("amplitude", "squared_amplitude", "frequency")
 

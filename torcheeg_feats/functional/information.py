@@ -8,11 +8,13 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu import histograms
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.chunks import block_length
+from ._runtime.constants import constant, upper_triangle
+from ._runtime.decorators import across_channels
+from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.signal import Signal
 from .connectivity import require_pairs
-from .constants import constant, upper_triangle
-from .execution import block_length, launch, use_kernel
-from .signal import Signal, across_channels
 from .smoothing import soft_step
 
 MOST_BINS = 181  # a cell's number must fit in 15 bits

@@ -10,13 +10,14 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.constants import constant, not_traced
+from ._runtime.decorators import per_channel
+from ._runtime.signal import Signal, SignalLike, as_float_tensor
+from ._runtime.tracing import sliding
 from .bands import BANDS, Bands, Edges, all_edges, band_membership, nominal_rate, used_bins
-from .constants import constant, not_traced
 from .filtering import butterworth_sections
-from .signal import Signal, SignalLike, as_float_tensor, per_channel
 from .spectrum import Framing, framing, periodograms, power_per_bin, tapered_frames
-from .tracing import sliding
 
 _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
     "mean": lambda power: power.mean(-2),

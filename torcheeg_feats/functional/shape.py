@@ -9,11 +9,12 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import shapes
 
-from . import numerics
+from ._runtime import numerics
+from ._runtime.constants import constant, not_traced
+from ._runtime.decorators import per_channel, per_channel_in_small_chunks
+from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
-from .constants import constant, not_traced
-from .execution import launch, use_kernel
-from .signal import Signal, per_channel, per_channel_in_small_chunks
 from .smoothing import soft_step
 from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
 

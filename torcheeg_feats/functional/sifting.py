@@ -19,9 +19,11 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import sifting as rules
 
-from . import numerics
-from .execution import holds_plain_values, in_blocks, per_row, use_kernel
-from .signal import Signal, per_channel_in_small_chunks
+from ._runtime import numerics
+from ._runtime.chunks import in_blocks
+from ._runtime.decorators import per_channel_in_small_chunks
+from ._runtime.kernel_choice import holds_plain_values, per_row, use_kernel
+from ._runtime.signal import Signal
 from .splines import cubic_spline
 
 STOPPING_RULES = ("fixed", "rilling")

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 
-from . import numerics
+from ._runtime import numerics
 
 
 def check_temperature(temperature: float) -> float:

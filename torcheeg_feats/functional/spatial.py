@@ -7,9 +7,10 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.covariance import covariance_matrices
 
-from . import numerics
-from .execution import launch, use_kernel
-from .signal import Signal, across_channels, as_float_tensor
+from ._runtime import numerics
+from ._runtime.decorators import across_channels
+from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.signal import Signal, as_float_tensor
 
 # Directions with less than this share of the largest variance count as absent. An average
 # reference leaves one, which float32 covariances blur to about a tenth of this.

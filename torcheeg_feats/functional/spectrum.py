@@ -10,11 +10,11 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.frames import cut_frames
 
-from . import numerics
-from .constants import constant
-from .execution import per_row, use_kernel
-from .signal import Signal
-from .tracing import sliding
+from ._runtime import numerics
+from ._runtime.constants import constant
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
+from ._runtime.tracing import sliding
 
 
 class Framing(NamedTuple):

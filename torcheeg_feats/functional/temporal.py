@@ -8,9 +8,10 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import curves, moments
 
-from . import numerics
-from .execution import per_row, use_kernel
-from .signal import Signal, per_channel
+from ._runtime import numerics
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.signal import Signal
 
 
 def _absolute_difference(signal: Signal, lag: int) -> Tensor:

@@ -12,10 +12,11 @@ from torcheeg_feats._base.errors import InputError, check_choices, unknown, warn
 from torcheeg_feats.kernels.cpu.filters import split_bands
 from torcheeg_feats.kernels.cpu.moments import square_entropies
 
-from . import numerics
-from .constants import constant
-from .execution import launch, per_row, use_kernel
-from .signal import Signal, SignalLike, as_float_tensor, per_channel, without_autocast
+from ._runtime import numerics
+from ._runtime.constants import constant
+from ._runtime.decorators import per_channel
+from ._runtime.kernel_choice import launch, per_row, use_kernel
+from ._runtime.signal import Signal, SignalLike, as_float_tensor, without_autocast
 
 DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
 DWT_BANDS = ("delta", "theta", "alpha", "beta", "gamma")

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional._runtime import numerics
 
 from .stacks import FoldStack
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 
 
 class SpatialFilter(nn.Module):

@@ -15,8 +15,8 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.epochs import signals_of
 from torcheeg_feats.features.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.signal import Signal, as_float_tensor, without_autocast
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
 
 from .encoders import CompactEncoder, SpatialFilter

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import check_choices
-from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional._runtime import numerics
 
 from .base import Selector, block_size, top
 

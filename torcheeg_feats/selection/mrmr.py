@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.constants import constant
-from torcheeg_feats.functional.execution import launch, use_kernel
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.constants import constant
+from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.mrmr import select_by_mrmr
 
 from .base import Selector, block_size, check_whole

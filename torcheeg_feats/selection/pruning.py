@@ -8,8 +8,8 @@ from sklearn.utils.validation import validate_data
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.execution import use_kernel
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 
 from .base import ColumnChooser, as_stack, block_size, on_host
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from torcheeg_feats.functional import numerics
-from torcheeg_feats.functional.execution import launch, use_kernel
+from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
 from .base import Selector, block_size, check_whole, top

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torcheeg_feats.functional import numerics
+from torcheeg_feats.functional._runtime import numerics
 
 SCALINGS = ("zscore", "minmax", "none")
 

@@ -1,19 +1,14 @@
-"""Where and in what pieces a function runs: chunks, and the choice of a CPU kernel."""
+"""Cutting a batch into chunks that fit the memory budget, and joining their results."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
-from torcheeg_feats.kernels.cpu.compiling import Kernel
-
-from .tracing import is_traced
+from .kernel_choice import use_kernel
 
 MIB = 2**20
 DEFAULT_MEMORY_BUDGET = 1024 * MIB
@@ -21,62 +16,6 @@ DEFAULT_MEMORY_BUDGET = 1024 * MIB
 _CPU_CHUNK_BYTES = 96 * MIB
 # Scratch space per block of the functions that work through a chunk piece by piece.
 _CPU_BLOCK_BYTES = 16 * MIB
-
-_kernels_allowed = ContextVar("kernels_allowed", default=True)
-
-
-@contextmanager
-def tensor_path() -> Iterator[None]:
-    """Inside this block the CPU runs the pure tensor code, as a GPU or autograd would."""
-    token = _kernels_allowed.set(False)
-    try:
-        yield
-    finally:
-        _kernels_allowed.reset(token)
-
-
-def holds_plain_values(x: Tensor) -> bool:
-    """Whether Python may look at the values of `x`: no compiler, tracer or transform follows it."""
-    return (
-        not torch.compiler.is_compiling()
-        and type(x) is Tensor
-        and x.device.type != "meta"
-        and not is_traced()
-    )
-
-
-def use_kernel(x: Tensor) -> bool:
-    """Whether `x` is plain CPU data that no gradient or tracer follows."""
-    return (
-        holds_plain_values(x)
-        and x.device.type == "cpu"
-        and not (x.requires_grad and torch.is_grad_enabled())
-        and forward_ad._current_level < 0
-        and _kernels_allowed.get()
-    )
-
-
-def launch(kernel: Kernel, *arguments: Any) -> None:
-    """Run a kernel on torch's thread count. Tensors are passed as arrays that share memory."""
-    threads = torch.get_num_threads()
-    arrays = [a.detach().contiguous().numpy() if isinstance(a, Tensor) else a for a in arguments]
-    kernel(*arrays, threads=threads)
-    if torch.get_num_threads() != threads:  # Numba resets the shared OpenMP pool as it starts.
-        torch.set_num_threads(threads)
-
-
-def per_row(
-    kernel: Kernel,
-    x: Tensor,
-    shape: tuple[int, ...],
-    *arguments: Any,
-    dtype: torch.dtype = torch.float64,
-) -> Tensor:
-    """Run `kernel(rows, out, *arguments)`: `(..., time)` to `(..., *shape)`."""
-    rows = x.reshape(-1, x.shape[-1])
-    out = torch.empty(len(rows), *shape, dtype=dtype, device="cpu")
-    launch(kernel, rows, out, *arguments)
-    return out.reshape(*x.shape[:-1], *shape)
 
 
 @cache

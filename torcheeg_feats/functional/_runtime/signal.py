@@ -1,10 +1,8 @@
-"""A batch of signals that remembers its intermediates, and the decorator that makes one."""
+"""A batch of signals that keeps its spectra and moments, so that families can share them."""
 
-import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -15,14 +13,11 @@ from torcheeg_feats._base.mne_objects import refuse_mne
 from torcheeg_feats.kernels.cpu import moments
 
 from . import numerics
-from .execution import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined, per_row, use_kernel
-from .tracing import sliding, with_fixed_shape
+from .chunks import DEFAULT_MEMORY_BUDGET
+from .kernel_choice import per_row, use_kernel
+from .tracing import sliding
 
-P = ParamSpec("P")
 T = TypeVar("T")
-# Working memory of an ordinary function, in multiples of its input.
-WORKSPACE = 12
-LARGE_WORKSPACE = 64
 
 
 def as_float_tensor(x: Any) -> Tensor:
@@ -192,56 +187,3 @@ class Signal:
 
 
 SignalLike = Tensor | np.ndarray | Signal
-
-
-def _chunked(
-    function: Callable[Concatenate[Signal, P], Tensor],
-    axes: tuple[str, ...],
-    workspace: float = WORKSPACE,
-) -> Callable[Concatenate[SignalLike, P], Tensor]:
-    @wraps(function)
-    def run(x: SignalLike, /, *args: P.args, **options: P.kwargs) -> Tensor:
-        if isinstance(x, Signal):
-            return function(x, *args, **options)
-        x = with_fixed_shape(as_float_tensor(x))
-        if x.ndim < len(axes) or x.numel() == 0:
-            raise InputError(
-                f"{function.__name__.lstrip('_')} takes non-empty signals of shape (..., "
-                f"{', '.join(axes)}), "
-                f"not {tuple(x.shape)}."
-            )
-        batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]
-        item_bytes = math.prod(item) * x.element_size()
-        length = chunk_length(
-            item_bytes, Workspace(workspace, workspace), x.device, DEFAULT_MEMORY_BUDGET
-        )
-        with without_autocast(x.device):
-            rows = x.reshape(-1, *item)
-            out = joined(
-                (function(Signal(chunk), *args, **options) for chunk in rows.split(length)),
-                len(rows),
-            )
-        return out.reshape(batch + out.shape[1:])
-
-    return run
-
-
-def per_channel(
-    function: Callable[Concatenate[Signal, P], Tensor],
-) -> Callable[Concatenate[SignalLike, P], Tensor]:
-    """Let a function of a `Signal` take tensors and arrays `(..., time)`, chunk by chunk."""
-    return _chunked(function, ("time",))
-
-
-def per_channel_in_small_chunks(
-    function: Callable[Concatenate[Signal, P], Tensor],
-) -> Callable[Concatenate[SignalLike, P], Tensor]:
-    """As `per_channel`, for a function whose intermediates are many times its input."""
-    return _chunked(function, ("time",), LARGE_WORKSPACE)
-
-
-def across_channels(
-    function: Callable[Concatenate[Signal, P], Tensor],
-) -> Callable[Concatenate[SignalLike, P], Tensor]:
-    """As `per_channel`, for functions of `(..., channel, time)`."""
-    return _chunked(function, ("channel", "time"))

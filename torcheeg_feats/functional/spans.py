@@ -1,4 +1,4 @@
-"""Time spans and sliding windows."""
+"""Turning a time span in seconds into a range of samples."""
 
 from torcheeg_feats._base.errors import InputError
 

@@ -1,8 +1,7 @@
-"""Causal filtering and resampling, which torchaudio does."""
+"""Changing the sampling rate with a windowed sinc filter."""
 
 import math
 from fractions import Fraction
-from types import ModuleType
 
 import numpy as np
 import torch
@@ -10,36 +9,14 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 
-from . import numerics
-from .constants import constant
-from .signal import Signal, per_channel
+from ._runtime import numerics
+from ._runtime.decorators import per_channel
+from ._runtime.optional_imports import import_torchaudio
+from ._runtime.signal import Signal
 
 # A Kaiser-windowed sinc that is flat to about 90 % of the lower Nyquist frequency.
 _ZERO_CROSSINGS, _ROLLOFF, _KAISER_BETA = 64, 0.95, 10.0
 _MOST_RATIO_TERM = 2048
-
-
-def _torchaudio() -> ModuleType:
-    try:
-        import torchaudio.functional
-    except (ImportError, OSError, RuntimeError) as error:
-        raise InputError(
-            f"resampling and causal filters need torchaudio, which does not import beside torch "
-            f"{torch.__version__} ({str(error).splitlines()[0]}). Install both from the same "
-            "index, as in: pip install --force-reinstall torch torchaudio"
-        ) from None
-    return torchaudio.functional
-
-
-def causal(
-    signal: Signal, sections: tuple[tuple[float, ...], ...], *, passes_offset: bool
-) -> Tensor:
-    """Filter forwards only, in float64, as if the first sample had been there for ever."""
-    x = numerics.widen(signal.samples)
-    out = x - x[..., :1]
-    for section in constant(np.array, sections, like=x):
-        out = _torchaudio().lfilter(out, section[3:], section[:3], clamp=False)
-    return out + x[..., :1] if passes_offset else out
 
 
 def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
@@ -91,7 +68,7 @@ def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
     if ratio is None:
         out = _interpolated(x, rate / sfreq)
     else:
-        out = _torchaudio().resample(
+        out = import_torchaudio().resample(
             x,
             ratio.denominator,
             ratio.numerator,

@@ -13,7 +13,7 @@ from torch.autograd import forward_ad
 from torcheeg_feats.kernels.cpu.frames import squared_moduli
 
 from .constants import not_traced
-from .execution import per_row, use_kernel
+from .kernel_choice import per_row, use_kernel
 
 LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
 

@@ -1,0 +1,72 @@
+"""Decorators that let a function of a `Signal` take tensors and arrays, chunk by chunk."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import Concatenate, ParamSpec
+
+from torch import Tensor
+
+from torcheeg_feats._base.errors import InputError
+
+from .chunks import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined
+from .signal import Signal, SignalLike, as_float_tensor, without_autocast
+from .tracing import with_fixed_shape
+
+P = ParamSpec("P")
+# Working memory of an ordinary function, in multiples of its input.
+WORKSPACE = 12
+LARGE_WORKSPACE = 64
+
+
+def _chunked(
+    function: Callable[Concatenate[Signal, P], Tensor],
+    axes: tuple[str, ...],
+    workspace: float = WORKSPACE,
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    @wraps(function)
+    def run(x: SignalLike, /, *args: P.args, **options: P.kwargs) -> Tensor:
+        if isinstance(x, Signal):
+            return function(x, *args, **options)
+        x = with_fixed_shape(as_float_tensor(x))
+        if x.ndim < len(axes) or x.numel() == 0:
+            raise InputError(
+                f"{function.__name__.lstrip('_')} takes non-empty signals of shape (..., "
+                f"{', '.join(axes)}), "
+                f"not {tuple(x.shape)}."
+            )
+        batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]
+        item_bytes = math.prod(item) * x.element_size()
+        length = chunk_length(
+            item_bytes, Workspace(workspace, workspace), x.device, DEFAULT_MEMORY_BUDGET
+        )
+        with without_autocast(x.device):
+            rows = x.reshape(-1, *item)
+            out = joined(
+                (function(Signal(chunk), *args, **options) for chunk in rows.split(length)),
+                len(rows),
+            )
+        return out.reshape(batch + out.shape[1:])
+
+    return run
+
+
+def per_channel(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """Let a function of a `Signal` take tensors and arrays `(..., time)`, chunk by chunk."""
+    return _chunked(function, ("time",))
+
+
+def per_channel_in_small_chunks(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """As `per_channel`, for a function whose intermediates are many times its input."""
+    return _chunked(function, ("time",), LARGE_WORKSPACE)
+
+
+def across_channels(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[SignalLike, P], Tensor]:
+    """As `per_channel`, for functions of `(..., channel, time)`."""
+    return _chunked(function, ("channel", "time"))

@@ -1,0 +1,70 @@
+"""Choosing between a CPU kernel and the tensor code, and calling the kernel."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd import forward_ad
+
+from torcheeg_feats.kernels.cpu.compiling import Kernel
+
+from .tracing import is_traced
+
+_kernels_allowed = ContextVar("kernels_allowed", default=True)
+
+
+@contextmanager
+def tensor_path() -> Iterator[None]:
+    """Inside this block the CPU runs the pure tensor code, as a GPU or autograd would."""
+    token = _kernels_allowed.set(False)
+    try:
+        yield
+    finally:
+        _kernels_allowed.reset(token)
+
+
+def holds_plain_values(x: Tensor) -> bool:
+    """Whether Python may look at the values of `x`: no compiler, tracer or transform follows it."""
+    return (
+        not torch.compiler.is_compiling()
+        and type(x) is Tensor
+        and x.device.type != "meta"
+        and not is_traced()
+    )
+
+
+def use_kernel(x: Tensor) -> bool:
+    """Whether `x` is plain CPU data that no gradient or tracer follows."""
+    return (
+        holds_plain_values(x)
+        and x.device.type == "cpu"
+        and not (x.requires_grad and torch.is_grad_enabled())
+        and forward_ad._current_level < 0
+        and _kernels_allowed.get()
+    )
+
+
+def launch(kernel: Kernel, *arguments: Any) -> None:
+    """Run a kernel on torch's thread count. Tensors are passed as arrays that share memory."""
+    threads = torch.get_num_threads()
+    arrays = [a.detach().contiguous().numpy() if isinstance(a, Tensor) else a for a in arguments]
+    kernel(*arrays, threads=threads)
+    if torch.get_num_threads() != threads:  # Numba resets the shared OpenMP pool as it starts.
+        torch.set_num_threads(threads)
+
+
+def per_row(
+    kernel: Kernel,
+    x: Tensor,
+    shape: tuple[int, ...],
+    *arguments: Any,
+    dtype: torch.dtype = torch.float64,
+) -> Tensor:
+    """Run `kernel(rows, out, *arguments)`: `(..., time)` to `(..., *shape)`."""
+    rows = x.reshape(-1, x.shape[-1])
+    out = torch.empty(len(rows), *shape, dtype=dtype, device="cpu")
+    launch(kernel, rows, out, *arguments)
+    return out.reshape(*x.shape[:-1], *shape)
