@@ -9,7 +9,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from torcheeg_feats.experiment.cache import digest, own_code
-from torcheeg_feats.features import BandPower, family
+from torcheeg_feats.features import BandPower
+from torcheeg_feats.features._core import family
 
 CELL = """
 import torch

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from benchmarks.dispatch import count_operations
 from tests.signals import NAMES, SFREQ, eeg_like, tone
 from torcheeg_feats import FeatureExtractor, InputError
-from torcheeg_feats.features import Family, family
+from torcheeg_feats.features import Family
+from torcheeg_feats.features._core import family
 
 MONTAGE = ["Fp1", "Fp2", *NAMES]
 

@@ -17,7 +17,7 @@ from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.features import SlidingWindows
-from torcheeg_feats.features.family import FittedFamily
+from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.models.network import EEGClassifier
 from torcheeg_feats.models.provenance import trials_seen
 from torcheeg_feats.models.training import Rows, validation_rows

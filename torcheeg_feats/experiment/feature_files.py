@@ -14,7 +14,7 @@ from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data import Trials
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.family import FittedFamily
+from torcheeg_feats.features._core.family import FittedFamily
 
 from .extraction import ExtractionJob, UnusableData, extract_subject, window_rows
 from .progress import Reporter

@@ -18,7 +18,7 @@ from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 from torcheeg_feats.data.files import readable
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.family import unnamed_families
+from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from torcheeg_feats import electrodes, features, reference
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
-from torcheeg_feats.features.epochs import signals_of
+from torcheeg_feats.features._core.mne_input import signals_of
 from torcheeg_feats.features.preprocessing import Step
 from torcheeg_feats.selection.base import on_host
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.family import FittedFamily
+from torcheeg_feats.features._core.family import FittedFamily
 
 
 def zscored(values: np.ndarray) -> np.ndarray:

@@ -1,20 +1,45 @@
 """One `nn.Module` per feature family, and the extractor that joins them."""
 
-from .columns import Cell
-from .complexity import (
+from ._core.columns import Cell
+from ._core.family import Family
+from .extractor import FeatureExtractor
+
+# The public function `families` shadows the folder of that name, so it must come from there.
+from .families import (
+    CSP,
     DFA,
+    DWT,
+    ERP,
+    HOC,
+    LPC,
+    NSI,
+    PLV,
+    WPLI,
+    Asymmetry,
+    AsymmetryDynamics,
+    Autocorrelation,
+    BandPower,
+    Bispectrum,
+    Coherence,
+    DifferentialEntropy,
     Higuchi,
+    HilbertHuang,
+    Hjorth,
+    ImaginaryCoherence,
     Katz,
+    LineLength,
+    MutualInformation,
+    Pearson,
     PermutationEntropy,
     Petrosian,
     SampleEntropy,
     Sevcik,
+    SpectralEntropy,
+    SpectralShape,
+    Statistics,
     SVDEntropy,
+    families,
 )
-from .connectivity import PLV, WPLI, Coherence, ImaginaryCoherence, MutualInformation, Pearson
-from .extractor import FeatureExtractor
-from .family import Family, families
-from .hemispheres import Asymmetry, AsymmetryDynamics
 from .layouts import ChannelLayout, GridLayout, PairLayout
 from .preprocessing import (
     AverageReference,
@@ -26,18 +51,6 @@ from .preprocessing import (
     Resample,
     SlidingWindows,
 )
-from .spatial import CSP
-from .spectral import (
-    LPC,
-    Autocorrelation,
-    BandPower,
-    Bispectrum,
-    DifferentialEntropy,
-    SpectralEntropy,
-    SpectralShape,
-)
-from .temporal import ERP, HOC, NSI, Hjorth, LineLength, Statistics
-from .time_frequency import DWT, HilbertHuang
 
 __all__ = [
     "Asymmetry",

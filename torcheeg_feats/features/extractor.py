@@ -21,14 +21,14 @@ from torcheeg_feats.functional._runtime.chunks import (
 from torcheeg_feats.functional._runtime.constants import take
 from torcheeg_feats.functional._runtime.signal import Signal
 
-from .batching import extract_in_chunks
-from .columns import column_table, named_columns
-from .epochs import signals_of
-from .family import Family, FittedFamily, build_family, families
+from ._core.batching import extract_in_chunks
+from ._core.columns import column_table, named_columns
+from ._core.family import Family, FittedFamily, build_family, families
+from ._core.mne_input import signals_of
+from .families.temporal import ERP
 from .narrowing import channels_read, narrowed
 from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step, build_step
 from .presets import PRESETS, preset
-from .temporal import ERP
 
 FamilySpec = str | Mapping[str, Any] | Family
 StepSpec = str | Mapping[str, Any] | Step

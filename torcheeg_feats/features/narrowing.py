@@ -4,8 +4,8 @@ import copy
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from .family import Family
-from .hemispheres import Hemispheric
+from ._core.family import Family
+from .families.hemispheres import Hemispheric
 from .preprocessing import Step
 
 

@@ -18,9 +18,9 @@ from torcheeg_feats.functional.resampling import check_rates
 from torcheeg_feats.functional.spans import sample_range
 from torcheeg_feats.functional.spectrum import framing
 
-from .batching import extract_in_chunks
-from .configurable import Configurable
-from .option_types import NamedBands, Span
+from ._core.batching import extract_in_chunks
+from ._core.configurable import Configurable
+from ._core.option_types import NamedBands, Span
 
 STEPS: dict[str, type["Step"]] = {}
 # Working memory of a step, in multiples of its input: a filter's float64 FFTs are the most.

@@ -3,8 +3,8 @@
 from torcheeg_feats._base.errors import warn_of
 
 from .extractor import FeatureExtractor
-from .hemispheres import Asymmetry
-from .time_frequency import HilbertHuang
+from .families.hemispheres import Asymmetry
+from .families.time_frequency import HilbertHuang
 
 
 def restore_version_1(extractor: FeatureExtractor) -> None:

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices, warn_of
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.epochs import signals_of
-from torcheeg_feats.features.family import unnamed_families
+from torcheeg_feats.features._core.family import unnamed_families
+from torcheeg_feats.features._core.mne_input import signals_of
 from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast

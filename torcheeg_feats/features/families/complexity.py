@@ -7,10 +7,9 @@ from pydantic import Field
 
 from torcheeg_feats import functional
 from torcheeg_feats._base.options import Count, Positive
+from torcheeg_feats.features._core.family import Family
+from torcheeg_feats.features._core.option_types import TwoOrMore
 from torcheeg_feats.functional.entropy import MOST_PATTERN_ORDER
-
-from .family import Family
-from .option_types import TwoOrMore
 
 
 class Higuchi(Family, name="higuchi"):

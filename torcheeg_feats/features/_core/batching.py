@@ -13,7 +13,7 @@ from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.functional._runtime.tracing import with_fixed_shape
 
-from .epochs import signals_of
+from .mne_input import signals_of
 
 
 def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:

@@ -8,16 +8,15 @@ from torch import Tensor
 from torcheeg_feats import functional
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import Count, Names, Overlap, Positive
+from torcheeg_feats.features._core.columns import Cell
+from torcheeg_feats.features._core.family import Family, edge_parameter
+from torcheeg_feats.features._core.option_types import NamedBands
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.bands import ABOVE_DELTA, BANDS, equal_bins
 from torcheeg_feats.functional.higher_order import BISPECTRUM_KINDS
 from torcheeg_feats.functional.power import BAND_POWER_KINDS
 from torcheeg_feats.functional.shape import SHAPE_KINDS
 from torcheeg_feats.functional.spectrum import framing, taper_window
-
-from .columns import Cell
-from .family import Family, edge_parameter
-from .option_types import NamedBands
 
 
 class Framed(Family):

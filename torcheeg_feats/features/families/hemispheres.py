@@ -8,12 +8,12 @@ from torch import Tensor
 from torcheeg_feats import electrodes, functional
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.options import Names, Positive
+from torcheeg_feats.features._core.columns import Cell, Site
+from torcheeg_feats.features._core.family import Family, build_family
+from torcheeg_feats.features._core.option_types import NamedBands
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.hemispheres import ASYMMETRY_KINDS, DYNAMICS_BANDS, DYNAMICS_KINDS
 
-from .columns import Cell, Site
-from .family import Family, build_family
-from .option_types import NamedBands
 from .spectral import Spectral
 
 

@@ -8,14 +8,13 @@ from torch import Tensor
 
 from torcheeg_feats import functional
 from torcheeg_feats._base.options import Names, Positive
+from torcheeg_feats.features._core.columns import Cell
+from torcheeg_feats.features._core.family import Family
+from torcheeg_feats.features._core.option_types import TwoOrMore
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.crossings import MOST_ORDERS
 from torcheeg_feats.functional.evoked import COMPONENTS, ERP_KINDS
 from torcheeg_feats.functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
-
-from .columns import Cell
-from .family import Family
-from .option_types import TwoOrMore
 
 
 class Statistics(Family, name="statistics"):

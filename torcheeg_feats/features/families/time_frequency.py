@@ -9,6 +9,9 @@ from torch import nn
 from torcheeg_feats import functional
 from torcheeg_feats._base.errors import warn_of
 from torcheeg_feats._base.options import Count, Names
+from torcheeg_feats.features._core.columns import Cell
+from torcheeg_feats.features._core.family import Family
+from torcheeg_feats.features._core.option_types import NamedBands
 from torcheeg_feats.functional._runtime.decorators import LARGE_WORKSPACE
 from torcheeg_feats.functional.bands import BANDS
 from torcheeg_feats.functional.hilbert import HILBERT_HUANG_KINDS
@@ -19,10 +22,6 @@ from torcheeg_feats.functional.wavelets import (
     decomposition_filters,
     misnamed_bands,
 )
-
-from .columns import Cell
-from .family import Family
-from .option_types import NamedBands
 
 
 class DWT(Family, name="dwt"):

@@ -8,11 +8,10 @@ from torch import Tensor
 from torcheeg_feats import functional
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count
+from torcheeg_feats.features._core.columns import Cell, Site
+from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.signal import Signal
-
-from .columns import Cell, Site
-from .family import FittedFamily
 
 
 class CSP(FittedFamily, name="csp"):

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from torcheeg_feats import functional
 from torcheeg_feats._base.options import Overlap, Positive
+from torcheeg_feats.features._core.columns import Cell
+from torcheeg_feats.features._core.family import Family
 from torcheeg_feats.functional.information import MOST_BINS
 
-from .columns import Cell
-from .family import Family
 from .spectral import Spectral
 
 

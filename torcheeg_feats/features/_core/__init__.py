@@ -1,0 +1,1 @@
+"""What every family and preprocessing step builds on: base classes, options, columns, batching."""
