@@ -18,6 +18,7 @@ from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily
+from torcheeg_feats.features.families.temporal import lost_onset_warnings
 from torcheeg_feats.models.network import EEGClassifier
 from torcheeg_feats.models.provenance import trials_seen
 from torcheeg_feats.models.training import Rows, validation_rows
@@ -162,7 +163,7 @@ class EEGDataModule(lightning.LightningDataModule):
         with located(f"the model's extractor needs the channels {listing(settings['ch_names'])}"):
             picks = electrodes.indices(settings["ch_names"], trials.ch_names)
         self._picks = slice(None) if picks == list(range(len(trials.ch_names))) else picks
-        warn_of(*model.extractor._doubt_lost_onset(self._onsets), stacklevel=2)
+        warn_of(*lost_onset_warnings(model.extractor, self._onsets), stacklevel=2)
 
     def _track_training(self, model: EEGClassifier, part: str) -> None:
         """Warn of weights that an earlier fit, such as another fold's, learned from test trials."""

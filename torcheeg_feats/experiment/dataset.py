@@ -9,6 +9,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import Trials, load, simulate
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features.families.temporal import lost_onset_warnings
 
 from .averaging import Averaging
 from .cache import Cache, digest
@@ -172,6 +173,6 @@ def build_dataset(
     content = digest([subject.content for subject in done])
     onsets = {subject.onset for subject in done}
     if keep_signals:
-        reporter.warn(*extractor._doubt_lost_onset(onsets))
+        reporter.warn(*lost_onset_warnings(extractor, onsets))
     onset = onsets.pop() if len(onsets) == 1 else None
     return Dataset(table, samples, content, skipped, seconds, copies, mean_codes, onset)

@@ -1,6 +1,6 @@
 """Many families as one module."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,62 +10,24 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats._base.options import known_options, spelled
+from torcheeg_feats._base.options import known_options
 from torcheeg_feats.electrodes import check_names
 from torcheeg_feats.functional._runtime.chunks import (
     DEFAULT_MEMORY_BUDGET,
     MIB,
-    Workspace,
-    chunk_length,
 )
 from torcheeg_feats.functional._runtime.constants import take
 from torcheeg_feats.functional._runtime.signal import Signal
 
 from ._core.batching import extract_in_chunks
 from ._core.columns import column_table, named_columns
-from ._core.family import Family, FittedFamily, build_family, families
+from ._core.family import Family, FittedFamily
 from ._core.mne_input import signals_of
-from .families.temporal import ERP
+from .building import FamilySpec, StepSpec, build_modules, check_compilable
 from .narrowing import channels_read, narrowed
-from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step, build_step
-from .presets import PRESETS, preset
-
-FamilySpec = str | Mapping[str, Any] | Family
-StepSpec = str | Mapping[str, Any] | Step
-
-
-def _listed(specs: Any) -> list[Any]:
-    return [specs] if isinstance(specs, str | Mapping | nn.Module) else list(specs)
-
-
-def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
-    """A preset's own steps follow the user's, but come before a cut into windows."""
-    specs: list[Any] = []
-    steps = _listed(preprocess)
-    ends_in_windows = bool(steps) and (
-        isinstance(steps[-1], SlidingWindows)
-        or (isinstance(steps[-1], Mapping) and "windows" in steps[-1])
-    )
-    for spec in _listed(features):
-        if isinstance(spec, str):
-            spec = spelled("feature family or preset", spec, [*families(), *PRESETS])
-        if isinstance(spec, str) and spec in PRESETS:
-            specs += PRESETS[spec].features
-            at = len(steps) - ends_in_windows
-            steps[at:at] = PRESETS[spec].preprocess
-        else:
-            specs.append(spec)
-    return specs, steps
-
-
-def _check_compilable(steps: Sequence[Step], built: Sequence[Family]) -> None:
-    if any(isinstance(m, Family) and m.name == "hilbert_huang" for f in built for m in f.modules()):
-        reason = "hilbert_huang would unroll into tens of thousands of operations"
-    elif any(step.options().get("causal") for step in steps):
-        reason = "torchaudio's causal filters cannot be compiled"
-    else:
-        return
-    raise InputError(f"{reason}: leave `compiled` off.")
+from .preprocessing import Step
+from .presets import preset
+from .running import chunk_function, joint_workspace, steps_workspace
 
 
 class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
@@ -109,32 +71,18 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             raise InputError(
                 f"memory_budget is in bytes: give at least 2**20, not {memory_budget}."
             )
-        specs, step_specs = _with_presets_expanded(features, preprocess)
-        if not specs:
-            raise InputError("give at least one feature family, as in ['hjorth'].")
-
-        self._names = names = check_names(ch_names)
-        steps: list[Step] = []
-        for spec in step_specs:
-            if steps and isinstance(steps[-1], SlidingWindows):
-                raise InputError("'windows' must be the last preprocessing step.")
-            steps.append(build_step(spec, sfreq, names))
-            sfreq, names = steps[-1].out_sfreq, steps[-1].out_ch_names
-        built = [build_family(spec, sfreq, names) for spec in specs]
+        self._names = check_names(ch_names)
+        steps, built = build_modules(features, preprocess, sfreq, self._names)
         self._columns = column_table(
-            [column for family in built for column in family.layout()], names
+            [column for family in built for column in family.layout()], built[0].ch_names
         )
         self._kept: tuple[int, ...] | None = None
         if keep is not None:
             built = self._cut_down(built, keep)
         if compiled:
-            _check_compilable(steps, built)
+            check_compilable(steps, built)
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
-        # The families run one after another, and each leaves only its shared intermediates behind.
-        needs = [family.workspace() for family in built]
-        self._workspace = Workspace(
-            max(needs) + (sum(needs) - max(needs)) / 4, max(f.WORKSPACE for f in built)
-        )
+        self._workspace = joint_workspace(built)
 
     def _cut_down(self, built: list[Family], keep: Sequence[str]) -> list[Family]:
         wanted, known = set(keep), self._columns["name"]
@@ -197,16 +145,6 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         """One row per column: name, family, kind, band, channel, channel2."""
         return self._columns.copy()
 
-    def _doubt_lost_onset(self, onsets: Iterable[float | None]) -> list[str]:
-        """A warning for a network that would compute ERP peaks without the data's onset."""
-        onset = max((onset or 0 for onset in onsets), key=abs)
-        if not (onset and any(isinstance(m, ERP) and m.onset is None for m in self.modules())):
-            return []
-        return [
-            f"the stimulus lies at {onset:g} s in these trials (tmin, or offset), which a "
-            f"network cannot see in its signals. Give the family erp its option onset={onset:g}."
-        ]
-
     def settings(self) -> dict[str, Any]:
         """Plain keywords from which an equal extractor can be built, with every default filled in."""
         return {
@@ -224,34 +162,15 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         baseline: Any,
         onset: float | None,
     ) -> Tensor:
-        def side_by_side(signal: Signal) -> Tensor:
-            return torch.cat([of_family(family, signal) for family in self.families], -1)
-
-        def after_steps(signal: Signal) -> Tensor:
-            for step in self.steps:
-                signal = step.change(signal)
-            # Windows multiply the batch, so what the steps give is cut into chunks again.
-            *batch, n_channels, n_times = signal.samples.shape
-            signal = signal.mapped("trials", lambda y: y.flatten(0, -3))
-            trial_bytes = n_channels * n_times * signal.dtype.itemsize
-            length = chunk_length(
-                trial_bytes, self._workspace, signal.samples.device, signal.memory_budget
-            )
-            return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(
-                0, batch
-            )
-
         return extract_in_chunks(
-            after_steps if self.steps else side_by_side,
+            chunk_function(self.steps, self.families, of_family, self._workspace),
             x,
             baseline,
             onset,
             sfreq=self.sfreq,
             ch_names=self._names,
             device=self.families[0].device,
-            workspace=STEP_WORKSPACE._replace(peak=STEP_WORKSPACE.peak + 2 * len(self.steps))
-            if self.steps
-            else self._workspace,
+            workspace=steps_workspace(self.steps) if self.steps else self._workspace,
             memory_budget=self.memory_budget,
             compiled=self.compiled,
         )

@@ -14,6 +14,7 @@ from torcheeg_feats._base.errors import InputError, check_choices, warn_of
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features._core.mne_input import signals_of
+from torcheeg_feats.features.families.temporal import lost_onset_warnings
 from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
@@ -243,7 +244,7 @@ class EEGClassifier(lightning.LightningModule):
         """The logits of signals. `features` of them spare a frozen extractor its work."""
         if x is not None:
             x, onset = signals_of(x, self.extractor.sfreq, self.extractor._names)
-            warn_of(*self.extractor._doubt_lost_onset([onset]), stacklevel=2)
+            warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)
             x = torch.as_tensor(x, device=self.device)
         branches = []
         if self.handcrafted:

@@ -1,10 +1,11 @@
 """Families of the waveform."""
 
+from collections.abc import Iterable
 from dataclasses import field
 from typing import Annotated, Any
 
 from pydantic import Field
-from torch import Tensor
+from torch import Tensor, nn
 
 from torcheeg_feats import functional
 from torcheeg_feats._base.options import Names, Positive
@@ -86,3 +87,14 @@ class ERP(Family, name="erp"):
         onset = (signal.onset or 0.0) if self.onset is None else self.onset
         arguments: dict[str, Any] = self.arguments() | {"onset": onset}
         return functional.erp(signal, **arguments)
+
+
+def lost_onset_warnings(extractor: nn.Module, onsets: Iterable[float | None]) -> list[str]:
+    """Warn if a network would look for ERP peaks without knowing where the stimulus lies."""
+    onset = max((onset or 0 for onset in onsets), key=abs)
+    if not (onset and any(isinstance(m, ERP) and m.onset is None for m in extractor.modules())):
+        return []
+    return [
+        f"the stimulus lies at {onset:g} s in these trials (tmin, or offset), which a "
+        f"network cannot see in its signals. Give the family erp its option onset={onset:g}."
+    ]

@@ -1,0 +1,51 @@
+"""Running an extractor's steps and families on one chunk of trials, and the memory that takes."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from torcheeg_feats.functional._runtime.chunks import Workspace, chunk_length
+from torcheeg_feats.functional._runtime.signal import Signal
+
+from ._core.family import Family
+from .preprocessing import STEP_WORKSPACE, Step
+
+
+def joint_workspace(families: Sequence[Family]) -> Workspace:
+    """Estimate the working memory of several families.
+
+    They run one after another, and each leaves only its shared intermediates behind.
+    """
+    needs = [family.workspace() for family in families]
+    peak = max(needs) + (sum(needs) - max(needs)) / 4
+    return Workspace(peak, max(family.WORKSPACE for family in families))
+
+
+def steps_workspace(steps: Sequence[Step]) -> Workspace:
+    """Estimate the working memory of preprocessing, where each step keeps a float64 result."""
+    return STEP_WORKSPACE._replace(peak=STEP_WORKSPACE.peak + 2 * len(steps))
+
+
+def chunk_function(
+    steps: Sequence[Step],
+    families: Sequence[Family],
+    of_family: Callable[[Family, Signal], Tensor],
+    workspace: Workspace,
+) -> Callable[[Signal], Tensor]:
+    """Make the function that preprocesses a chunk and concatenates `of_family` for each family."""
+
+    def side_by_side(signal: Signal) -> Tensor:
+        return torch.cat([of_family(family, signal) for family in families], -1)
+
+    def after_steps(signal: Signal) -> Tensor:
+        for step in steps:
+            signal = step.change(signal)
+        # Windows multiply the batch, so the result of the steps is cut into chunks again.
+        *batch, n_channels, n_times = signal.samples.shape
+        signal = signal.mapped("trials", lambda y: y.flatten(0, -3))
+        trial_bytes = n_channels * n_times * signal.dtype.itemsize
+        length = chunk_length(trial_bytes, workspace, signal.samples.device, signal.memory_budget)
+        return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(0, batch)
+
+    return after_steps if steps else side_by_side
