@@ -12,7 +12,7 @@ from torcheeg_feats.data import DataWarning
 from torcheeg_feats.experiment import EEGDataModule
 from torcheeg_feats.features import BandPower
 from torcheeg_feats.models import EEGClassifier, KeepBest
-from torcheeg_feats.models.epoch_scores import epoch_scores
+from torcheeg_feats.models.networks.epoch_scores import epoch_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore", "error::torcheeg_feats.data.DataWarning")
 X = 10 * np.random.default_rng(0).standard_normal((80, 4, 128)).astype(np.float32)

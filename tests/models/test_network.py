@@ -13,7 +13,7 @@ from tests.signals import NAMES, SFREQ
 from torcheeg_feats import FeatureExtractor, InputError, simulate
 from torcheeg_feats.experiment import EEGDataModule
 from torcheeg_feats.models import EEGClassifier, KeepBest
-from torcheeg_feats.models.training import validation_rows
+from torcheeg_feats.models.networks.training import validation_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 QUIET = {

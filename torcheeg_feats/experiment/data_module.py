@@ -19,9 +19,10 @@ from torcheeg_feats.data import Trials, load
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
-from torcheeg_feats.models.network import EEGClassifier
-from torcheeg_feats.models.provenance import trials_seen
-from torcheeg_feats.models.training import Rows, validation_rows
+from torcheeg_feats.models.networks.batches import Rows
+from torcheeg_feats.models.networks.classifier import EEGClassifier
+from torcheeg_feats.models.networks.provenance import trials_seen
+from torcheeg_feats.models.networks.training import validation_rows
 
 from .cache import digest, signal_digest
 from .config import Target

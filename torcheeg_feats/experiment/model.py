@@ -95,7 +95,8 @@ class Model:
         if "pca_axes" in self.arrays:
             x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
         if self._is_network:
-            from torcheeg_feats.models.training import Rows, probabilities
+            from torcheeg_feats.models.networks.batches import Rows
+            from torcheeg_feats.models.networks.training import probabilities
 
             arrays = {"features": x.astype(np.float32)} | (
                 {} if signals is None else {"x": signals}

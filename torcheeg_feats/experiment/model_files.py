@@ -165,7 +165,7 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
             classifier = _read_classifier(archive.read("classifier.skops"))
             _check_trees(classifier, arrays.get("pca_axes", arrays["center"]).shape[-1])
         else:
-            from torcheeg_feats.models.network import EEGClassifier
+            from torcheeg_feats.models.networks.classifier import EEGClassifier
 
             classifier = EEGClassifier(
                 **description["network"] | ({} if encoder is None else {"encoder": encoder})

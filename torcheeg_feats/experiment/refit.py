@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.models.neural import Neural
+from torcheeg_feats.models.classifiers.neural import Neural
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 
 from .config import Config

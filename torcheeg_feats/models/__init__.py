@@ -3,14 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import neural  # noqa: F401  (registers `neural` among the classifiers)
 from .discriminants import MahalanobisClassifier, RidgeQDA
-from .encoders import CompactEncoder, SpatialFilter
 from .forest import SmallSampleForest
+from .networks.encoders import CompactEncoder, SpatialFilter
 
 if TYPE_CHECKING:
-    from .network import EEGClassifier
-    from .training import KeepBest
+    from .networks.classifier import EEGClassifier
+    from .networks.early_stopping import KeepBest
 
 __all__ = [
     "CompactEncoder",
@@ -22,7 +21,7 @@ __all__ = [
     "SpatialFilter",
 ]
 
-_HOMES = {"EEGClassifier": "network", "KeepBest": "training"}
+_HOMES = {"EEGClassifier": "networks.classifier", "KeepBest": "networks.early_stopping"}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,14 +11,14 @@ from torch import nn
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Overlap, Positive
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.networks.options import idle_options
+from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.gate_selector import seeded
 
-from .classifiers import Weighted
-from .network_options import idle_options
-from .stacks import FoldStack
+from .base import Weighted
 
 if TYPE_CHECKING:
-    from .network import EEGClassifier
+    from torcheeg_feats.models.networks.classifier import EEGClassifier
 
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -65,7 +65,7 @@ class Neural(Weighted, name="neural"):
     def _build(
         self, extractor: FeatureExtractor, codes: np.ndarray, classes: tuple[str, ...]
     ) -> "EEGClassifier":
-        from .network import EEGClassifier
+        from torcheeg_feats.models.networks.classifier import EEGClassifier
 
         weights = self.weights(codes, classes)
         architecture = (
@@ -85,7 +85,8 @@ class Neural(Weighted, name="neural"):
         self, folds: FoldStack, fold: int, width: int
     ) -> "tuple[EEGClassifier, np.ndarray]":
         """The model of one fold's leading columns, and its probabilities for the test rows."""
-        from .training import Rows, probabilities, train, validation_rows
+        from torcheeg_feats.models.networks.batches import Rows
+        from torcheeg_feats.models.networks.training import probabilities, train, validation_rows
 
         origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
         assert origin is not None

@@ -1,47 +1,20 @@
 """Training an `EEGClassifier` on rows in memory, with early stopping on held-out groups."""
 
-import copy
 import logging
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import lightning
 import numpy as np
 import torch
-from lightning.pytorch.callbacks import EarlyStopping
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from torch import Tensor
-from torch.utils.data import DataLoader, Dataset
 
-from torcheeg_feats._base.errors import InputError
-
-from .network import EEGClassifier
-
-
-class Rows(Dataset[dict[str, Tensor]]):
-    """Some rows of named arrays, gathered a batch at a time and never copied whole."""
-
-    def __init__(self, arrays: Mapping[str, Any], rows: np.ndarray) -> None:
-        self.arrays, self.rows = arrays, rows
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: Any) -> dict[str, Tensor]:
-        return {
-            name: torch.as_tensor(array[self.rows[index]]) for name, array in self.arrays.items()
-        }
-
-    __getitems__ = __getitem__
-
-    def loader(
-        self, batch_size: int, *, shuffle: bool = False, finish: Callable[[Any], Any] = dict
-    ) -> DataLoader[dict[str, Tensor]]:
-        """Batches of these rows, each after `finish`."""
-        return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=finish)
+from .batches import Rows
+from .classifier import EEGClassifier
+from .early_stopping import KeepBest
 
 
 def validation_rows(
@@ -53,49 +26,6 @@ def validation_rows(
     by_class = np.lexsort((np.random.default_rng(seed).random(len(first)), labels[first]))
     held = by_class[((np.arange(max(n_held, 0)) + 0.5) * len(first) / max(n_held, 1)).astype(int)]
     return np.isin(group_of_row, held)
-
-
-class KeepBest(EarlyStopping):
-    """Early stopping on `val_loss` that ends with the best epoch's weights.
-
-    Each fit starts afresh, unless it resumes from a checkpoint.
-    """
-
-    def __init__(self, *, patience: int = 10) -> None:
-        super().__init__("val_loss", patience=patience)
-        self._best: dict[str, Tensor] | None = None
-
-    def setup(
-        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule, stage: str
-    ) -> None:
-        super().setup(trainer, pl_module, stage)
-        if stage == "fit":  # a checkpoint's state is loaded after this
-            self.load_state_dict(KeepBest(patience=self.patience).state_dict())
-
-    def _validate_condition_metric(self, logs: dict[str, Tensor]) -> bool:
-        if self.monitor not in logs:
-            raise InputError(
-                "KeepBest needs validation data: give a validation_fraction above 0, or a loader."
-            )
-        return True
-
-    def state_dict(self) -> dict[str, Any]:
-        return super().state_dict() | {"best_weights": self._best}
-
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        super().load_state_dict(state_dict)
-        self._best = state_dict.get("best_weights")
-
-    def _run_early_stopping_check(self, trainer: lightning.Trainer) -> None:
-        super()._run_early_stopping_check(trainer)
-        if self.wait_count == 0:
-            self._best = copy.deepcopy(trainer.lightning_module.state_dict())
-
-    def on_train_end(
-        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
-    ) -> None:
-        if self._best is not None:
-            pl_module.load_state_dict(self._best)
 
 
 @contextmanager

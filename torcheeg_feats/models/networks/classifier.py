@@ -10,57 +10,22 @@ import torchmetrics
 from lightning.pytorch.plugins import HalfPrecision
 from torch import Tensor, nn
 
-from torcheeg_feats._base.errors import InputError, check_choices, warn_of
+from torcheeg_feats._base.errors import InputError, warn_of
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features._core.mne_input import signals_of
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
-from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
 
+from . import checkpoints
+from .batches import Batch, as_mapping
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
-from .network_options import idle_options, settings_differ
-from .provenance import trials_seen
+from .options import check_options, idle_options
+from .standardizer import Standardizer, column_sums
 
-CHECKPOINT_VERSION = 2
 _COST_PER_GATE = 0.02
-# `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
-# Where a hook may change `x`, `features_of` holds the signals that the features were made of.
-Batch = Mapping[str, Tensor] | Sequence[Tensor]
-
-
-def _named(batch: Batch) -> Mapping[str, Tensor]:
-    if isinstance(batch, Tensor):
-        return {"x": batch}
-    return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
-
-
-def _moments(rows: Tensor) -> Tensor:
-    """The count, sum and sum of squares of each column."""
-    rows = rows.cpu().double()
-    return torch.stack([torch.full_like(rows[0], len(rows)), rows.sum(0), rows.square().sum(0)])
-
-
-class _Standardizer(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.center = nn.Buffer(torch.zeros(width))
-        self.factor = nn.Buffer(torch.ones(width))
-
-    def fit(self, moments: Tensor) -> None:
-        mean, mean_square = moments[1] / moments[0], moments[2] / moments[0]
-        variance = mean_square - mean.square()
-        variance = variance.masked_fill(
-            variance <= 1e-13 * mean_square, 0
-        )  # constant but for rounding
-        self.center.copy_(mean)
-        self.factor.copy_(numerics.divide(torch.ones_like(mean), variance.sqrt()))
-
-    def forward(self, x: Tensor) -> Tensor:
-        return (x.to(self.center.dtype) - self.center) * self.factor
 
 
 class EEGClassifier(lightning.LightningModule):
@@ -119,11 +84,28 @@ class EEGClassifier(lightning.LightningModule):
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.handcrafted, self._gate_kind = handcrafted, gate
         settings, columns = self.extractor.settings(), self.extractor.columns
-        self._check(encoder, class_weight, spatial_filter)
+        weights = (
+            None
+            if class_weight is None or isinstance(class_weight, str)
+            else [float(w) for w in class_weight]
+        )
+        # Plain values only, so that a checkpoint loads with `weights_only=True`.
+        options = {
+            "extractor": settings, "classes": self.classes, "handcrafted": handcrafted,
+            "spatial_filter": spatial_filter, "gate": gate, "group_by": group_by, "k": k, "penalty": penalty,
+            "encoder": "given" if isinstance(encoder, nn.Module) else encoder,
+            "encoder_features": encoder_features,
+            "hidden": hidden, "dropout": dropout, "class_weight": weights or class_weight,
+            "learning_rate": learning_rate, "weight_decay": weight_decay,
+        }  # fmt: skip
+        check_options(options | {"encoder": encoder})
+        self.save_hyperparameters(options, logger=False)
+        for option, need in idle_options(options):
+            warn_of(f"{option} has no effect here: it needs {need}.", stacklevel=2)
 
         n_channels = len(settings["ch_names"])
         self.spatial_filter = SpatialFilter(n_channels) if spatial_filter else None
-        self.normalize = _Standardizer(len(columns) * handcrafted)
+        self.normalize = Standardizer(len(columns) * handcrafted)
         self.gate: Gate | None = build_gate(gate, columns, group_by=group_by, k=k) if gate else None
         n_gates = 0 if self.gate is None else len(self.gate.groups)
         self.penalty = min(_COST_PER_GATE * n_gates, 1.0) if penalty is None else penalty
@@ -138,7 +120,7 @@ class EEGClassifier(lightning.LightningModule):
             raise InputError(
                 "encoder_features is the size of an encoder's output: give one, or neither."
             )
-        self.normalize_encoded = _Standardizer(n_encoded)
+        self.normalize_encoded = Standardizer(n_encoded)
         widths = [
             len(columns) * handcrafted + n_encoded,
             *([hidden] if hidden else []),
@@ -148,26 +130,11 @@ class EEGClassifier(lightning.LightningModule):
         self.head = nn.Sequential(*[layer for block in layers for layer in block][1:])
 
         self._balances = isinstance(class_weight, str)
-        weights = (
-            None if class_weight is None or self._balances else [float(w) for w in class_weight]
-        )
         self.class_weights = nn.Buffer(torch.tensor(weights or [1.0] * len(self.classes)))
         self.signal_scale = nn.Buffer(torch.ones(()))
         self.is_calibrated = nn.Buffer(torch.tensor(False))
         scores = epoch_scores(len(self.classes))
         self.validation_scores, self.test_scores = scores.clone("val_"), scores.clone("test_")
-        # Plain values only, so that a checkpoint loads with `weights_only=True`.
-        plain = {
-            "extractor": settings, "classes": self.classes, "handcrafted": handcrafted,
-            "spatial_filter": spatial_filter, "gate": gate, "group_by": group_by, "k": k, "penalty": penalty,
-            "encoder": "given" if isinstance(encoder, nn.Module) else encoder,
-            "encoder_features": encoder_features,
-            "hidden": hidden, "dropout": dropout, "class_weight": weights or class_weight,
-            "learning_rate": learning_rate, "weight_decay": weight_decay,
-        }  # fmt: skip
-        self.save_hyperparameters(plain, logger=False)
-        for option, need in idle_options(plain):
-            warn_of(f"{option} has no effect here: it needs {need}.", stacklevel=2)
 
     def _apply(self, fn: Any, recurse: bool = True) -> Any:
         super()._apply(numerics.keeping_precision(fn), recurse)
@@ -187,27 +154,6 @@ class EEGClassifier(lightning.LightningModule):
 
     def teardown(self, stage: str) -> None:
         vars(self.trainer.precision_plugin).pop("convert_input", None)
-
-    def _check(self, encoder: Any, class_weight: Any, spatial_filter: bool) -> None:
-        if encoder == "given":
-            raise InputError("this model had an encoder of your own: pass one again as encoder=...")
-        if isinstance(encoder, str):
-            check_choices("encoder", [encoder], ["compact"])
-        if not self.handcrafted and (encoder is None or self._gate_kind or spatial_filter):
-            raise InputError(
-                "handcrafted=False needs an encoder, and leaves no use for a gate or spatial "
-                "filter."
-            )
-        if isinstance(class_weight, str):
-            check_choices("class_weight", [class_weight], ["balanced"])
-        elif class_weight is not None and len(class_weight) != len(self.classes):
-            raise InputError(
-                f"class_weight needs one weight for each of the {len(self.classes)} classes."
-            )
-        if any(step.name == "windows" for step in self.extractor.steps):
-            raise InputError(
-                "the model takes one window at a time: cut them with the data module's `window`."
-            )
 
     @property
     def features_are_frozen(self) -> bool:
@@ -258,7 +204,9 @@ class EEGClassifier(lightning.LightningModule):
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
     ) -> Tensor:
         """A sum over the batches of every training process."""
-        moved = ({key: value.to(self.device) for key, value in _named(b).items()} for b in batches)
+        moved = (
+            {key: value.to(self.device) for key, value in as_mapping(b).items()} for b in batches
+        )
         total = torch.stack([of_batch(batch) for batch in moved]).sum(0)
         if torch.distributed.is_available() and torch.distributed.is_initialized():
             total = total.to(self.device)
@@ -273,17 +221,17 @@ class EEGClassifier(lightning.LightningModule):
         if self.handcrafted:
             self.normalize.fit(
                 self._summed(
-                    batches, lambda b: _moments(self._features(b.get("x"), b.get("features")))
+                    batches, lambda b: column_sums(self._features(b.get("x"), b.get("features")))
                 )
             )
         if self.encoder is not None:
             n, total, _ = self._summed(
-                batches, lambda b: _moments(self._centered(b["x"]).std(-1).flatten())
+                batches, lambda b: column_sums(self._centered(b["x"]).std(-1).flatten())
             )
             self.signal_scale.fill_(float(total / n) or 1)
         if isinstance(self.encoder, CompactEncoder):  # log powers keep their scale as it learns
             self.normalize_encoded.fit(
-                self._summed(batches, lambda b: _moments(self._encoded(b["x"])))
+                self._summed(batches, lambda b: column_sums(self._encoded(b["x"])))
             )
         if self._balances:
             sizes = self._summed(
@@ -305,14 +253,14 @@ class EEGClassifier(lightning.LightningModule):
             )
 
     def _logits(self, batch: Batch) -> Tensor:
-        batch = _named(batch)
+        batch = as_mapping(batch)
         is_stale = "features_of" in batch and not torch.equal(batch["x"], batch["features_of"])
         return self(batch.get("x"), features=None if is_stale else batch.get("features")).float()
 
     def _loss(
         self, batch: Batch, stage: str, scores: torchmetrics.MetricCollection | None = None
     ) -> Tensor:
-        logits, y = self._logits(batch), _named(batch)["y"]
+        logits, y = self._logits(batch), as_mapping(batch)["y"]
         # Unlike cross_entropy's own weighting, this does not depend on how rows fall into batches.
         loss = (
             nn.functional.cross_entropy(logits, y, reduction="none") * self.class_weights[y]
@@ -361,28 +309,7 @@ class EEGClassifier(lightning.LightningModule):
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        warn_of(*unnamed_families(self.extractor.families))
-        checkpoint["torcheeg_feats_format_version"] = CHECKPOINT_VERSION
-        checkpoint["torcheeg_feats_trained_on"] = sorted(set().union(*trials_seen(self).values()))
+        checkpoints.add_own_entries(self, checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        version = checkpoint.get("torcheeg_feats_format_version", 1)
-        if version > CHECKPOINT_VERSION:
-            raise InputError("this checkpoint is from a later release: upgrade torcheeg-feats.")
-        for trials in trials_seen(self).values():
-            trials.clear()
-            trials.update(checkpoint.get("torcheeg_feats_trained_on", ()))
-        stored, own = checkpoint.get("hyper_parameters", {}), self.hparams
-        pairs = {
-            key: (value, own["extractor"][key])
-            for key, value in stored.get("extractor", {}).items()
-        }
-        pairs["classes"] = stored.get("classes", self.classes), self.classes
-        if other := [key for key, pair in pairs.items() if settings_differ(*pair)]:
-            warn_of(
-                f"this checkpoint was trained with other {' and '.join(other)} than this model has, "
-                "so its answers will be wrong. Use EEGClassifier.load_from_checkpoint."
-            )
-        if version == 1:
-            restore_version_1(self.extractor)
-            self.hparams["extractor"] = self.extractor.settings()
+        checkpoints.check_and_migrate(self, checkpoint)

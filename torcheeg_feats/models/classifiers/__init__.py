@@ -1,0 +1,24 @@
+"""The classifiers that a config can name. Each holds its options and predicts a stack of folds."""
+
+from .base import Classifier
+from .batched import QDA, Mahalanobis, NaiveBayes, NearestNeighbors
+from .logistic import Logistic
+from .neural import Neural
+from .svm import LinearSVM, PolynomialSVM, RbfSVM
+from .trees import Forest
+
+CLASSIFIERS: dict[str, type[Classifier]] = {
+    cls.name: cls
+    for cls in (
+        NaiveBayes,
+        QDA,
+        Mahalanobis,
+        NearestNeighbors,
+        Logistic,
+        LinearSVM,
+        RbfSVM,
+        PolynomialSVM,
+        Forest,
+        Neural,
+    )
+}

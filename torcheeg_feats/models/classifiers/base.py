@@ -1,0 +1,69 @@
+"""The base of every classifier that a config can name."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import ClassVar, Literal, dataclass_transform
+
+import numpy as np
+import sklearn
+from sklearn.base import BaseEstimator
+
+from torcheeg_feats._base.options import Positive, validate_fields
+from torcheeg_feats.models.stacks import FoldStack
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Classifier:
+    """A classifier's options. A subclass declares them as annotated attributes."""
+
+    name: ClassVar[str]
+    # The rough time of one fit, where that of a batched closed form is 1.
+    COST: ClassVar[int] = 20
+
+    def __init_subclass__(cls, *, name: str | None = None) -> None:
+        dataclasses.dataclass(cls, frozen=True, kw_only=True)
+        if name is not None:
+            cls.name = name
+
+    def __post_init__(self) -> None:
+        validate_fields(self)
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        """The options that a config may give."""
+        return [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+
+    def idle_options(self) -> Iterator[tuple[str, str]]:
+        """Each option that is set to no effect, with what it would need."""
+        return iter(())
+
+    def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
+        """An unfitted scikit-learn classifier for training rows with these class codes."""
+        raise NotImplementedError
+
+    def _one_by_one(self, folds: FoldStack) -> np.ndarray:
+        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
+            return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
+
+        return folds.one_by_one(fit_predict)
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        """The predicted class codes, `(fold, count, sample)`."""
+        # The options are checked already, and checking them again takes longer than a small fit.
+        with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+            return self._one_by_one(folds)
+
+
+class Weighted(Classifier):
+    """The option of a classifier that can weigh its classes."""
+
+    class_weight: Literal["balanced"] | dict[str, Positive] | None = None
+
+    def weights(self, codes: np.ndarray, classes: tuple[str, ...]) -> dict[int, float] | None:
+        """The weight of each class code that is present."""
+        if self.class_weight is None:
+            return None
+        present, sizes = np.unique(codes, return_counts=True)
+        if self.class_weight == "balanced":
+            return dict(zip(present.tolist(), (sizes.mean() / sizes).tolist(), strict=True))
+        return {int(code): self.class_weight.get(classes[code], 1.0) for code in present}

@@ -1,0 +1,28 @@
+"""A user's own scikit-learn classifier."""
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.models.stacks import FoldStack
+
+from .base import Classifier
+
+
+class Given(Classifier):
+    """A scikit-learn classifier passed in from Python. It sees class codes as labels."""
+
+    template: BaseEstimator
+
+    def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
+        estimator = clone(self.template)
+        unseeded = [
+            k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
+        ]
+        return estimator.set_params(**dict.fromkeys(unseeded, seed))
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        try:
+            return self._one_by_one(folds)
+        except ValueError as error:
+            raise InputError(f"{type(self.template).__name__} refused a fold: {error}") from error

@@ -1,0 +1,1 @@
+"""The Lightning module, its layers, and its training."""

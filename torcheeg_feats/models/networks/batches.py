@@ -1,0 +1,42 @@
+"""The batches that a network takes, and a data set that makes them from arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+# `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
+# Where a hook may change `x`, `features_of` holds the signals that the features were made of.
+Batch = Mapping[str, Tensor] | Sequence[Tensor]
+
+
+def as_mapping(batch: Batch) -> Mapping[str, Tensor]:
+    if isinstance(batch, Tensor):
+        return {"x": batch}
+    return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
+
+
+class Rows(Dataset[dict[str, Tensor]]):
+    """Some rows of named arrays, gathered a batch at a time and never copied whole."""
+
+    def __init__(self, arrays: Mapping[str, Any], rows: np.ndarray) -> None:
+        self.arrays, self.rows = arrays, rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Any) -> dict[str, Tensor]:
+        return {
+            name: torch.as_tensor(array[self.rows[index]]) for name, array in self.arrays.items()
+        }
+
+    __getitems__ = __getitem__
+
+    def loader(
+        self, batch_size: int, *, shuffle: bool = False, finish: Callable[[Any], Any] = dict
+    ) -> DataLoader[dict[str, Tensor]]:
+        """Batches of these rows, each after `finish`."""
+        return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=finish)
