@@ -11,14 +11,15 @@ from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 
-from . import manifest, mne_files, npz
 from .datasets import deap, deap_original, dreamer, eegmat, enterface, seed
-from .files import File, files_in
-from .read_options import ReadOptions
-from .recordings import FORMATS, is_text, load_recordings, resampled
+from .readers import manifest, mne_files, npz
+from .readers.combining import resampled
+from .readers.files import File, files_in
+from .readers.formats import FORMATS, is_text, load_recordings
+from .readers.options import ReadOptions
 from .trials import Source, SubjectData, Trials
 
-_DATASETS: tuple[Any, ...] = (dreamer, seed, deap, deap_original, enterface, eegmat)
+DATASETS: tuple[Any, ...] = (dreamer, seed, deap, deap_original, enterface, eegmat)
 _BESIDE_THEIR_HEADER = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
@@ -91,7 +92,7 @@ def _load_path(path: Path, options: ReadOptions) -> Trials:
         if file.path.parent == path and file.path.stem.lower() == "manifest" and is_text(file.path):
             with located(file.path.name):
                 return manifest.load(file.path, options)
-    for dataset in _DATASETS:
+    for dataset in DATASETS:
         is_cut_by_hand = dataset in (deap_original, eegmat) and options.events is not None
         if not is_cut_by_hand and dataset.find(files):
             return dataset.load(files, options)

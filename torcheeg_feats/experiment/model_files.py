@@ -16,7 +16,7 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
-from torcheeg_feats.data.files import readable
+from torcheeg_feats.data.readers.files import readable
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1

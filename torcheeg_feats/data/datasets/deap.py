@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data.array_pickle import read_arrays
-from torcheeg_feats.data.files import File, one_per_name, read_matlab, readable
-from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.data.readers.array_pickle import read_arrays
+from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab, readable
+from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
 
 from .deap_ratings import RATINGS, ratings_of, read_ratings

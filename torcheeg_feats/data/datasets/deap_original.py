@@ -8,10 +8,10 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data import mne_files
-from torcheeg_feats.data.files import File, one_per_name
-from torcheeg_feats.data.read_options import ReadOptions
-from torcheeg_feats.data.recording import cut
+from torcheeg_feats.data.readers import mne_files
+from torcheeg_feats.data.readers.cutting import cut
+from torcheeg_feats.data.readers.files import File, one_per_name
+from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
 
 from . import deap, deap_ratings

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data import text_tables
-from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.data.readers.options import ReadOptions
+from torcheeg_feats.data.readers.text import tables
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 _ORDERS = ("participant_id", "trial", "experiment_id")
@@ -16,17 +16,15 @@ FILE_NAME = "participant_ratings.csv"
 def read_ratings(path: Path, options: ReadOptions) -> pd.DataFrame:
     """The table's ids and four ratings, as numbers."""
     with located(path):
-        lines = text_tables.Lines.read(path, options.encoding)
-        cells = text_tables.read_records(
-            lines, text_tables.find_header(lines, ["participant_id"]) or 0
-        )
+        lines = tables.Lines.read(path, options.encoding)
+        cells = tables.read_records(lines, tables.find_header(lines, ["participant_id"]) or 0)
         if missing := [name for name in (*_ORDERS, *RATINGS) if name not in cells]:
             raise InputError(f"it lacks the column {listing(missing)}. Give DEAP's {FILE_NAME}.")
-        decimal = text_tables.decimal_mark(
+        decimal = tables.decimal_mark(
             cells[list(RATINGS)].to_numpy().ravel(), lines.delimiter, options
         )
         return pd.DataFrame(
-            {name: text_tables.numbers(cells[name], decimal, name) for name in (*_ORDERS, *RATINGS)}
+            {name: tables.numbers(cells[name], decimal, name) for name in (*_ORDERS, *RATINGS)}
         )
 
 

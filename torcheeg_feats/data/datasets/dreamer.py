@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.files import File, read_matlab, readable
-from torcheeg_feats.data.read_options import ReadOptions
+from torcheeg_feats.data.readers.files import File, read_matlab, readable
+from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
 
 CHANNELS = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()

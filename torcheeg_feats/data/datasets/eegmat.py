@@ -9,9 +9,9 @@ import pandas as pd
 
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data import manifest
-from torcheeg_feats.data.files import File, one_per_name
-from torcheeg_feats.data.read_options import CHANNELS, ReadOptions
+from torcheeg_feats.data.readers import manifest
+from torcheeg_feats.data.readers.files import File, one_per_name
+from torcheeg_feats.data.readers.options import CHANNELS, ReadOptions
 from torcheeg_feats.data.trials import Trials
 
 ADDRESS = "https://physionet.org/files/eegmat/1.0.0/"

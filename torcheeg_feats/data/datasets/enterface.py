@@ -9,11 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data.files import File, one_per_name
-from torcheeg_feats.data.read_options import ReadOptions
-from torcheeg_feats.data.recording import cut
-from torcheeg_feats.data.recordings import Montage, joined, open_recording
-from torcheeg_feats.data.text_tables import Lines
+from torcheeg_feats.data.readers.combining import Montage, joined
+from torcheeg_feats.data.readers.cutting import cut
+from torcheeg_feats.data.readers.files import File, one_per_name
+from torcheeg_feats.data.readers.formats import open_recording
+from torcheeg_feats.data.readers.options import ReadOptions
+from torcheeg_feats.data.readers.text.tables import Lines
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
 
 CHANNELS = (

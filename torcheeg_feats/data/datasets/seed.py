@@ -9,9 +9,9 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data.files import File, one_per_name, read_matlab
-from torcheeg_feats.data.read_options import ReadOptions
-from torcheeg_feats.data.recordings import joined
+from torcheeg_feats.data.readers.combining import joined
+from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab
+from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.trials import Source, SubjectData, Trials
 
 CHANNELS = [

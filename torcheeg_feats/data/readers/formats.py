@@ -1,22 +1,19 @@
-"""Recording files of any format, alone or together, as trials."""
+"""Opening a recording with the reader for its format, and loading recordings as subjects."""
 
 import contextlib
-import dataclasses
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+from torcheeg_feats._base.errors import InputError, located
+from torcheeg_feats.data.trials import Source, SubjectData, Trials, by_subject
 
-from torcheeg_feats import electrodes
-from torcheeg_feats._base.errors import InputError, listing, located
-
-from . import mne_files, text_tables
-from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions
-from .recording import Recording, describe_events, trials_of
-from .text_exports import open_export
-from .trials import Source, SubjectData, Trials, by_subject
+from . import mne_files
+from .combining import Montage
+from .cutting import Recording, describe_events, trials_of
+from .options import CHANNELS, CUTTING, TEXT, ReadOptions
+from .text import tables
+from .text.exports import open_export
 
 FORMATS = (
     "EDF, BDF, BrainVision (.vhdr), EEGLAB (.set), FIF, CSV, TSV, TXT, .npz, "
@@ -26,7 +23,7 @@ FORMATS = (
 
 def is_text(path: Path) -> bool:
     """Whether a file's name promises a table."""
-    return path.suffix.lower() in text_tables.SUFFIXES
+    return path.suffix.lower() in tables.SUFFIXES
 
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:
@@ -37,77 +34,6 @@ def open_recording(path: Path, options: ReadOptions) -> Recording:
         raise InputError(f"its format is unknown. Give {FORMATS}.")
     raw, notes = mne_files.open_file(path)
     return mne_files.as_recording(raw, options, kind, notes)
-
-
-def resampled(data: SubjectData, sfreq: float, rate: float) -> SubjectData:
-    """The trials at another sampling rate."""
-    if sfreq == rate:
-        return data
-    from torcheeg_feats.functional import resample
-
-    def each(trials: Any) -> Any:
-        return (
-            None
-            if trials is None
-            else [resample(t, sfreq=sfreq, rate=rate).numpy() for t in trials]
-        )
-
-    return dataclasses.replace(data, signals=each(data.signals), baselines=each(data.baselines))
-
-
-@dataclasses.dataclass(frozen=True)
-class Montage:
-    """The channels and rate that every recording of a data set is brought to."""
-
-    ch_names: list[str]
-    sfreq: float
-    may_resample: bool
-
-    @classmethod
-    def of(cls, ch_names: list[str], sfreq: float, options: ReadOptions) -> "Montage":
-        """That of the first recording, at the rate of `resample` if it is given."""
-        return cls(ch_names, options.resample or sfreq, options.resample is not None)
-
-    def conform(self, data: SubjectData, ch_names: list[str], sfreq: float) -> SubjectData:
-        """One recording's trials, with their channels matched by name."""
-        if sfreq != self.sfreq and not self.may_resample:
-            raise InputError(
-                f"it is sampled at {sfreq:g} Hz, but the first recording at {self.sfreq:g} Hz. "
-                "Give one rate for all: resample=HZ."
-            )
-        if ch_names != self.ch_names:
-            with located(
-                "it lacks a channel of the first recording; choose those that all have with "
-                "channels=[...]"
-            ):
-                picks = electrodes.indices(self.ch_names, ch_names)
-            extra = [name for i, name in enumerate(ch_names) if i not in picks]
-            data = SubjectData(
-                [trial[picks] for trial in data.signals],
-                data.table,
-                None if data.baselines is None else [before[picks] for before in data.baselines],
-                (
-                    *data.notes,
-                    *(
-                        [f"not in the first recording, and left out: {listing(extra)}."]
-                        if extra
-                        else []
-                    ),
-                ),
-                data.onset,
-            )
-        return resampled(data, sfreq, self.sfreq)
-
-
-def joined(parts: Sequence[tuple[object, SubjectData]]) -> SubjectData:
-    """The trials of several files, whose notes then begin with the file's name."""
-    has_baselines = all(part.baselines is not None for _, part in parts)
-    return SubjectData(
-        [trial for _, part in parts for trial in part.signals],
-        pd.concat([part.table for _, part in parts], ignore_index=True),
-        [before for _, part in parts for before in part.baselines] if has_baselines else None,  # type: ignore[union-attr]
-        tuple(f"{name}: {note}" for name, part in parts for note in part.notes),
-    )
 
 
 def _open(source: Any, options: ReadOptions) -> Any:

@@ -13,9 +13,8 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_TEXT_BYTES, check_size
 from torcheeg_feats._base.text_decoding import check_decoded, decode
-
-from .files import readable
-from .read_options import ReadOptions
+from torcheeg_feats.data.readers.files import readable
+from torcheeg_feats.data.readers.options import ReadOptions
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 # In order of preference: where semicolons or tabs are in use, commas are decimal marks.

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.data.readers.channels import other_kind
+from torcheeg_feats.data.readers.files import readable
+from torcheeg_feats.data.readers.options import ReadOptions
 
-from . import text_tables
-from .channels import other_kind
-from .files import readable
-from .read_options import ReadOptions
-from .text_tables import LINES_SNIFFED, Lines, is_comment, is_number
+from . import tables
+from .tables import LINES_SNIFFED, Lines, is_comment, is_number
 
 _OPENBCI_BOARDS = (16, 8, 4)
 
@@ -99,9 +99,7 @@ def find_layout(lines: Lines, options: ReadOptions) -> Layout:
         "Mind Monitor": "raw_tp9" in lowered,
         "muselsl": lowered[:2] == ["timestamps", "tp9"],
     }
-    decimal = text_tables.decimal_mark(
-        (cell for row in rows for cell in row), lines.delimiter, options
-    )
+    decimal = tables.decimal_mark((cell for row in rows for cell in row), lines.delimiter, options)
     kind = next((kind for kind, is_it in kinds.items() if is_it), "text")
     return Layout(
         kind, first_row, names, header is not None or bool(listed) or is_openbci, preamble, decimal

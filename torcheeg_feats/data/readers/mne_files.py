@@ -11,12 +11,12 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 from torcheeg_feats._base.mne_objects import MICROVOLTS_PER_VOLT, onset_of
+from torcheeg_feats.data.trials import SubjectData
 
 from .channels import Choice, choose
+from .cutting import Event, Recording, marker_events
 from .files import readable
-from .read_options import ReadOptions
-from .recording import Event, Recording, marker_events
-from .trials import SubjectData
+from .options import ReadOptions
 
 KINDS = {
     ".edf": "EDF",

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, unknown
+from torcheeg_feats.data.trials import SubjectData
 
 from .channels import Choice
-from .read_options import ReadOptions
-from .trials import SubjectData
+from .options import ReadOptions
 
 
 class Event(NamedTuple):

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located, unknown
+from torcheeg_feats.data.trials import Source, SubjectData, Trials, by_subject
 
-from . import text_tables
-from .read_options import CHANNELS, CUTTING, TEXT, ReadOptions
-from .recording import Recording, cut, overlap_notes, trials_of
-from .recordings import Montage, joined, open_recording
-from .text_tables import MISSING, Lines, is_number
-from .trials import Source, SubjectData, Trials, by_subject
+from .combining import Montage, joined
+from .cutting import Recording, cut, overlap_notes, trials_of
+from .formats import open_recording
+from .options import CHANNELS, CUTTING, TEXT, ReadOptions
+from .text import tables
+from .text.tables import MISSING, Lines, is_number
 
 _ALIASES = {
     "file": ("file", "filename", "file_name", "path", "recording"),
@@ -32,7 +33,7 @@ _HEAD_BYTES = 2**16
 def is_manifest(path: Path, options: ReadOptions) -> bool:
     """Whether a table has a column of files."""
     return (
-        text_tables.find_header(
+        tables.find_header(
             Lines.read(path, options.encoding, most_bytes=_HEAD_BYTES), _ALIASES["file"]
         )
         is not None
@@ -54,13 +55,11 @@ def _label(cells: pd.Series, delimiter: str, options: ReadOptions) -> pd.Series:
     """Numbers if every value is one, else text. A blank is missing; so is `NA` among numbers."""
     given = cells[~cells.str.lower().isin(MISSING)]
     if len(given) and given.map(is_number).all() and not given.str.match(r"0\d").any():
-        return text_tables.numbers(
-            cells, text_tables.decimal_mark(given, delimiter, options), str(cells.name)
+        return tables.numbers(
+            cells, tables.decimal_mark(given, delimiter, options), str(cells.name)
         )
     if len(given) > 2 and given.map(is_number).mean() > 0.75:
-        text_tables.numbers(
-            cells, text_tables.decimal_mark(given, delimiter, options), str(cells.name)
-        )
+        tables.numbers(cells, tables.decimal_mark(given, delimiter, options), str(cells.name))
     _check_one_spelling(cells)
     return cells.mask(cells == "")
 
@@ -80,7 +79,7 @@ def _find_file(folder: Path, name: str, line: Any) -> Path:
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     lines = Lines.read(path, options.encoding)
-    cells = text_tables.read_records(lines, text_tables.find_header(lines, _ALIASES["file"]) or 0)
+    cells = tables.read_records(lines, tables.find_header(lines, _ALIASES["file"]) or 0)
     for name, aliases in _ALIASES.items():
         found = [
             c
@@ -94,8 +93,8 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
     )
     for name in cells.columns.drop("file"):
         if name in _SPAN:
-            table[name] = text_tables.numbers(
-                cells[name], text_tables.decimal_mark(cells[name], lines.delimiter, options), name
+            table[name] = tables.numbers(
+                cells[name], tables.decimal_mark(cells[name], lines.delimiter, options), name
             )
         elif name in _IDENTIFYING:
             for line in cells.index[cells[name] == ""][:1]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing
 
-from .read_options import ReadOptions
+from .options import ReadOptions
 
 _NOT_EEG = {
     "EOG": r"eog|eye",

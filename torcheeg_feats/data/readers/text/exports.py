@@ -10,13 +10,13 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.text_decoding import UNDECODED, check_decoded
+from torcheeg_feats.data.readers.channels import choose, other_kind
+from torcheeg_feats.data.readers.cutting import Event, Recording, marker_events
+from torcheeg_feats.data.readers.options import MICROVOLTS_PER, ReadOptions
 
-from . import text_tables, timing
-from .channels import choose, other_kind
-from .read_options import MICROVOLTS_PER, ReadOptions
-from .recording import Event, Recording, marker_events
-from .text_layout import Layout, find_layout, parse_rows
-from .text_tables import LINES_SNIFFED, Lines, is_number
+from . import tables, timestamps
+from .sample_table import Layout, find_layout, parse_rows
+from .tables import LINES_SNIFFED, Lines, is_number
 
 _STATED_RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|sfreq|srate|\bfs)\s*(?:\(hz\))?"
@@ -33,9 +33,7 @@ _NUMBERED = re.compile(r"((exg|eeg|raw)[\W_]*)?(ch(an(nel)?)?|e)?[\W_]*\d+", re.
 
 def _as_numbers(column: pd.Series, name: str, layout: Layout) -> np.ndarray:
     is_parsed = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-    return (column if is_parsed else text_tables.numbers(column, layout.decimal, name)).to_numpy(
-        float
-    )
+    return (column if is_parsed else tables.numbers(column, layout.decimal, name)).to_numpy(float)
 
 
 def _kind_by_values(column: pd.Series) -> str | None:
@@ -113,7 +111,7 @@ def _timing(
     names: list[str],
     layout: Layout,
     options: ReadOptions,
-) -> tuple[float, timing.Gaps, list[str]]:
+) -> tuple[float, timestamps.Gaps, list[str]]:
     clocks = [i for i, kind in enumerate(kinds) if kind == "time"]
     times = _times(table, clocks, names, layout)
     counters = [
@@ -131,7 +129,7 @@ def _timing(
         )
         sfreq = options.sfreq
     elif sfreq is None and times is not None:
-        sfreq, how = timing.rate_from_times(*times)
+        sfreq, how = timestamps.rate_from_times(*times)
         notes.append(how)
     elif sfreq is None:
         for i in clocks:
@@ -146,14 +144,16 @@ def _timing(
         )
 
     # A counter sees every lost sample, but not a pause of whole laps; timestamps see the long ones.
-    found = [timing.gaps_in_counter(table[i].ffill().bfill().to_numpy(float)) for i in counters[:1]]
-    found += [timing.gaps_in_times(times[0])] if times else []
+    found = [
+        timestamps.gaps_in_counter(table[i].ffill().bfill().to_numpy(float)) for i in counters[:1]
+    ]
+    found += [timestamps.gaps_in_times(times[0])] if times else []
     missing: dict[int, float] = {}
     for gaps in found:
         for at, count in zip(gaps.at.tolist(), gaps.missing.tolist(), strict=True):
             if gaps is found[0] or count > sfreq / 4:
                 missing[at] = max(count, missing.get(at, 0))
-    gaps = timing.Gaps(
+    gaps = timestamps.Gaps(
         np.array(sorted(missing), int), np.array([missing[at] for at in sorted(missing)])
     )
     return sfreq, gaps, notes + gaps.notes(sfreq)
@@ -187,7 +187,7 @@ def open_export(path: Path, options: ReadOptions) -> Recording:
     others = _other_columns(names, table, layout)
     choice = choose(names, others, options)
     for i in choice.positions:
-        check_decoded(names[i], text_tables.ENCODING_FIX)
+        check_decoded(names[i], tables.ENCODING_FIX)
 
     # Mind Monitor writes each event on a row of its own, without samples.
     is_sample = table[choice.positions].notna().any(axis=1).to_numpy()

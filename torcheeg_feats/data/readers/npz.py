@@ -11,9 +11,16 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats.data.trials import (
+    Source,
+    SubjectData,
+    Trials,
+    by_subject,
+    check_layout,
+    per_trial_table,
+)
 
 from .files import readable
-from .trials import Source, SubjectData, Trials, by_subject, check_layout, per_trial_table
 
 _REQUIRED = ("X", "sfreq", "ch_names")
 _ZIP_LOCAL_HEADER_BYTES = 30

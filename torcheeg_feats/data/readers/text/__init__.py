@@ -1,0 +1,1 @@
+"""Reading text files: tables in general, and recordings that were exported as text."""
