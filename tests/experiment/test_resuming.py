@@ -17,7 +17,7 @@ from torcheeg_feats._base import atomic
 from torcheeg_feats._base.safe_yaml import dump_yaml
 from torcheeg_feats.data import simulator
 from torcheeg_feats.experiment import extraction, tasks
-from torcheeg_feats.run_files import TABLES
+from torcheeg_feats.report.run_files import TABLES
 
 CONFIG = {
     "data": {"simulate": {"subjects": 8, "trials": 16, "seconds": 4, "ch_names": NAMES}},

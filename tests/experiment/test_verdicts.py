@@ -10,7 +10,7 @@ from sklearn.dummy import DummyClassifier
 from statsmodels.stats.proportion import proportion_confint
 
 from torcheeg_feats.experiment import splits
-from torcheeg_feats.verdict import verdict
+from torcheeg_feats.report.verdict import verdict
 
 LOSO = {"scheme": "leave_one_subject_out"}
 PRIOR_ONLY = {"classifiers": {"c": {"model": "logistic", "C": 0.001}}}

@@ -12,7 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from torcheeg_feats.verdict import metric_words, percent, verdict
+from torcheeg_feats.report.verdict import metric_words, percent, verdict
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
+from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
 
 from .config import Config
 from .dataset import Dataset

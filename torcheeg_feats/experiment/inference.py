@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from torcheeg_feats.verdict import SIGNIFICANCE
+from torcheeg_feats.report.verdict import SIGNIFICANCE
 
 from .results import Tested
 from .splits import SCHEMES, groups_on_both_sides

@@ -11,9 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from torcheeg_feats import __version__, run_files
+from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats.report import run_files
 
 from .scores import Tables
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats import verdict
+from torcheeg_feats.report import verdict
 
 from . import statistics
 from .inference import Inference

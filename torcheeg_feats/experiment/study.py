@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from torcheeg_feats import run_files
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.report import run_files
 
 from . import design
 from .averaging import Averaging, plan_averaging

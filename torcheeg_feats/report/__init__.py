@@ -1,6 +1,6 @@
-"""Figures and the HTML page, drawn from a run's saved tables."""
+"""A run's files, and the figures, verdict and page that are made from them."""
 
-from .page import write_report
-from .scalp import scalp_map
+import lazy_loader
 
-__all__ = ["scalp_map", "write_report"]
+# The names in `__init__.pyi` load on use, so that the command line need not wait for Matplotlib.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from torcheeg_feats import electrodes
-from torcheeg_feats.verdict import metric_words
 
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 from .scalp import scalp_map
+from .verdict import metric_words
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names are users' text, dollar signs included

@@ -12,11 +12,10 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from torcheeg_feats import verdict
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
 
-from . import figures
+from . import figures, verdict
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test
 
 _MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN = 40, 8

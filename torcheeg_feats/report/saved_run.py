@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from torcheeg_feats import run_files
 from torcheeg_feats._base.errors import InputError
+
+from . import run_files
 
 PARTS = ["features", "selector", "classifier"]
 PROBLEM = ["target", "split"]

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from torcheeg_feats._base import atomic, safe_csv
+from torcheeg_feats._base.errors import InputError
+
 from . import verdict
-from ._base import atomic, safe_csv
-from ._base.errors import InputError
 
 RUN_FORMAT_VERSION = 2
 RECORD = "run.json"
