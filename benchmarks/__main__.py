@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import torch
 
-from torcheeg_feats.experiment.workers import check_device
+from torcheeg_feats.experiment.execution.workers import check_device
 
 from . import calibration, chart, eegmat, families, liu, readiness, recovery, selection, studies
 from .harness import markdown

@@ -17,21 +17,17 @@ import pandas as pd
 
 from torcheeg_feats import FeatureExtractor
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment import design
-from torcheeg_feats.experiment.cache import NO_CACHE
-from torcheeg_feats.experiment.config import Config, validate
-from torcheeg_feats.experiment.dataset import Dataset
-from torcheeg_feats.experiment.folds import Evaluator
-from torcheeg_feats.experiment.pipelines import Parts, Problem
-from torcheeg_feats.experiment.results import Tested
-from torcheeg_feats.experiment.samples import Layout, Samples
-from torcheeg_feats.experiment.scores import Scorer
-from torcheeg_feats.experiment.splits import SCHEMES, Fold
-from torcheeg_feats.experiment.tasks import (
-    generator,
-    plan_tasks,
-    plan_units,
-)
+from torcheeg_feats.experiment.config.schema import Config, validate
+from torcheeg_feats.experiment.execution.cache import NO_CACHE
+from torcheeg_feats.experiment.extraction.all_subjects import Dataset
+from torcheeg_feats.experiment.extraction.feature_rows import Layout, Samples
+from torcheeg_feats.experiment.planning import checks
+from torcheeg_feats.experiment.planning.pipelines import Parts, Problem
+from torcheeg_feats.experiment.planning.splits import SCHEMES, Fold
+from torcheeg_feats.experiment.scoring.predictions import Tested
+from torcheeg_feats.experiment.scoring.tables import Scorer
+from torcheeg_feats.experiment.validation.evaluator import Evaluator
+from torcheeg_feats.experiment.validation.tasks import generator, plan_tasks, plan_units
 
 NULL_STUDIES, PLANTED_STUDIES = 400, 100
 CHANNELS, SFREQ = ["F3", "F4", "C3", "C4"], 128
@@ -139,7 +135,7 @@ class Study:
         self.tasks = [task for unit in units for task in plan_tasks(unit, self.config, NO_CACHE)]
         no_copies = pd.DataFrame({"row": np.arange(0), "signal": np.arange(0)})
         dataset = Dataset(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
-        self.leaks = design.find_leak(units, dataset) is not None
+        self.leaks = checks.find_leak(units, dataset) is not None
 
     def _samples(self, values: np.ndarray) -> Samples:
         return Samples(values, np.arange(len(values)), Layout.of(self.extractor))

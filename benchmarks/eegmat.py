@@ -40,7 +40,7 @@ def measure_selectors(path: Path) -> pd.DataFrame:
 
 def measure_models(path: Path) -> pd.DataFrame:
     """`hybrid` and its parts beside two classical pipelines. Each seed deals the six folds anew."""
-    from torcheeg_feats.experiment.config_files import load_config
+    from torcheeg_feats.experiment.config.files import load_config
 
     log_power = {"band_power": {"log": True, "overlap": 0.5, "label": "log_power"}}
     overrides = _METHODS | {"features": [*load_config("hybrid").features, log_power]}

@@ -4,7 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from torcheeg_feats.experiment.config_files import bundled
+from torcheeg_feats.experiment.config.files import bundled
 
 ROOT = Path(__file__).parents[1]
 

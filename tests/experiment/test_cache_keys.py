@@ -8,7 +8,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from torcheeg_feats.experiment.cache import digest, own_code
+from torcheeg_feats.experiment.execution.cache import digest, own_code
 from torcheeg_feats.features import BandPower
 from torcheeg_feats.features._core import family
 

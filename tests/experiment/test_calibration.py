@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import calibration
 from benchmarks.calibration import Design
-from torcheeg_feats.experiment.config import SCHEMES
+from torcheeg_feats.experiment.config.schema import SCHEMES
 
 SLICE = [
     Design("leave_one_trial_out", 1, 0.5, False, False),

@@ -2,7 +2,7 @@ import pytest
 
 from torcheeg_feats import InputError
 from torcheeg_feats._base.safe_yaml import parse_yaml
-from torcheeg_feats.experiment.config_files import bundled, config_text, load_config
+from torcheeg_feats.experiment.config.files import bundled, config_text, load_config
 
 TEXT = "# µV\ndescription: café\nfeatures: [hjorth]\nsplit:\n  folds: 3\n"
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from tests.signals import save_npz
 from torcheeg_feats import InputError, Trials, load_model, run, simulate
 from torcheeg_feats.data import DataWarning, simulator
-from torcheeg_feats.experiment import splits
-from torcheeg_feats.experiment.config import SCHEMES, Split
+from torcheeg_feats.experiment.config.schema import SCHEMES, Split
+from torcheeg_feats.experiment.planning import splits
 
 LOSO = {"split": {"scheme": "leave_one_subject_out"}}
 AVERAGED = LOSO | {"average_trials": True}

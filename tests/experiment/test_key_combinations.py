@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from torcheeg_feats import InputError
-from torcheeg_feats.experiment.config import SCHEMES, Config, Split
+from torcheeg_feats.experiment.config.schema import SCHEMES, Config, Split
 
 SUBJECT = np.repeat(range(6), 16)
 COLUMNS = {

@@ -1,4 +1,4 @@
-from torcheeg_feats.experiment.progress import Pace
+from torcheeg_feats.experiment.execution.progress import Pace
 
 
 def test_the_estimate_leaves_out_cached_jobs_and_then_the_slow_first_round():

@@ -16,7 +16,8 @@ from torcheeg_feats import InputError, run, simulate
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.safe_yaml import dump_yaml
 from torcheeg_feats.data import simulator
-from torcheeg_feats.experiment import extraction, tasks
+from torcheeg_feats.experiment.extraction import one_subject
+from torcheeg_feats.experiment.validation import tasks
 from torcheeg_feats.report.run_files import TABLES
 
 CONFIG = {
@@ -48,7 +49,7 @@ def computed(monkeypatch):
     """How many subjects and tasks were computed rather than found."""
     counts = {"features": 0, "folds": 0}
     for module, name, kind in [
-        (extraction, "_compute_rows", "features"),
+        (one_subject, "_compute_rows", "features"),
         (tasks, "_evaluate", "folds"),
     ]:
         original = getattr(module, name)
@@ -186,7 +187,7 @@ def test_two_processes_give_the_serial_tables(tmp_path, serial):
 def test_jobs_take_turns_on_several_gpus(monkeypatch):
     import torch
 
-    from torcheeg_feats.experiment.workers import Workers
+    from torcheeg_feats.experiment.execution.workers import Workers
 
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)

@@ -17,8 +17,9 @@ from sklearn.svm import SVC
 
 from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import FeatureExtractor, InputError, Trials, run, simulate
-from torcheeg_feats.experiment import splits, statistics
-from torcheeg_feats.experiment.config import SCHEMES, Split
+from torcheeg_feats.experiment.config.schema import SCHEMES, Split
+from torcheeg_feats.experiment.planning import splits
+from torcheeg_feats.experiment.scoring import statistics
 from torcheeg_feats.selection import MRMR, CorrelationPruner
 
 BASE = {

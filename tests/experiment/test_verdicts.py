@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sklearn.dummy import DummyClassifier
 from statsmodels.stats.proportion import proportion_confint
 
-from torcheeg_feats.experiment import splits
+from torcheeg_feats.experiment.planning import splits
 from torcheeg_feats.report.verdict import verdict
 
 LOSO = {"scheme": "leave_one_subject_out"}

@@ -9,11 +9,11 @@ import pydantic
 import typer
 
 from torcheeg_feats import FeatureExtractor
+from torcheeg_feats.cli.catalogue import catalogue
 from torcheeg_feats.cli.commands import app
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.simulator import Simulation
-from torcheeg_feats.experiment.catalogue import catalogue
-from torcheeg_feats.experiment.config import Config
+from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 
 ROOMS = (

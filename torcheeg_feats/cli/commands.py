@@ -52,7 +52,7 @@ def _options(
 
 
 def _keywords(texts: list[str] | None) -> dict[str, Any]:
-    from torcheeg_feats.experiment.config_files import parse_overrides
+    from torcheeg_feats.experiment.config.files import parse_overrides
 
     return dict(parse_overrides(texts or ()))
 
@@ -87,14 +87,14 @@ def run(
     ] = False,
 ) -> None:
     """Run a study: features, selection, cross-validated scores and a report."""
-    from torcheeg_feats.experiment.config_files import load_config
+    from torcheeg_feats.experiment.config.files import load_config
 
     changes = _keywords(overrides) | ({} if sfreq is None else {"data.options.sfreq": sfreq})
     load_config(config, changes, has_data=data is not None)  # fails before torch has loaded
 
-    from torcheeg_feats.experiment.progress import Reporter
+    from torcheeg_feats.experiment.execution.progress import Reporter
+    from torcheeg_feats.experiment.execution.workers import Workers
     from torcheeg_feats.experiment.runner import conduct
-    from torcheeg_feats.experiment.workers import Workers
 
     workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=False)
     finished = conduct(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
@@ -126,8 +126,8 @@ def extract(
 
     from torcheeg_feats._base.errors import located
     from torcheeg_feats._base.safe_yaml import parse_yaml
-    from torcheeg_feats.experiment.feature_files import write_features
-    from torcheeg_feats.experiment.progress import Reporter
+    from torcheeg_feats.experiment.execution.progress import Reporter
+    from torcheeg_feats.experiment.extraction.feature_files import write_features
     from torcheeg_feats.features import FeatureExtractor
 
     with located("--features"):
@@ -166,7 +166,7 @@ def info(path: DataPath, options: ReadOptions = None, sfreq: Sfreq = None) -> No
 @app.command("list")
 def list_() -> None:
     """Show the bundled configs, presets, families, selectors and classifiers."""
-    from torcheeg_feats.experiment.catalogue import catalogue
+    from .catalogue import catalogue
 
     for title, entries in catalogue().items():
         display.definitions(title, entries)

@@ -1,39 +1,16 @@
-"""Running a study, saved models, the data module, and checks against the reference."""
+"""Running a study. `runner.py` calls these stages, each a folder, in this order:
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+1. `config` reads and checks the config.
+2. `planning` expands it into targets, pipelines and splits.
+3. `extraction` computes each subject's features.
+4. `validation` fits the pipelines on training folds, and predicts the held-out trials.
+5. `scoring` turns the predictions into tables.
+6. `saved` writes the run's folder and its models.
 
-if TYPE_CHECKING:
-    from .data_module import EEGDataModule
-    from .model import Model
-    from .model_files import load_model
-    from .parity import reference_features, relative_errors
-    from .run_folder import Run
-    from .runner import run
+All of them hand their jobs to `execution`, which has the cache and the workers.
+"""
 
-__all__ = [
-    "EEGDataModule",
-    "Model",
-    "Run",
-    "load_model",
-    "reference_features",
-    "relative_errors",
-    "run",
-]
+import lazy_loader
 
-_HOMES = {
-    "EEGDataModule": "data_module",
-    "Model": "model",
-    "load_model": "model_files",
-    "Run": "run_folder",
-    "reference_features": "parity",
-    "relative_errors": "parity",
-    "run": "runner",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on use, so that a mistyped config is refused before torch has loaded.
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# The names in `__init__.pyi` load on use, so that a mistyped config is refused before torch loads.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,16 +9,16 @@ from torcheeg_feats._base.errors import InputError, warnings_sent_to
 from torcheeg_feats.data import Trials
 from torcheeg_feats.features import FeatureExtractor
 
-from . import design
-from .cache import Cache, digest, extractor_key, own_code
-from .config import Config
-from .config_files import ConfigSource, Overrides, config_text, load_config, parse_overrides
-from .dataset import build_extractor, open_trials
-from .pipelines import Parts
-from .progress import Reporter
-from .run_folder import Run, RunFolder
+from .config.files import ConfigSource, Overrides, config_text, load_config, parse_overrides
+from .config.schema import Config
+from .execution.cache import Cache, digest, extractor_key, own_code
+from .execution.progress import Reporter
+from .execution.workers import Workers
+from .extraction.all_subjects import build_extractor, open_trials
+from .planning import checks
+from .planning.pipelines import Parts
+from .saved.run_folder import Run, RunFolder
 from .study import Study
-from .workers import Workers
 
 PathName = str | PathLike[str]
 
@@ -63,7 +63,7 @@ def _prepare(config: Config, trials: Trials, reporter: Reporter) -> tuple[Featur
         extractor = build_extractor(config, trials)
     parts = Parts(config, extractor.columns)
     if config.normalize_subjects:
-        design.check_normalizable(extractor, parts)
+        checks.check_normalizable(extractor, parts)
     if name := own_code([extractor_key(extractor), parts.variants]):
         reporter.note(f"{name} is code of your own, so what it computes is never cached.")
     return extractor, parts
@@ -89,7 +89,7 @@ def conduct(
     trials = open_trials(settings, data if isinstance(data, Trials) else None)
     extractor, parts = _prepare(settings, trials, reporter)
     reads_path = settings.data.path is not None and not isinstance(data, Trials)
-    reporter.warn(*design.config_warnings(settings, parts, reads_path=reads_path), last=True)
+    reporter.warn(*checks.config_warnings(settings, parts, reads_path=reads_path), last=True)
     if data is None and settings.data.path is None:
         size = "" if "small" in changes else "small "
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")

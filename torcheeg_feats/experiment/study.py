@@ -14,23 +14,23 @@ from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.report import run_files
 
-from . import design
-from .averaging import Averaging, plan_averaging
-from .cache import Cache
-from .config import Config
-from .dataset import Dataset, build_dataset, readable_table
-from .model_files import write_model
-from .pipelines import Parts, plan_problems
-from .progress import Reporter, raise_failures
-from .refit import RefitJob, refit
-from .results import Tested
-from .run_folder import file_stem
-from .scores import Scorer, Tables, score_tables
-from .splits import SCHEMES
-from .targets import Targets, resolve_targets
-from .tasks import Unit, plan_tasks, plan_units, run_task
-from .usage import ResamplingJob, UsageCounter, run_resampling
-from .workers import Workers, check_device
+from .config.schema import Config
+from .execution.cache import Cache
+from .execution.progress import Reporter, raise_failures
+from .execution.workers import Workers, check_device
+from .extraction.all_subjects import Dataset, build_dataset, readable_table
+from .extraction.averaging import Averaging, plan_averaging
+from .planning import checks
+from .planning.pipelines import Parts, plan_problems
+from .planning.splits import SCHEMES
+from .planning.targets import Targets, resolve_targets
+from .saved.model_files import write_model
+from .saved.refit import RefitJob, refit
+from .saved.run_folder import file_stem
+from .scoring.predictions import Tested
+from .scoring.tables import Scorer, Tables, score_tables
+from .scoring.usage import ResamplingJob, UsageCounter, run_resampling
+from .validation.tasks import Unit, plan_tasks, plan_units, run_task
 
 
 @dataclasses.dataclass
@@ -87,7 +87,7 @@ class Study:
         self.reporter.warn(*targets.warnings)
         for name, classes in targets.classes.items():
             with located(name):
-                found = design.target_warnings(self.config, classes, dataset.table)
+                found = checks.target_warnings(self.config, classes, dataset.table)
                 self.reporter.warn(*found, about=name)
         if "block" in dataset.table and "leave_one_trial_out" in self.config.split.scheme:
             self.reporter.warn(
@@ -100,7 +100,7 @@ class Study:
                 units, skipped = plan_units(problem, scheme, dataset.table, dataset.samples)
                 self.skipped += skipped
                 if units:
-                    self.reporter.warn(*design.selector_warnings(units))
+                    self.reporter.warn(*checks.selector_warnings(units))
                     planned.append(units)
         return planned
 
@@ -126,10 +126,10 @@ class Study:
                 )
                 for pairs in by_permutation.values()
             )
-            leak = design.find_leak(units, dataset)
+            leak = checks.find_leak(units, dataset)
             scorer = Scorer(tested, permuted, config.split.metric, leak is not None)
             if tested.problem.is_whole_target:
-                found = [leak] if leak else design.score_warnings(scorer, config)
+                found = [leak] if leak else checks.score_warnings(scorer, config)
                 self.reporter.warn(*found, about=tested.problem.target)
             self._add(score_tables(scorer))
             self._add(counter.fold_tables(tested))

@@ -10,16 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torcheeg_feats.experiment.extraction.feature_rows import RowView, Samples, StackedRows
+from torcheeg_feats.experiment.planning.pipelines import Pipeline
+from torcheeg_feats.experiment.planning.splits import Fold, assert_apart
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.stacks import FoldStack, Origin
 from torcheeg_feats.selection import GateSelector
 from torcheeg_feats.selection.base import block_size
 from torcheeg_feats.selection.pruning import uncorrelated
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
-
-from .pipelines import Pipeline
-from .samples import RowView, Samples, StackedRows
-from .splits import Fold, assert_apart
 
 
 class Ranking(NamedTuple):

@@ -12,10 +12,17 @@ import torch
 from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data import quality
 from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.experiment.execution.cache import (
+    NO_CACHE,
+    Arrays,
+    Cache,
+    digest,
+    extractor_key,
+    signal_digest,
+)
 from torcheeg_feats.features import FeatureExtractor, SlidingWindows
 
 from .averaging import LEFT_OUT, Averaging, averaged
-from .cache import NO_CACHE, Arrays, Cache, digest, extractor_key, signal_digest
 
 
 class UnusableData(InputError):

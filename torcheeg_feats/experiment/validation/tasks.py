@@ -11,13 +11,11 @@ import pandas as pd
 import torch
 
 from torcheeg_feats._base.errors import located
-
-from .cache import Arrays, Cache, digest, extractor_key
-from .config import Config
-from .folds import Evaluator
-from .pipelines import Pipeline, Problem
-from .samples import Samples
-from .splits import (
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.cache import Arrays, Cache, digest, extractor_key
+from torcheeg_feats.experiment.extraction.feature_rows import Samples
+from torcheeg_feats.experiment.planning.pipelines import Pipeline, Problem
+from torcheeg_feats.experiment.planning.splits import (
     SCHEMES,
     Fold,
     Groups,
@@ -27,6 +25,8 @@ from .splits import (
     rebalanced,
     shuffled_labels,
 )
+
+from .evaluator import Evaluator
 
 # The folds of a model over all subjects are shared out into at most this many tasks.
 _MOST_POOLED_TASKS = 12

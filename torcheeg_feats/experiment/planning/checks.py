@@ -8,15 +8,15 @@ from pydantic import BaseModel
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.extraction.all_subjects import Dataset
+from torcheeg_feats.experiment.scoring.tables import Scorer
+from torcheeg_feats.experiment.validation.tasks import Unit
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
 
-from .config import Config
-from .dataset import Dataset
 from .pipelines import Parts
-from .scores import Scorer
 from .splits import SCHEMES, Groups, count_distinct, groups_on_both_sides, has_one_class_each
-from .tasks import Unit
 
 # Copies among this share of the trials move a score by a point at most.
 _MOST_COPIED_SHARE = 0.01

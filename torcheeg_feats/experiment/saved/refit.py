@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.extraction.all_subjects import Dataset
+from torcheeg_feats.experiment.planning.splits import Fold, Groups, inner_folds
+from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
+from torcheeg_feats.experiment.validation.tasks import (
+    Unit,
+    choose_settings,
+    evaluator_for,
+    generator,
+)
 from torcheeg_feats.models.classifiers.neural import Neural
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 
-from .config import Config
-from .dataset import Dataset
-from .folds import candidates, rank_columns
 from .model import Model
 from .model_files import model_bytes
-from .splits import Fold, Groups, inner_folds
-from .tasks import Unit, choose_settings, evaluator_for, generator
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, check_choices, unknown
-
-from .config import FeatureSet
+from torcheeg_feats.experiment.config.schema import FeatureSet
 
 
 def _matching(columns: pd.DataFrame, patterns: tuple[str, ...]) -> np.ndarray:

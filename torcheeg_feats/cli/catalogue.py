@@ -4,14 +4,13 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
+from torcheeg_feats.experiment.config.files import bundled, load_config
+from torcheeg_feats.experiment.planning.reducers import METHODS
+from torcheeg_feats.experiment.planning.splits import SCHEMES
 from torcheeg_feats.features import families
 from torcheeg_feats.features.preprocessing import STEPS
 from torcheeg_feats.features.presets import PRESETS
 from torcheeg_feats.models.classifiers import CLASSIFIERS
-
-from .config_files import bundled, load_config
-from .reducers import METHODS
-from .splits import SCHEMES
 
 
 def _first_lines(classes: Mapping[str, Any]) -> dict[str, str]:

@@ -15,12 +15,12 @@ from torcheeg_feats._base.errors import InputError, check_choices, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, spelled
 from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, active
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.classifiers.base import Classifier, Weighted
 from torcheeg_feats.models.classifiers.neural import Neural
 from torcheeg_feats.models.classifiers.user_estimator import Given
 
-from .config import Comparison, Config, FeatureSet, active
 from .feature_sets import channels_of, select_columns
 from .reducers import Reducer, build_reducer, by_kind
 from .targets import Targets

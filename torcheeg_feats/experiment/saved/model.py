@@ -13,12 +13,15 @@ from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.experiment.execution.workers import check_device
+from torcheeg_feats.experiment.extraction.feature_rows import zscored
+from torcheeg_feats.experiment.extraction.one_subject import (
+    ExtractionJob,
+    extract_subject,
+    window_rows,
+)
+from torcheeg_feats.experiment.validation.evaluator import vote
 from torcheeg_feats.features import ERP, FeatureExtractor
-
-from .extraction import ExtractionJob, extract_subject, window_rows
-from .folds import vote
-from .samples import zscored
-from .workers import check_device
 
 # A trial this much longer or shorter than those in training gets a warning.
 _LENGTH_ALLOWANCE = 1.1

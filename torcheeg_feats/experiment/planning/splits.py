@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from .config import Split
+from torcheeg_feats.experiment.config.schema import Split
 
 
 class Fold(NamedTuple):

@@ -8,16 +8,16 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import Trials, load, simulate
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.cache import Cache, digest
+from torcheeg_feats.experiment.execution.progress import Reporter, raise_failures
+from torcheeg_feats.experiment.execution.workers import Workers
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 
 from .averaging import Averaging
-from .cache import Cache, digest
-from .config import Config
-from .extraction import ExtractionJob, SubjectFeatures, UnusableData, extract_subject, same_length
-from .progress import Reporter, raise_failures
-from .samples import Layout, Samples
-from .workers import Workers
+from .feature_rows import Layout, Samples
+from .one_subject import ExtractionJob, SubjectFeatures, UnusableData, extract_subject, same_length
 
 
 @dataclass(frozen=True)

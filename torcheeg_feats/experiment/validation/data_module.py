@@ -16,6 +16,10 @@ from torch.utils.data import DataLoader
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
+from torcheeg_feats.experiment.config.schema import Target
+from torcheeg_feats.experiment.execution.cache import digest, signal_digest
+from torcheeg_feats.experiment.planning.splits import Groups
+from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
@@ -23,11 +27,6 @@ from torcheeg_feats.models.networks.batches import Rows
 from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.training import validation_rows
-
-from .cache import digest, signal_digest
-from .config import Target
-from .splits import Groups
-from .targets import resolve_targets
 
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .cache import Arrays
-from .pipelines import Problem
-from .splits import SCHEMES, Groups
+from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.planning.pipelines import Problem
+from torcheeg_feats.experiment.planning.splits import SCHEMES, Groups
+from torcheeg_feats.experiment.validation.tasks import Task
+
 from .statistics import metrics
-from .tasks import Task
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.cache import Arrays, Cache
+from torcheeg_feats.experiment.planning.pipelines import Pipeline
+from torcheeg_feats.experiment.planning.splits import Fold
+from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
+from torcheeg_feats.experiment.validation.tasks import Unit, evaluator_for, generator
 from torcheeg_feats.selection.scaling import fit_scaler
 
-from .cache import Arrays, Cache
-from .config import Config
-from .folds import candidates, rank_columns
-from .pipelines import Pipeline
-from .results import Tested
-from .scores import Tables
-from .splits import Fold
+from .predictions import Tested
 from .statistics import metrics
-from .tasks import Unit, evaluator_for, generator
+from .tables import Tables
 
 _MOST_LISTED_COLUMNS = 200
 _FROM_FOLDS = {"source": "folds", "top": np.nan}

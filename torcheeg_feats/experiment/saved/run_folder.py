@@ -14,9 +14,8 @@ import pandas as pd
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats.experiment.scoring.tables import Tables
 from torcheeg_feats.report import run_files
-
-from .scores import Tables
 
 _PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")
 _OWN_FILES = ("config.yaml", "report.html", *(f"{name}.csv" for name in run_files.TABLES))

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
+from torcheeg_feats.experiment.planning.splits import SCHEMES, groups_on_both_sides
 from torcheeg_feats.report.verdict import SIGNIFICANCE
 
-from .results import Tested
-from .splits import SCHEMES, groups_on_both_sides
+from .predictions import Tested
 from .statistics import CONFIDENCE, wilson_interval, wilson_p_value
 
 # Folds are not independent: any two held-out groups each help to train the model that tests the

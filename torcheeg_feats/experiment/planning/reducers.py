@@ -12,10 +12,9 @@ from pydantic import Field
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import known_options, spelled, validate_fields
+from torcheeg_feats.experiment.config.schema import Counts, Fraction
 from torcheeg_feats.selection import MRMR, EffectSize, GateSelector, ReliefF
 from torcheeg_feats.selection.base import Selector
-
-from .config import Counts, Fraction
 
 RANKINGS: dict[str, Callable[..., Selector]] = {
     "mrmr": MRMR,

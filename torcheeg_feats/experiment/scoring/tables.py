@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats.experiment.planning.splits import least_permutation_p
 from torcheeg_feats.report import verdict
 
 from . import statistics
-from .inference import Inference
-from .results import Tested
-from .splits import least_permutation_p
+from .baseline_test import Inference
+from .predictions import Tested
 
 Tables = dict[str, list[pd.DataFrame]]
 

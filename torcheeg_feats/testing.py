@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from torcheeg_feats import electrodes, features, reference
-from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
-from torcheeg_feats.features._core.mne_input import signals_of
-from torcheeg_feats.features.preprocessing import Step
-from torcheeg_feats.selection.base import on_host
+from . import electrodes, features, reference
+from ._base.errors import InputError
+from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
+from .features._core.mne_input import signals_of
+from .features.preprocessing import Step
+from .selection.base import on_host
+
+__all__ = ["reference_features", "relative_errors"]
 
 
 class _Signals(NamedTuple):

@@ -8,8 +8,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import labels
 from torcheeg_feats.data.labels import Classes
-
-from .config import Target
+from torcheeg_feats.experiment.config.schema import Target
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
 from torcheeg_feats._base.text_decoding import decode
 
-from .config import Config, named_entries, validate
+from .schema import Config, named_entries, validate
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 Overrides = Iterable[str] | Mapping[str, Any]
 
 _NAMED_SECTIONS = ("targets", "feature_sets", "selectors", "classifiers")
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 def bundled() -> dict[str, Path]:

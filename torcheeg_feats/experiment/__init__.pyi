@@ -1,0 +1,16 @@
+from ._moved import reference_features, relative_errors
+from .runner import run
+from .saved.model import Model
+from .saved.model_files import load_model
+from .saved.run_folder import Run
+from .validation.data_module import EEGDataModule
+
+__all__ = [
+    "EEGDataModule",
+    "Model",
+    "Run",
+    "load_model",
+    "reference_features",
+    "relative_errors",
+    "run",
+]

@@ -1,0 +1,1 @@
+"""Stage 1: reading a config, applying overrides to it, and checking its keys."""

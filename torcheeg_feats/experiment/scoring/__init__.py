@@ -1,0 +1,1 @@
+"""Stage 5: turning held-out predictions into scores, tests and usage tables."""
