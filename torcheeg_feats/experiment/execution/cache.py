@@ -148,4 +148,4 @@ class Cache:
         return arrays, False
 
 
-NO_CACHE = Cache(None)
+NO_CACHE: Cache = Cache(None)
