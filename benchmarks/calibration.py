@@ -17,17 +17,17 @@ import pandas as pd
 
 from torcheeg_feats import FeatureExtractor
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Config, validate
+from torcheeg_feats.experiment.config.schema import Config, validate_config
 from torcheeg_feats.experiment.execution.cache import NO_CACHE
-from torcheeg_feats.experiment.extraction.all_subjects import Dataset
-from torcheeg_feats.experiment.extraction.feature_rows import Layout, Samples
+from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
+from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns
 from torcheeg_feats.experiment.planning import checks
-from torcheeg_feats.experiment.planning.pipelines import Parts, Problem
+from torcheeg_feats.experiment.planning.pipelines import ConfiguredPipelines, PredictionProblem
 from torcheeg_feats.experiment.planning.splits import SCHEMES, Fold
-from torcheeg_feats.experiment.scoring.predictions import Tested
+from torcheeg_feats.experiment.scoring.predictions import FoldPredictions
 from torcheeg_feats.experiment.scoring.tables import Scorer
 from torcheeg_feats.experiment.validation.evaluator import Evaluator
-from torcheeg_feats.experiment.validation.tasks import generator, plan_tasks, plan_units
+from torcheeg_feats.experiment.validation.tasks import plan_pools, plan_tasks, seeded_generator
 
 NULL_STUDIES, PLANTED_STUDIES = 400, 100
 CHANNELS, SFREQ = ["F3", "F4", "C3", "C4"], 128
@@ -117,10 +117,10 @@ def config_of(scheme: str) -> dict[str, object]:
 
 
 @cache
-def _prepared(scheme: str) -> tuple[Config, FeatureExtractor, Parts]:
-    config = validate(config_of(scheme))
+def _prepared(scheme: str) -> tuple[Config, FeatureExtractor, ConfiguredPipelines]:
+    config = validate_config(config_of(scheme))
     extractor = FeatureExtractor(config.features, sfreq=SFREQ, ch_names=CHANNELS)
-    return config, extractor, Parts(config, extractor.columns)
+    return config, extractor, ConfiguredPipelines(config, extractor.columns)
 
 
 class Study:
@@ -130,20 +130,20 @@ class Study:
         self.config, self.extractor, parts = _prepared(cell.scheme)
         self.table, self.values, self.labels = cell.table(), self.extractor.transform(x), labels
         self.pipelines, samples = tuple(parts.combinations[0]), self._samples(self.values)
-        problem = Problem("y", "y", Classes(("0", "1"), labels), self.pipelines)
-        units = plan_units(problem, cell.scheme, self.table, samples)[0]
-        self.tasks = [task for unit in units for task in plan_tasks(unit, self.config, NO_CACHE)]
+        problem = PredictionProblem("y", "y", Classes(("0", "1"), labels), self.pipelines)
+        pools = plan_pools(problem, cell.scheme, self.table, samples)[0]
+        self.tasks = [task for pool in pools for task in plan_tasks(pool, self.config, NO_CACHE)]
         no_copies = pd.DataFrame({"row": np.arange(0), "signal": np.arange(0)})
-        dataset = Dataset(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
-        self.leaks = checks.find_leak(units, dataset) is not None
+        features = RunFeatures(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
+        self.leaks = checks.find_leak(pools, features) is not None
 
-    def _samples(self, values: np.ndarray) -> Samples:
-        return Samples(values, np.arange(len(values)), Layout.of(self.extractor))
+    def _samples(self, values: np.ndarray) -> FeatureRows:
+        return FeatureRows(values, np.arange(len(values)), StoredColumns.of(self.extractor))
 
     def _predictions(self, values: np.ndarray, first_test_row: int) -> np.ndarray:
         """`(classifier, test)`, from training rows at the start of `values`."""
         folds = [
-            Fold(task.unit.trials[fold.train], task.unit.trials[fold.test] + first_test_row)
+            Fold(task.pool.trials[fold.train], task.pool.trials[fold.test] + first_test_row)
             for task in self.tasks
             for fold in task.folds
         ]
@@ -156,7 +156,7 @@ class Study:
 
     def summary(self) -> list[dict[str, object]]:
         """The rows of `summary.csv` under each metric."""
-        tested = Tested.gather(self.tasks, (), self.table)
+        tested = FoldPredictions.gather(self.tasks, (), self.table)
         predictions = self._predictions(self.values, 0)
         return [
             {"classifier": name} | scorer.summary(i, predictions[i], is_honest=True)
@@ -167,8 +167,8 @@ class Study:
     def scores_on(self, x: np.ndarray, labels: np.ndarray) -> list[float]:
         """What the folds' models score on new trials in the place of their test trials."""
         values = np.concatenate([self.values, self.extractor.transform(x)])
-        tasks = [dataclasses.replace(task, codes=labels[task.unit.trials]) for task in self.tasks]
-        new = Tested.gather(tasks, (), self.table)
+        tasks = [dataclasses.replace(task, codes=labels[task.pool.trials]) for task in self.tasks]
+        new = FoldPredictions.gather(tasks, (), self.table)
         scores = new.scores(new.confusion(self._predictions(values, len(x))))
         return [float(score) for metric in METRICS for score in scores[metric]]
 
@@ -181,7 +181,7 @@ def simulate_studies(cell: Design, effect: float, count: int, seed: int = 0) -> 
     """
     rows = []
     for number in range(count):
-        rng = generator(seed, cell, effect, number)
+        rng = seeded_generator(seed, cell, effect, number)
         labels, gains = cell.labels(rng), cell.log_gains(rng)
         study = Study(cell, signals(labels, gains, effect, rng), labels)
         new_scores = [np.nan] * (len(METRICS) * len(CLASSIFIERS))

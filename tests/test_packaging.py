@@ -4,7 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from torcheeg_feats.experiment.config.files import bundled
+from torcheeg_feats.experiment.config.files import bundled_configs
 
 ROOT = Path(__file__).parents[1]
 
@@ -16,7 +16,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         wheel.extractall(tmp_path / "site")
     assert sorted(
         path.stem for path in (tmp_path / "site/torcheeg_feats/configs").iterdir()
-    ) == list(bundled())
+    ) == list(bundled_configs())
 
     code = "import torcheeg_feats.cli as c; assert 'site' in c.__file__.split('/'); c.main()"
     small = [

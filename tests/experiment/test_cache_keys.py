@@ -8,7 +8,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from torcheeg_feats.experiment.execution.cache import digest, own_code
+from torcheeg_feats.experiment.execution.cache import digest, uncacheable_code
 from torcheeg_feats.features import BandPower
 from torcheeg_feats.features._core import family
 
@@ -94,6 +94,6 @@ def test_the_parts_of_known_libraries_are_keyed_by_their_settings_and_weights():
         torch.manual_seed(seed)
         return torch.nn.Sequential(torch.nn.Linear(2, 2))
 
-    assert own_code([GaussianNB(), layer(0)]) is None
+    assert uncacheable_code([GaussianNB(), layer(0)]) is None
     assert digest(layer(0)) == digest(layer(0)) != digest(layer(1))
     assert digest(GaussianNB()) == digest(GaussianNB()) != digest(GaussianNB(var_smoothing=1))

@@ -2,12 +2,12 @@ import pytest
 
 from torcheeg_feats import InputError
 from torcheeg_feats._base.safe_yaml import parse_yaml
-from torcheeg_feats.experiment.config.files import bundled, config_text, load_config
+from torcheeg_feats.experiment.config.files import bundled_configs, config_text, load_config
 
 TEXT = "# µV\ndescription: café\nfeatures: [hjorth]\nsplit:\n  folds: 3\n"
 
 
-@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize("name", bundled_configs())
 def test_a_resolved_config_reads_back_as_itself(name, tmp_path):
     config = load_config(name, ["data.subjects=['01', '1e3', no]"])
     (tmp_path / "again.yaml").write_text(config_text(config), encoding="utf-8")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.signals import save_npz
 from torcheeg_feats import InputError, Trials, load_model, run, simulate
 from torcheeg_feats.data import DataWarning, simulator
-from torcheeg_feats.experiment.config.schema import SCHEMES, Split
+from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Split
 from torcheeg_feats.experiment.planning import splits
 
 LOSO = {"split": {"scheme": "leave_one_subject_out"}}
@@ -115,7 +115,7 @@ def test_rebalancing_works_across_subjects(run_on, noise, scheme):
     assert plain < 0.35 < rebalanced < 0.65
 
 
-@given(st.sampled_from(SCHEMES), st.integers(0, 1000))
+@given(st.sampled_from(SCHEME_NAMES), st.integers(0, 1000))
 def test_rebalanced_folds_train_on_the_same_class_counts(scheme, seed):
     rng, trial = np.random.default_rng(seed), np.arange(192)
     groups = splits.Groups.of(pd.DataFrame({"subject": trial // 48, "session": trial // 24}))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from torcheeg_feats import InputError
-from torcheeg_feats.experiment.config.schema import SCHEMES, Config, Split
+from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Config, Split
 
 SUBJECT = np.repeat(range(6), 16)
 COLUMNS = {
@@ -46,7 +46,7 @@ def test_every_key_is_accounted_for():
 
 
 @pytest.mark.parametrize("target", ["mixed", "per_subject"])
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEME_NAMES)
 def test_no_key_is_silently_ignored(run_on, noise, tmp_path, scheme, target):
     x = noise(96)
 

@@ -1,8 +1,8 @@
-from torcheeg_feats.experiment.execution.progress import Pace
+from torcheeg_feats.experiment.execution.progress import TimeEstimator
 
 
 def test_the_estimate_leaves_out_cached_jobs_and_then_the_slow_first_round():
-    pace = Pace(12, at_once=2, start=0)
+    pace = TimeEstimator(12, at_once=2, start=0)
     pace.record(100, 1, was_cached=True)
     assert pace.seconds_left() == 0
     pace.record(130, 1, was_cached=False)
@@ -13,6 +13,6 @@ def test_the_estimate_leaves_out_cached_jobs_and_then_the_slow_first_round():
 
 
 def test_small_jobs_count_for_less():
-    pace = Pace(100 + 50 * 1, at_once=1, start=0)
+    pace = TimeEstimator(100 + 50 * 1, at_once=1, start=0)
     pace.record(60, 100, was_cached=False)
     assert pace.seconds_left() == 30

@@ -17,7 +17,7 @@ from sklearn.svm import SVC
 
 from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import FeatureExtractor, InputError, Trials, run, simulate
-from torcheeg_feats.experiment.config.schema import SCHEMES, Split
+from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Split
 from torcheeg_feats.experiment.planning import splits
 from torcheeg_feats.experiment.scoring import statistics
 from torcheeg_feats.selection import MRMR, CorrelationPruner
@@ -64,7 +64,7 @@ def predicted(finished, **where):
     return rows.assign(trial=rows["trial"].astype(int)).sort_values(["subject", "trial"])
 
 
-@given(st.sampled_from(SCHEMES), st.integers(0, 1000), st.integers(2, 12))
+@given(st.sampled_from(SCHEME_NAMES), st.integers(0, 1000), st.integers(2, 12))
 def test_no_split_lets_a_group_straddle(scheme, seed, n_folds):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(
@@ -99,7 +99,7 @@ def test_folds_are_stratified(rng):
     codes = np.arange(40) % 5
     assert all(
         sorted(codes[fold.test]) == [0, 1, 2, 3, 4]
-        for fold in splits.deal(np.arange(40), codes, 8, rng)
+        for fold in splits.stratified_folds(np.arange(40), codes, 8, rng)
     )
 
 

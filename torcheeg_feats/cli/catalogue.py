@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from torcheeg_feats.experiment.config.files import bundled, load_config
+from torcheeg_feats.experiment.config.files import bundled_configs, load_config
 from torcheeg_feats.experiment.planning.reducers import METHODS
 from torcheeg_feats.experiment.planning.splits import SCHEMES
 from torcheeg_feats.features import families
@@ -20,11 +20,11 @@ def _first_lines(classes: Mapping[str, Any]) -> dict[str, str]:
 def catalogue() -> dict[str, dict[str, str]]:
     """Names and descriptions, by heading."""
     return {
-        "Configs": {name: load_config(name).description for name in bundled()},
+        "Configs": {name: load_config(name).description for name in bundled_configs()},
         "Presets": {name: preset.description for name, preset in PRESETS.items()},
         "Feature families": _first_lines(dict(sorted(families().items()))),
         "Preprocessing": _first_lines(STEPS),
         "Selectors": METHODS,
         "Classifiers": _first_lines(CLASSIFIERS),
-        "Splits": {name: scheme.words for name, scheme in SCHEMES.items()},
+        "Splits": {name: scheme.description for name, scheme in SCHEMES.items()},
     }

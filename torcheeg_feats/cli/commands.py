@@ -94,10 +94,10 @@ def run(
 
     from torcheeg_feats.experiment.execution.progress import Reporter
     from torcheeg_feats.experiment.execution.workers import Workers
-    from torcheeg_feats.experiment.runner import conduct
+    from torcheeg_feats.experiment.runner import run_study
 
     workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=False)
-    finished = conduct(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
+    finished = run_study(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
     display.scores(finished)
 
 

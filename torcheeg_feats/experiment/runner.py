@@ -11,12 +11,12 @@ from torcheeg_feats.features import FeatureExtractor
 
 from .config.files import ConfigSource, Overrides, config_text, load_config, parse_overrides
 from .config.schema import Config
-from .execution.cache import Cache, digest, extractor_key, own_code
+from .execution.cache import Cache, digest, extractor_key, uncacheable_code
 from .execution.progress import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import build_extractor, open_trials
 from .planning import checks
-from .planning.pipelines import Parts
+from .planning.pipelines import ConfiguredPipelines
 from .saved.run_folder import Run, RunFolder
 from .study import Study
 
@@ -52,24 +52,28 @@ def run(
     """
     reporter = Reporter(quiet=quiet)
     workers = Workers(device, jobs, scheduler)
-    finished = conduct(config, data, out, overrides, cache, workers, reporter, overwrite=overwrite)
+    finished = run_study(
+        config, data, out, overrides, cache, workers, reporter, overwrite=overwrite
+    )
     reporter.say_warnings()
     return finished
 
 
-def _prepare(config: Config, trials: Trials, reporter: Reporter) -> tuple[FeatureExtractor, Parts]:
+def _prepare(
+    config: Config, trials: Trials, reporter: Reporter
+) -> tuple[FeatureExtractor, ConfiguredPipelines]:
     """The extractor and the pipelines, checked before any signal is read."""
     with warnings_sent_to(reporter.warn):
         extractor = build_extractor(config, trials)
-    parts = Parts(config, extractor.columns)
+    parts = ConfiguredPipelines(config, extractor.columns)
     if config.normalize_subjects:
         checks.check_normalizable(extractor, parts)
-    if name := own_code([extractor_key(extractor), parts.variants]):
+    if name := uncacheable_code([extractor_key(extractor), parts.variants]):
         reporter.note(f"{name} is code of your own, so what it computes is never cached.")
     return extractor, parts
 
 
-def conduct(
+def run_study(
     config: ConfigSource,
     data: PathName | Trials | None,
     out: PathName | None,

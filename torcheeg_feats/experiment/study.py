@@ -18,19 +18,19 @@ from .config.schema import Config
 from .execution.cache import Cache
 from .execution.progress import Reporter, raise_failures
 from .execution.workers import Workers, check_device
-from .extraction.all_subjects import Dataset, build_dataset, readable_table
+from .extraction.all_subjects import RunFeatures, extract_subjects, readable_table
 from .extraction.averaging import Averaging, plan_averaging
 from .planning import checks
-from .planning.pipelines import Parts, plan_problems
+from .planning.pipelines import ConfiguredPipelines, plan_problems
 from .planning.splits import SCHEMES
 from .planning.targets import Targets, resolve_targets
 from .saved.model_files import write_model
 from .saved.refit import RefitJob, refit
 from .saved.run_folder import file_stem
-from .scoring.predictions import Tested
+from .scoring.predictions import FoldPredictions
 from .scoring.tables import Scorer, Tables, score_tables
 from .scoring.usage import ResamplingJob, UsageCounter, run_resampling
-from .validation.tasks import Unit, plan_tasks, plan_units, run_task
+from .validation.tasks import TrialPool, plan_pools, plan_tasks, run_task
 
 
 @dataclasses.dataclass
@@ -40,20 +40,20 @@ class Study:
     config: Config
     trials: Trials
     extractor: FeatureExtractor
-    parts: Parts
+    parts: ConfiguredPipelines
     cache: Cache
     workers: Workers
     reporter: Reporter
     tables: Tables = dataclasses.field(default_factory=lambda: defaultdict(list))
     skipped: list[tuple[str, ...]] = dataclasses.field(default_factory=list)
 
-    def datasets(self) -> Iterator[tuple[Dataset, Targets]]:
+    def datasets(self) -> Iterator[tuple[RunFeatures, Targets]]:
         """One dataset for all targets; or one each, where trials are averaged within classes."""
         config, trials = self.config, self.trials
 
-        def extracted(averaging: dict[str, Averaging]) -> Dataset:
+        def extracted(averaging: dict[str, Averaging]) -> RunFeatures:
             raw = any(network.needs_signals(self.extractor) for network in self.parts.networks())
-            dataset = build_dataset(
+            dataset = extract_subjects(
                 config,
                 trials,
                 self.extractor,
@@ -81,7 +81,7 @@ class Study:
         for name, pieces in tables.items():
             self.tables[name] += pieces
 
-    def plan(self, dataset: Dataset, targets: Targets) -> list[list[Unit]]:
+    def plan(self, dataset: RunFeatures, targets: Targets) -> list[list[TrialPool]]:
         """The units of each problem under each split."""
         self.reporter.note(*targets.notes)
         self.reporter.warn(*targets.warnings)
@@ -97,14 +97,14 @@ class Study:
         planned = []
         for problem in plan_problems(self.parts, targets):
             for scheme in self.config.split.scheme:
-                units, skipped = plan_units(problem, scheme, dataset.table, dataset.samples)
+                units, skipped = plan_pools(problem, scheme, dataset.table, dataset.feature_rows)
                 self.skipped += skipped
                 if units:
                     self.reporter.warn(*checks.selector_warnings(units))
                     planned.append(units)
         return planned
 
-    def evaluate(self, planned: list[list[Unit]], dataset: Dataset) -> None:
+    def evaluate(self, planned: list[list[TrialPool]], dataset: RunFeatures) -> None:
         """Run every fold, and add the tables that come of it."""
         config, counter = self.config, UsageCounter(self.extractor.columns)
         tasks = [
@@ -116,12 +116,12 @@ class Study:
         raise_failures(results, "tasks")
         grouped: dict[Any, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
         for task, arrays in zip(tasks, results, strict=True):
-            grouped[task.unit.problem.target, task.unit.scheme][task.permutation].append(
+            grouped[task.pool.problem.target, task.pool.scheme][task.permutation].append(
                 (task, arrays)
             )
         for units, by_permutation in zip(planned, grouped.values(), strict=True):
             tested, *permuted = (
-                Tested.gather(
+                FoldPredictions.gather(
                     [task for task, _ in pairs], [arrays for _, arrays in pairs], dataset.table
                 )
                 for pairs in by_permutation.values()
@@ -141,7 +141,9 @@ class Study:
                 raise_failures(results, "tasks")
                 self._add(counter.resampled_tables(jobs, results))
 
-    def save_models(self, planned: list[list[Unit]], dataset: Dataset, folder: Path) -> None:
+    def save_models(
+        self, planned: list[list[TrialPool]], dataset: RunFeatures, folder: Path
+    ) -> None:
         """Refit each target's headline pipeline on all its trials, and write it."""
         jobs: dict[str, RefitJob] = {}
         for first, *others in planned:
@@ -218,7 +220,7 @@ class Study:
                 "ch_names": trials.ch_names,
                 "content": content,
             },
-            "splits": {scheme: SCHEMES[scheme].words for scheme in config.split.scheme},
+            "splits": {scheme: SCHEMES[scheme].description for scheme in config.split.scheme},
             "window": config.window,
             "normalize_subjects": config.normalize_subjects,
             "permutations": config.permutations,

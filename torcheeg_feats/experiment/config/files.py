@@ -11,7 +11,7 @@ from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
 from torcheeg_feats._base.text_decoding import decode
 
-from .schema import Config, named_entries, validate
+from .schema import Config, named_entries, validate_config
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 Overrides = Iterable[str] | Mapping[str, Any]
@@ -20,7 +20,7 @@ _NAMED_SECTIONS = ("targets", "feature_sets", "selectors", "classifiers")
 _PACKAGE = Path(__file__).parents[2]
 
 
-def bundled() -> dict[str, Path]:
+def bundled_configs() -> dict[str, Path]:
     """The configs that come with the package, by name."""
     installed, checkout = _PACKAGE / "configs", _PACKAGE.parent / "configs"
     folder = installed if installed.is_dir() else checkout
@@ -28,14 +28,14 @@ def bundled() -> dict[str, Path]:
 
 
 def _find(name: str | PathLike[str], folder: Path) -> Path:
-    if str(name) in bundled():
-        return bundled()[str(name)]
+    if str(name) in bundled_configs():
+        return bundled_configs()[str(name)]
     path = folder / Path(name).expanduser()
     if path.is_file():
         return path
     if path.suffix or len(Path(name).parts) > 1:
         raise InputError(f"{path}: no such config file. Check the path.")
-    raise unknown("config", name, bundled())
+    raise unknown("config", name, bundled_configs())
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def _with_parents(source: ConfigSource, folder: Path, depth: int = 0) -> dict[st
     else:
         path = _find(source, folder)
         folder = path.parent
-        with located(path if depth or str(source) not in bundled() else source):
+        with located(path if depth or str(source) not in bundled_configs() else source):
             raw = known_options(_read(path), keys, "key")
         raw.setdefault("name", path.stem)
     if "extends" not in raw:
@@ -149,7 +149,7 @@ def load_config(
             with located(key):
                 _override(result, key, value)
         with located(name):
-            return validate(result)
+            return validate_config(result)
 
     config = changed(list(changes.items()))
     if has_data or config.data.path is not None:

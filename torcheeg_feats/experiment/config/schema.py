@@ -27,7 +27,7 @@ from torcheeg_feats._base.options import (
 )
 
 CONFIG_VERSION = 1
-SCHEMES = (
+SCHEME_NAMES = (
     "leave_one_trial_out",
     "kfold",
     "leave_one_block_out",
@@ -39,7 +39,7 @@ SCHEMES = (
 )
 
 
-def one_of(*names: str) -> Any:
+def name_among(*names: str) -> Any:
     """A validator for a name among `names`, in any letter case."""
     return BeforeValidator(lambda value: spelled("value", value, names))
 
@@ -83,7 +83,7 @@ class Data(Section):
     options: dict[str, Any] = {}
     subjects: Names | None = None
     simulate: dict[str, Any] = {}
-    bad_trials: Annotated[str, one_of("stop", "drop")] = "stop"
+    bad_trials: Annotated[str, name_among("stop", "drop")] = "stop"
 
 
 class Target(Section):
@@ -110,14 +110,16 @@ class Split(Section):
     """How trials are dealt into training and test folds."""
 
     scheme: Annotated[
-        tuple[Annotated[str, one_of(*SCHEMES)], ...], BeforeValidator(as_list), Field(min_length=1)
+        tuple[Annotated[str, name_among(*SCHEME_NAMES)], ...],
+        BeforeValidator(as_list),
+        Field(min_length=1),
     ] = ("leave_one_trial_out",)
     folds: Folds = 10
     repeats: Annotated[int, Field(ge=1, le=100_000)] = 100
     test_fraction: Fraction = 0.25
     rebalance: bool = False
     inner_folds: Folds = 5
-    metric: Annotated[str, one_of("accuracy", "balanced_accuracy")] = "accuracy"
+    metric: Annotated[str, name_among("accuracy", "balanced_accuracy")] = "accuracy"
 
 
 class Comparison(Section):
@@ -170,7 +172,7 @@ class Config(Section):
     features: Specs
     feature_sets: dict[str, FeatureSet | None] = {"all": FeatureSet()}
     normalize_subjects: bool = False
-    scale: Annotated[str, one_of("zscore", "minmax", "none")] = "zscore"
+    scale: Annotated[str, name_among("zscore", "minmax", "none")] = "zscore"
     selectors: dict[str, dict[str, Any] | None] = {"none": {}}
     classifiers: dict[str, dict[str, Any] | None] = {"svm": {"model": "linear_svm"}}
     comparisons: Annotated[tuple[Comparison, ...], Field(min_length=1)] = (Comparison(),)
@@ -180,7 +182,7 @@ class Config(Section):
     save_model: bool = False
     published: Published | None = None
     compiled: bool = False
-    dtype: Annotated[str, one_of("float32", "float64")] = "float32"
+    dtype: Annotated[str, name_among("float32", "float64")] = "float32"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
 
     @field_validator("version")
@@ -220,7 +222,7 @@ def named_entries(section: str, value: Any) -> Any:
     }
 
 
-def active(entries: Mapping[str, Any], wanted: Names | None, what: str) -> list[str]:
+def enabled_names(entries: Mapping[str, Any], wanted: Names | None, what: str) -> list[str]:
     """The wanted names, or all, without those that are switched off."""
     for name in wanted or ():
         if name not in entries:
@@ -228,7 +230,7 @@ def active(entries: Mapping[str, Any], wanted: Names | None, what: str) -> list[
     return [name for name in wanted or entries if entries[name] is not None]
 
 
-def validate(raw: Any) -> Config:
+def validate_config(raw: Any) -> Config:
     """A checked config, or one error that names the key."""
     try:
         return Config.model_validate(raw)

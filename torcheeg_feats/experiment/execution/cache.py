@@ -30,7 +30,7 @@ _KNOWN_CODE = {
 Arrays = dict[str, np.ndarray]
 
 
-class Unkeyable(Exception):
+class UncacheableCode(Exception):
     """A value brings code of its own, whose edits no digest can be sure to see."""
 
 
@@ -41,7 +41,7 @@ class _ObjectHasher(NumpyHasher):
         is_code = isinstance(value, type | FunctionType | BuiltinFunctionType)
         code = value if is_code else type(value)
         if (code.__module__ or "").partition(".")[0] not in _KNOWN_CODE:
-            raise Unkeyable(code.__name__)
+            raise UncacheableCode(code.__name__)
         if isinstance(value, torch.Tensor):  # a pickled tensor holds its address
             value = [str(value.dtype), value.requires_grad, value.detach().cpu().double().numpy()]
         super().save(value)
@@ -50,25 +50,25 @@ class _ObjectHasher(NumpyHasher):
 def _object_digest(value: Any) -> str:
     try:
         return str(_ObjectHasher().hash(value))
-    except Unkeyable:
+    except UncacheableCode:
         raise
     except Exception as error:  # what cannot be pickled can raise anything
-        raise Unkeyable(getattr(value, "__name__", type(value).__name__)) from error
+        raise UncacheableCode(getattr(value, "__name__", type(value).__name__)) from error
 
 
-def _feed(hasher: Any, value: Any) -> None:
+def _add_to_digest(hasher: Any, value: Any) -> None:
     if isinstance(value, np.ndarray):
         hasher.update(f"array{value.dtype.str}{value.shape}".encode())
         hasher.update(np.ascontiguousarray(value).data if value.size else b"")
     elif isinstance(value, Mapping):
-        _feed(hasher, ["mapping", *value.items()])
+        _add_to_digest(hasher, ["mapping", *value.items()])
     elif isinstance(value, list | tuple):
         hasher.update(f"sequence{len(value)}".encode())
         for item in value:
-            _feed(hasher, item)
+            _add_to_digest(hasher, item)
     elif dataclasses.is_dataclass(value) and not isinstance(value, type | torch.nn.Module):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        _feed(hasher, [type(value), fields])
+        _add_to_digest(hasher, [type(value), fields])
     elif isinstance(value, str | int | float | bytes | None):
         hasher.update(f"{value!r};".encode())
     else:
@@ -78,7 +78,7 @@ def _feed(hasher: Any, value: Any) -> None:
 def digest(*values: Any) -> str:
     """A digest of arrays, containers and plain values that is the same in every process."""
     hasher = hashlib.sha256()
-    _feed(hasher, values)
+    _add_to_digest(hasher, values)
     return hasher.hexdigest()[:32]
 
 
@@ -94,11 +94,11 @@ def extractor_key(extractor: FeatureExtractor) -> list[Any]:
     return [extractor.settings(), extractor.state_dict(), classes]
 
 
-def own_code(value: Any) -> str | None:
+def uncacheable_code(value: Any) -> str | None:
     """The name of some code in `value` that keeps its results out of the cache."""
     try:
         digest(value)
-    except Unkeyable as error:
+    except UncacheableCode as error:
         return str(error)
     return None
 
@@ -136,7 +136,7 @@ class Cache:
             return compute(), False
         try:
             key = digest(DEFINITIONS_VERSION, _VERSIONS, inputs)
-        except Unkeyable:
+        except UncacheableCode:
             return compute(), False
         path = self.folder / kind / f"{key}.npz"
         if (found := _read(path, key)) is not None:

@@ -23,7 +23,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-class Pace:
+class TimeEstimator:
     """Estimates the time that is left from when jobs finish, `at_once` at a time."""
 
     def __init__(self, total_cost: float, at_once: int, start: float) -> None:
@@ -123,7 +123,7 @@ class Reporter:
         is_live = self.console.is_terminal or has_widgets
         start = last_line = time.monotonic()
         costs = costs or [1] * len(jobs)
-        pace = Pace(sum(costs), 1 if workers.scheduler else workers.count(), start)
+        pace = TimeEstimator(sum(costs), 1 if workers.scheduler else workers.count(), start)
         with Progress(
             *columns,
             console=self.console,

@@ -48,7 +48,7 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def _attempt(
+def _run_job(
     work: Callable[[Job, str], Result], job: Job, index: int, device: str
 ) -> tuple[int, Any]:
     """Bad input comes back as a value, so that it does not end the other jobs."""
@@ -93,12 +93,12 @@ class Workers:
         if self.scheduler is not None:
             yield from self._on_cluster(work, jobs)
         elif self.count() == 1 or len(jobs) == 1:
-            yield from (_attempt(work, job, i, self.device) for i, job in enumerate(jobs))
+            yield from (_run_job(work, job, i, self.device) for i, job in enumerate(jobs))
         else:
             yield from self._in_processes(work, jobs)
 
     def _in_processes(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
-        calls = (joblib.delayed(_attempt)(work, job, i, self.device) for i, job in enumerate(jobs))
+        calls = (joblib.delayed(_run_job)(work, job, i, self.device) for i, job in enumerate(jobs))
         parallel = joblib.Parallel(
             self.count(),
             backend="loky",
@@ -132,7 +132,7 @@ class Workers:
             ) from None
         with client:
             futures = [
-                client.submit(_Call(work, job, i, self.device), pure=False)
+                client.submit(_DaskCall(work, job, i, self.device), pure=False)
                 for i, job in enumerate(jobs)
             ]
             try:
@@ -145,11 +145,11 @@ class Workers:
                 ) from None
 
 
-class _Call:
+class _DaskCall:
     """A job that Dask ships whole, rather than searching its arguments for graph keys."""
 
     def __init__(self, *arguments: Any) -> None:
         self.arguments = arguments
 
     def __call__(self) -> Any:
-        return _attempt(*self.arguments)
+        return _run_job(*self.arguments)

@@ -16,16 +16,22 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 
 from .averaging import Averaging
-from .feature_rows import Layout, Samples
-from .one_subject import ExtractionJob, SubjectFeatures, UnusableData, extract_subject, same_length
+from .feature_rows import FeatureRows, StoredColumns
+from .one_subject import (
+    ExtractionJob,
+    SubjectFeatures,
+    UnusableData,
+    concatenate_signals,
+    extract_subject,
+)
 
 
 @dataclass(frozen=True)
-class Dataset:
+class RunFeatures:
     """The trial table of a run, and its feature rows."""
 
     table: pd.DataFrame
-    samples: Samples
+    feature_rows: FeatureRows
     content: str
     skipped: list[tuple[str, ...]]
     seconds: tuple[float, float]  # the shortest and the longest trial
@@ -99,7 +105,7 @@ def _count_warnings(used: pd.DataFrame, mean_codes: np.ndarray) -> list[str]:
     ]
 
 
-def build_dataset(
+def extract_subjects(
     config: Config,
     trials: Trials,
     extractor: FeatureExtractor,
@@ -109,7 +115,7 @@ def build_dataset(
     reporter: Reporter,
     *,
     keep_signals: bool,
-) -> Dataset:
+) -> RunFeatures:
     """Extract every subject. One that fails is named only after the others are done."""
     drop = config.data.bad_trials == "drop"
     jobs = [
@@ -145,16 +151,16 @@ def build_dataset(
 
     table = pd.concat([subject.trials for subject in done], ignore_index=True)
     firsts = np.cumsum([0] + [len(subject.trials) for subject in done])
-    samples = Samples(
+    feature_rows = FeatureRows(
         np.concatenate([subject.values for subject in done]),
         np.concatenate(
             [s.trial_of_row + first for s, first in zip(done, firsts[:-1], strict=True)]
         ),
-        Layout.of(extractor),
-        same_length([subject.signals for subject in done]) if keep_signals else None,
+        StoredColumns.of(extractor),
+        concatenate_signals([subject.signals for subject in done]) if keep_signals else None,
     )
     if config.normalize_subjects:
-        samples = samples.normalized_within(pd.factorize(table["subject"])[0])
+        feature_rows = feature_rows.normalized_within(pd.factorize(table["subject"])[0])
     seconds = min(s.seconds[0] for s in done), max(s.seconds[1] for s in done)
     if seconds[1] > 1.1 * seconds[0] and not any(
         step.name in ("crop", "windows") for step in extractor.steps
@@ -175,4 +181,4 @@ def build_dataset(
     if keep_signals:
         reporter.warn(*lost_onset_warnings(extractor, onsets))
     onset = onsets.pop() if len(onsets) == 1 else None
-    return Dataset(table, samples, content, skipped, seconds, copies, mean_codes, onset)
+    return RunFeatures(table, feature_rows, content, skipped, seconds, copies, mean_codes, onset)

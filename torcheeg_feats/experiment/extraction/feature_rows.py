@@ -41,37 +41,37 @@ class FittedBlock(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoredColumns:
     """How an extractor's columns map to the values that are stored per row."""
 
-    stored_at: np.ndarray  # per column; arbitrary for a fitted one
+    positions: np.ndarray  # per column; arbitrary for a fitted one
     fitted: tuple[FittedBlock, ...]
     extractor: FeatureExtractor
 
     @classmethod
-    def of(cls, extractor: FeatureExtractor) -> "Layout":
+    def of(cls, extractor: FeatureExtractor) -> "StoredColumns":
         """The layout of `extractor._summarise`."""
-        stored_at: list[int] = []
+        positions: list[int] = []
         fitted, n_stored = [], 0
         for family in extractor.families:
             n_columns, size = len(family.layout()), family.summary_size()
             if isinstance(family, FittedFamily):
-                columns = slice(len(stored_at), len(stored_at) + n_columns)
+                columns = slice(len(positions), len(positions) + n_columns)
                 fitted.append(FittedBlock(family, columns, slice(n_stored, n_stored + size)))
-                stored_at += [n_stored] * n_columns
+                positions += [n_stored] * n_columns
             else:
-                stored_at += range(n_stored, n_stored + size)
+                positions += range(n_stored, n_stored + size)
             n_stored += size
-        return cls(np.array(stored_at), tuple(fitted), extractor)
+        return cls(np.array(positions), tuple(fitted), extractor)
 
 
 @dataclass(frozen=True)
-class Samples:
+class FeatureRows:
     """Stored values, one row per trial or window. The rows of a trial are consecutive."""
 
     values: np.ndarray
     trial_of_row: np.ndarray
-    layout: Layout
+    stored: StoredColumns
     signals: np.ndarray | None = None  # per row, after preprocessing, if a network needs them
     normalized_by: np.ndarray | None = None  # per row, the group within which it is z-scored
 
@@ -81,21 +81,21 @@ class Samples:
         is_wanted[trials] = True
         return np.flatnonzero(is_wanted[self.trial_of_row])
 
-    def of_trials(self, trials: np.ndarray) -> "Samples":
+    def of_trials(self, trials: np.ndarray) -> "FeatureRows":
         """Only these trials, numbered from 0."""
         rows = self.rows(trials)
         if len(rows) == len(self.values):
             return self
         numbered = np.searchsorted(trials, self.trial_of_row[rows])
-        return Samples(
+        return FeatureRows(
             self.values[rows],
             numbered,
-            self.layout,
+            self.stored,
             None if self.signals is None else self.signals[rows],
             None if self.normalized_by is None else self.normalized_by[rows],
         )
 
-    def normalized_within(self, group_of_trial: np.ndarray) -> "Samples":
+    def normalized_within(self, group_of_trial: np.ndarray) -> "FeatureRows":
         """Each column z-scored within each group; those of fitted families as each fold makes them.
 
         Their summaries are brought to one size, so that no group outweighs the others in the fit.
@@ -103,34 +103,34 @@ class Samples:
         values, group_of_row = np.empty_like(self.values), group_of_trial[self.trial_of_row]
         for rows in (group_of_row == group for group in np.unique(group_of_row)):
             values[rows] = zscored(self.values[rows])
-            for block in self.layout.fitted:
+            for block in self.stored.fitted:
                 summaries = self.values[rows, block.summaries]
                 values[rows, block.summaries] = summaries / (np.abs(summaries).mean() or 1)
         return dataclasses.replace(self, values=values, normalized_by=group_of_row)
 
 
 @dataclass(frozen=True)
-class StackedRows:
+class FoldRows:
     """The rows `(fold, sample)` of folds of one shape, whose columns are gathered on demand."""
 
-    samples: Samples
+    feature_rows: FeatureRows
     train: np.ndarray
     test: np.ndarray
     labels: Tensor
     n_classes: int
     _fitted: dict[int, tuple[Tensor, Tensor, Tensor]] = field(default_factory=dict)
 
-    def _gather(self, rows: np.ndarray, stored: np.ndarray | slice) -> Tensor:
-        values = torch.from_numpy(np.ascontiguousarray(self.samples.values[:, stored]))
+    def _gather(self, rows: np.ndarray, positions: np.ndarray | slice) -> Tensor:
+        values = torch.from_numpy(np.ascontiguousarray(self.feature_rows.values[:, positions]))
         return values.to(self.labels.device)[torch.from_numpy(rows).to(self.labels.device)].double()
 
     def fitted(self, position: int) -> tuple[Tensor, Tensor, Tensor]:
         """A fitted family's state from the training rows, and its training and test columns."""
         if position not in self._fitted:
-            family, _, summaries = self.samples.layout.fitted[position]
+            family, _, summaries = self.feature_rows.stored.fitted[position]
             train = self._gather(self.train, summaries)
             state = family.learn(train, self.labels, self.n_classes)
-            if (groups := self.samples.normalized_by) is None:
+            if (groups := self.feature_rows.normalized_by) is None:
                 sides = [
                     family.project(s, state) for s in (train, self._gather(self.test, summaries))
                 ]
@@ -151,9 +151,9 @@ class StackedRows:
 
     def columns(self, columns: np.ndarray) -> tuple[Tensor, Tensor]:
         """The training and the test values `(fold, sample, column)`, in float64."""
-        stored = self.samples.layout.stored_at[columns]
-        train, test = self._gather(self.train, stored), self._gather(self.test, stored)
-        for position, block in enumerate(self.samples.layout.fitted):
+        positions = self.feature_rows.stored.positions[columns]
+        train, test = self._gather(self.train, positions), self._gather(self.test, positions)
+        for position, block in enumerate(self.feature_rows.stored.fitted):
             inside = np.flatnonzero(
                 (columns >= block.columns.start) & (columns < block.columns.stop)
             )
@@ -166,18 +166,18 @@ class StackedRows:
         self, fold: int, columns: np.ndarray, *, with_steps: bool
     ) -> FeatureExtractor:
         """An extractor of some columns whose fitted families have the state of one fold."""
-        layout = self.samples.layout
-        families = layout.extractor.families
-        for position, block in enumerate(layout.fitted):
+        stored = self.feature_rows.stored
+        families = stored.extractor.families
+        for position, block in enumerate(stored.fitted):
             if ((columns >= block.columns.start) & (columns < block.columns.stop)).any():
                 fitted = copy.deepcopy(block.family)
                 fitted.adopt(self.fitted(position)[0][fold])
                 families[families.index(block.family)] = fitted
-        first = layout.extractor.steps[0] if with_steps and layout.extractor.steps else families[0]
+        first = stored.extractor.steps[0] if with_steps and stored.extractor.steps else families[0]
         return FeatureExtractor(
             families,
             sfreq=first.sfreq,
             ch_names=first.ch_names,
-            preprocess=layout.extractor.steps if with_steps else (),
-            keep=layout.extractor.get_feature_names_out()[columns].tolist(),
+            preprocess=stored.extractor.steps if with_steps else (),
+            keep=stored.extractor.get_feature_names_out()[columns].tolist(),
         )

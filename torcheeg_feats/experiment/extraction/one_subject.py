@@ -100,10 +100,10 @@ def _preprocessed(data: SubjectData, extractor: FeatureExtractor) -> np.ndarray:
         extractor.preprocessed(torch.from_numpy(trial.astype(np.float32))).cpu().numpy()
         for trial in data.signals
     ]
-    return same_length([part.reshape(-1, *part.shape[-2:]) for part in parts])
+    return concatenate_signals([part.reshape(-1, *part.shape[-2:]) for part in parts])
 
 
-def same_length(parts: Sequence[np.ndarray]) -> np.ndarray:
+def concatenate_signals(parts: Sequence[np.ndarray]) -> np.ndarray:
     """Join signals `(row, channel, time)` for a network."""
     if len({part.shape[-1] for part in parts}) > 1:
         raise InputError("a network needs trials of one length: set `window`, or crop them.")

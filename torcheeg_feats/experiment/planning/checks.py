@@ -9,13 +9,13 @@ from pydantic import BaseModel
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.extraction.all_subjects import Dataset
+from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.scoring.tables import Scorer
-from torcheeg_feats.experiment.validation.tasks import Unit
+from torcheeg_feats.experiment.validation.tasks import TrialPool
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
 
-from .pipelines import Parts
+from .pipelines import ConfiguredPipelines
 from .splits import SCHEMES, Groups, count_distinct, groups_on_both_sides, has_one_class_each
 
 # Copies among this share of the trials move a score by a point at most.
@@ -37,7 +37,9 @@ def _changed(section: BaseModel, *keys: str) -> list[str]:
     return [key for key in keys if getattr(section, key) != fields[key].default]
 
 
-def _idle_keys(config: Config, parts: Parts, reads_path: bool) -> Iterator[tuple[str, str]]:
+def _idle_keys(
+    config: Config, parts: ConfiguredPipelines, reads_path: bool
+) -> Iterator[tuple[str, str]]:
     """Each key that is set to no effect, with what it would need."""
     pipelines = [pipeline for listed in parts.combinations for pipeline in listed]
     for key in _changed(config.split, "folds", "repeats", "test_fraction"):
@@ -71,7 +73,9 @@ def _idle_keys(config: Config, parts: Parts, reads_path: bool) -> Iterator[tuple
             yield f"classifiers.{pipeline.classifier}.{option}", need
 
 
-def config_warnings(config: Config, parts: Parts, *, reads_path: bool) -> Iterator[str]:
+def config_warnings(
+    config: Config, parts: ConfiguredPipelines, *, reads_path: bool
+) -> Iterator[str]:
     """What can be seen in the config alone."""
     for key, need in _idle_keys(config, parts, reads_path):
         yield f"{key} has no effect here: it needs {need}."
@@ -89,7 +93,7 @@ def config_warnings(config: Config, parts: Parts, *, reads_path: bool) -> Iterat
         )
 
 
-def check_normalizable(extractor: FeatureExtractor, parts: Parts) -> None:
+def check_normalizable(extractor: FeatureExtractor, parts: ConfiguredPipelines) -> None:
     """Refuse per-subject normalisation of features that a network computes as it learns."""
     has_parameters = any(True for _ in extractor.parameters())
     if any(network.spatial_filter or has_parameters for network in parts.networks()):
@@ -119,26 +123,26 @@ def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> It
         yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
 
 
-def selector_warnings(units: Sequence[Unit]) -> Iterator[str]:
+def selector_warnings(pools: Sequence[TrialPool]) -> Iterator[str]:
     """What the selectors say of the smallest unit's number of rows."""
-    n_rows = min(len(unit.samples.values) for unit in units)
-    for name, reducer in {p.selector: p.reducer for p in units[0].problem.pipelines}.items():
+    n_rows = min(len(pool.feature_rows.values) for pool in pools)
+    for name, reducer in {p.selector: p.reducer for p in pools[0].problem.pipelines}.items():
         for doubt in reducer.selector().doubts(n_rows) if reducer.ranks else ():
             yield f"selectors.{name}: {doubt}"
 
 
-def find_leak(units: Sequence[Unit], dataset: Dataset) -> str | None:
+def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
     """Why the units of one problem and split could score without decoding their target."""
-    scheme, rows = units[0].scheme, np.concatenate([unit.trials for unit in units])
-    groups, whole = Groups.of(dataset.table).at(rows), SCHEMES[scheme].keeps_whole
+    scheme, rows = pools[0].scheme, np.concatenate([pool.trials for pool in pools])
+    groups, whole = Groups.of(features.table).at(rows), SCHEMES[scheme].keeps_whole
     strata, kind = groups_on_both_sides(groups, whole)
-    if kind and has_one_class_each(strata, np.concatenate([unit.codes for unit in units])):
+    if kind and has_one_class_each(strata, np.concatenate([pool.codes for pool in pools])):
         return (
             f"each {kind} has one class, and {scheme} puts it on both sides of the split. The "
             f"score shows how well a {kind} is recognised, so it gets no verdict. "
             + _KEEPS_APART[kind]
         )
-    copies = dataset.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
+    copies = features.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
     n_apart = (copies.groupby("signal")["whole"].transform("nunique") > 1).sum()
     if n_apart > _MOST_COPIED_SHARE * len(rows):
         return (
@@ -150,9 +154,9 @@ def find_leak(units: Sequence[Unit], dataset: Dataset) -> str | None:
 
 def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
     """What the predictions of a design without a leak call for."""
-    tested, inference = scorer.tested, scorer.inference
-    estimate = inference.estimate(tested.nested(0))
-    if not (inference.can_tell or scorer.permutations_decide):
+    tested, baseline_test = scorer.tested, scorer.baseline_test
+    estimate = baseline_test.estimate(tested.nested(0))
+    if not (baseline_test.can_tell or scorer.permutations_decide):
         fixes = ["Add data"]
         if scorer.permutations_can_tell:
             fixes.append("set permutations=99 for an exact test")
@@ -163,7 +167,7 @@ def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
             f"verdict. {', or '.join(fixes)}."
         )
     is_undecided = estimate.score > estimate.baseline and estimate.p_baseline > SIGNIFICANCE
-    is_small = inference.effective_trials < _LEAST_EFFECTIVE_TRIALS
+    is_small = baseline_test.effective_trials < _LEAST_EFFECTIVE_TRIALS
     if (
         is_undecided
         and is_small
@@ -171,7 +175,7 @@ def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
         and not scorer.permutations_decide
     ):
         yield (
-            f"under {tested.scheme} the data are worth about {inference.effective_trials:.0f} "
+            f"under {tested.scheme} the data are worth about {baseline_test.effective_trials:.0f} "
             "independent trials, so only a very large effect could pass the test. Set "
             "permutations=99 for an exact and keener one."
         )

@@ -15,14 +15,14 @@ from torcheeg_feats._base.errors import InputError, check_choices, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, spelled
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, active
+from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.classifiers.base import Classifier, Weighted
 from torcheeg_feats.models.classifiers.neural import Neural
 from torcheeg_feats.models.classifiers.user_estimator import Given
 
 from .feature_sets import channels_of, select_columns
-from .reducers import Reducer, build_reducer, by_kind
+from .reducers import ColumnReducer, build_reducer, order_by_kind
 from .targets import Targets
 
 # Each variant of a classifier, under the words for its grid point.
@@ -37,7 +37,7 @@ class Pipeline:
     selector: str
     classifier: str
     columns: np.ndarray
-    reducer: Reducer
+    reducer: ColumnReducer
     counts: tuple[int, ...]  # the values of k that differ on these columns
     widths: tuple[int, ...]  # how many leading columns each keeps
     variants: Variants
@@ -61,7 +61,7 @@ class Pipeline:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PredictionProblem:
     """A target and the pipelines to evaluate on it. The first is the headline."""
 
     target: str
@@ -109,7 +109,7 @@ def build_variants(entry: dict[str, Any]) -> Variants:
     return tuple(variant(values) for values in product(*grid.values()))
 
 
-class Parts:
+class ConfiguredPipelines:
     """A config's feature sets, selectors and classifiers, checked before any data is read."""
 
     def __init__(self, config: Config, columns: pd.DataFrame) -> None:
@@ -139,9 +139,9 @@ class Parts:
         return built
 
     def _combine(self, comparison: Comparison) -> list[Pipeline]:
-        sets = active(self.sets, comparison.features, "feature set")
-        selectors = active(self.reducers, comparison.selectors, "selector")
-        classifiers = active(self.variants, comparison.classifiers, "classifier")
+        sets = enabled_names(self.sets, comparison.features, "feature set")
+        selectors = enabled_names(self.reducers, comparison.selectors, "selector")
+        classifiers = enabled_names(self.variants, comparison.classifiers, "classifier")
         size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
         _check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
         named: list[tuple[str, np.ndarray]] = []
@@ -178,7 +178,7 @@ class Parts:
         reducer = self.reducers[selector]
         sizes = np.arange(1, len(columns) + 1)
         if reducer.method == "first_kinds":
-            order, sizes = by_kind(self.table.iloc[columns])
+            order, sizes = order_by_kind(self.table.iloc[columns])
             columns = columns[order]
         counts = tuple(sorted({min(k, len(sizes)) for k in reducer.k or [len(sizes)]}))
         widths = tuple(int(sizes[k - 1]) for k in counts)
@@ -202,12 +202,12 @@ def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
     return [subset for n in sizes for subset in combinations(names, n)]
 
 
-def _with_usable_weights(pipeline: Pipeline, classes: Classes, stand_in: bool) -> Pipeline:
+def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool) -> Pipeline:
     """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
     variants = []
     for words, variant in pipeline.variants:
         if isinstance(variant, Weighted) and isinstance(weights := variant.class_weight, dict):
-            if stand_in and not set(weights) <= set(classes.names):
+            if is_fallback and not set(weights) <= set(classes.names):
                 variant = dataclasses.replace(variant, class_weight="balanced")
             else:
                 with located(f"classifiers.{pipeline.classifier}.class_weight"):
@@ -216,17 +216,17 @@ def _with_usable_weights(pipeline: Pipeline, classes: Classes, stand_in: bool) -
     return dataclasses.replace(pipeline, variants=tuple(variants))
 
 
-def plan_problems(parts: Parts, targets: Targets) -> list[Problem]:
+def plan_problems(parts: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
     """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
     planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
     known = dict.fromkeys(parts.config.targets) | targets.classes
     total = 0
     for comparison, pipelines in zip(parts.config.comparisons, parts.combinations, strict=True):
-        wanted = None if targets.stand_ins else comparison.targets
-        for base in active(known, wanted, "target"):
+        wanted = None if targets.are_fallback else comparison.targets
+        for base in enabled_names(known, wanted, "target"):
             classes = targets.classes[base]
             usable = {
-                tuple(p.names.values()): _with_usable_weights(p, classes, targets.stand_ins)
+                tuple(p.names.values()): _with_usable_weights(p, classes, targets.are_fallback)
                 for p in pipelines
             }
             for subset in _class_subsets(classes.names, comparison.class_subsets):
@@ -234,7 +234,7 @@ def plan_problems(parts: Parts, targets: Targets) -> list[Problem]:
                 total += len(usable) * len(parts.config.split.scheme)
                 _check_count(total, MOST_PIPELINES, "pipelines")
     return [
-        Problem(
+        PredictionProblem(
             base if subset == targets.classes[base].names else f"{base}[{'|'.join(subset)}]",
             base,
             targets.classes[base].only(subset),

@@ -41,7 +41,7 @@ METHODS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reducer:
+class ColumnReducer:
     """What is done to the scaled columns before a classifier sees them."""
 
     method: str = "none"
@@ -79,7 +79,7 @@ class Reducer:
         return RANKINGS[self.method](**dict(self.options))
 
 
-def build_reducer(entry: dict[str, Any]) -> Reducer:
+def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
     """A reducer from its entry in a config, where the method's own options stand beside the rest."""
     given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
     method = spelled("method", given or "none", METHODS)
@@ -93,13 +93,13 @@ def build_reducer(entry: dict[str, Any]) -> Reducer:
     options: dict[str, Any] = known_options(entry, shared + extra, "key") | {"method": method}
     if options.get("pca") is True:
         options["pca"] = 0.95
-    return Reducer(
+    return ColumnReducer(
         **{key: value for key, value in options.items() if key in shared and value is not False},
         options=tuple((key, value) for key, value in options.items() if key in extra),
     )
 
 
-def by_kind(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def order_by_kind(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The columns' positions sorted by kind, and how many the first 1, 2, ... kinds hold."""
     kinds = columns.groupby(["family", "kind"], sort=False).ngroup().to_numpy()
     return np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()

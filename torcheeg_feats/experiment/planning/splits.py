@@ -107,7 +107,7 @@ def _holding_out(part_of_trial: np.ndarray) -> list[Fold]:
     ]
 
 
-def deal(
+def stratified_folds(
     groups: np.ndarray, codes: np.ndarray, n_folds: int, rng: np.random.Generator
 ) -> list[Fold]:
     """Up to `n_folds` folds of whole groups, with each class spread as evenly as it can be."""
@@ -137,7 +137,7 @@ def _subject_splits(
 class Scheme(NamedTuple):
     """One way to split."""
 
-    words: str
+    description: str
     model_per: str  # the field of `Groups` that has models of its own; empty for one model of all
     keeps_whole: str  # the field of `Groups` that never straddles a split, inner ones included
     folds: Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]
@@ -149,8 +149,12 @@ class Scheme(NamedTuple):
         return bool(self.model_per)
 
 
-def _dealt(field: str) -> Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]:
-    return lambda groups, codes, split, rng: deal(getattr(groups, field), codes, split.folds, rng)
+def _stratified_by(
+    field: str,
+) -> Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]:
+    return lambda groups, codes, split, rng: stratified_folds(
+        getattr(groups, field), codes, split.folds, rng
+    )
 
 
 SCHEMES = {
@@ -161,7 +165,11 @@ SCHEMES = {
         lambda g, *_: _holding_out(g.trial),
     ),
     "kfold": Scheme(
-        "in stratified folds, within each subject", "subject", "block", _dealt("block"), ("folds",)
+        "in stratified folds, within each subject",
+        "subject",
+        "block",
+        _stratified_by("block"),
+        ("folds",),
     ),
     "leave_one_block_out": Scheme(
         "leaving one block out, over each subject's sessions",
@@ -176,7 +184,7 @@ SCHEMES = {
         "leaving one subject out", "", "subject", lambda g, *_: _holding_out(g.subject)
     ),
     "subject_kfold": Scheme(
-        "in folds of whole subjects", "", "subject", _dealt("subject"), ("folds",)
+        "in folds of whole subjects", "", "subject", _stratified_by("subject"), ("folds",)
     ),
     "subject_splits": Scheme(
         "in repeated random splits by subject",
@@ -189,7 +197,7 @@ SCHEMES = {
         "in stratified folds of all trials, with each subject on both sides",
         "",
         "block",
-        _dealt("block"),
+        _stratified_by("block"),
         ("folds",),
     ),
 }
@@ -228,7 +236,7 @@ def inner_folds(
     """Folds of the training trials alone, on which a grid point is chosen."""
     if len(np.unique(whole[fold.train])) < 2:  # one training subject: its trials are all there is
         whole = np.arange(len(whole))
-    folds = deal(whole[fold.train], codes[fold.train], n_folds, rng)
+    folds = stratified_folds(whole[fold.train], codes[fold.train], n_folds, rng)
     return [
         Fold(fold.train[inner.train], fold.train[inner.test]) for inner in folds if len(inner.train)
     ]

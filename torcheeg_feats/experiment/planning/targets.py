@@ -16,7 +16,7 @@ class Targets:
     """The classes of each target, and whether the data's own labels stand in for the config's."""
 
     classes: dict[str, Classes]
-    stand_ins: bool
+    are_fallback: bool
     warnings: tuple[str, ...]
     notes: tuple[str, ...]  # on cuts that the data set or the config asked for
 
@@ -26,7 +26,7 @@ def _rules(name: str, target: Target, table: pd.DataFrame) -> labels.Rules | Non
     return target.rules or (labels.QUADRANTS if is_quadrant else None)
 
 
-def _needed(name: str, target: Target, table: pd.DataFrame) -> list[str]:
+def _columns_needed(name: str, target: Target, table: pd.DataFrame) -> list[str]:
     rules = _rules(name, target, table)
     return (
         list({r: 0 for rule in rules.values() for r in rule}) if rules else [target.column or name]
@@ -41,7 +41,7 @@ def _cuts(
         column: labels.midpoint(table, column, midpoints)
         if target.threshold is None
         else target.threshold
-        for column in _needed(name, target, table)
+        for column in _columns_needed(name, target, table)
     }
 
 
@@ -53,7 +53,7 @@ def _classes(
     return labels.column_classes(table, target.column or name, cuts[target.column or name])
 
 
-def _told_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str, bool]:
+def _describe_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str, bool]:
     """A cut in words, and whether it calls for a warning."""
     if is_guess:
         labels.check_guessed_cut(values, cut)
@@ -82,7 +82,7 @@ def resolve_targets(
     notes: list[str] = []
     for name, target in wanted.items():
         if target is None or (
-            target.optional and not set(_needed(name, target, table)) <= set(table)
+            target.optional and not set(_columns_needed(name, target, table)) <= set(table)
         ):
             continue
         with located(f"targets.{name}"):
@@ -94,7 +94,7 @@ def resolve_targets(
             for column, cut in cuts.items():
                 if cut is not None:
                     is_guess = target.threshold is None and column not in midpoints
-                    text, is_doubtful = _told_cut(table[column], cut, is_guess=is_guess)
+                    text, is_doubtful = _describe_cut(table[column], cut, is_guess=is_guess)
                     (warnings if is_doubtful else notes).append(text)
         if len({text.strip().lower() for text in classes.names}) < len(classes.names):
             warnings.append(

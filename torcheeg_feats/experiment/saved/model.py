@@ -27,12 +27,12 @@ from torcheeg_feats.features import ERP, FeatureExtractor
 _LENGTH_ALLOWANCE = 1.1
 
 
-def _between(low: float, high: float) -> str:
+def _range_text(low: float, high: float) -> str:
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
 @dataclass(frozen=True)
-class _Matched:
+class _ChannelMatcher:
     """Reads a subject with the model's channels in the model's order. One it never uses is made up."""
 
     source: Source
@@ -87,7 +87,9 @@ class Model:
             )
         filler = next(iter(found.values()))
         positions = tuple(found.get(name, filler) for name in self.extractor.settings()["ch_names"])
-        return [dataclasses.replace(s, reader=_Matched(s, positions)) for s in trials.sources]
+        return [
+            dataclasses.replace(s, reader=_ChannelMatcher(s, positions)) for s in trials.sources
+        ]
 
     def _scores(
         self, values: np.ndarray, signals: np.ndarray | None, device: str
@@ -114,7 +116,7 @@ class Model:
         shares[:, self.classifier.classes_] = self.classifier.predict_proba(x)
         return self.classifier.predict(x), shares
 
-    def _doubt_lengths(self, seconds: tuple[float, float], where: str) -> list[str]:
+    def _length_warnings(self, seconds: tuple[float, float], where: str) -> list[str]:
         low, high = self.info["trial_seconds"]
         if (
             self.info["window"]
@@ -122,12 +124,12 @@ class Model:
         ):
             return []
         return [
-            f"{where}: its trials last {_between(*seconds)} s, but the model's lasted "
-            f"{_between(low, high)} s. Counts and energies grow with the length: cut trials with "
+            f"{where}: its trials last {_range_text(*seconds)} s, but the model's lasted "
+            f"{_range_text(low, high)} s. Counts and energies grow with the length: cut trials with "
             f"duration={low:g}."
         ]
 
-    def _doubt_onset(self, onset: float | None) -> list[str]:
+    def _onset_warnings(self, onset: float | None) -> list[str]:
         """Models of format version 1 know no onset but that of their family's option."""
         from_start = any(isinstance(m, ERP) and m.onset == 0 for m in self.extractor.modules())
         if not (onset and onset > 0 and from_start) or "onset" in self.info:
@@ -175,7 +177,7 @@ class Model:
                 onset=self.info.get("onset"),
             )
             features, _ = extract_subject(job, device)
-            own = self._doubt_lengths(features.seconds, source.location) + self._doubt_onset(
+            own = self._length_warnings(features.seconds, source.location) + self._onset_warnings(
                 features.onset
             )
             warn_of(*features.notes, *features.doubts, *own, stacklevel=2)

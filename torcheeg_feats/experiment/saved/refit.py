@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.extraction.all_subjects import Dataset
+from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.splits import Fold, Groups, inner_folds
 from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
 from torcheeg_feats.experiment.validation.tasks import (
-    Unit,
+    TrialPool,
     choose_settings,
     evaluator_for,
-    generator,
+    seeded_generator,
 )
 from torcheeg_feats.models.classifiers.neural import Neural
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
@@ -27,18 +27,29 @@ from .model_files import model_bytes
 class RefitJob:
     """A unit of all labelled trials, and what the model should remember of its run."""
 
-    unit: Unit
+    pool: TrialPool
     config: Config
     info: dict[str, Any]
 
     @classmethod
     def of(
-        cls, scored: Unit, dataset: Dataset, config: Config, score: pd.Series, *, simulated: bool
+        cls,
+        scored: TrialPool,
+        features: RunFeatures,
+        config: Config,
+        score: pd.Series,
+        *,
+        simulated: bool,
     ) -> "RefitJob":
         """The job for the problem of a unit, with its headline row of the summary."""
         labelled = np.flatnonzero(scored.problem.classes.codes >= 0)
-        unit = Unit.of(
-            scored.problem, scored.scheme, None, labelled, Groups.of(dataset.table), dataset.samples
+        pool = TrialPool.of(
+            scored.problem,
+            scored.scheme,
+            None,
+            labelled,
+            Groups.of(features.table),
+            features.feature_rows,
         )
         scores = {
             key: float(score[key]) for key in ("accuracy", "majority_baseline", "score", "baseline")
@@ -46,8 +57,8 @@ class RefitJob:
         info = {
             "run": config.name,
             "simulated": simulated,
-            "trial_seconds": dataset.seconds,
-            "onset": dataset.onset,
+            "trial_seconds": features.seconds,
+            "onset": features.onset,
             "score": {
                 "split": scored.scheme,
                 **scores,
@@ -56,7 +67,7 @@ class RefitJob:
             },
         }
         return cls(
-            unit,
+            pool,
             config,
             info
             | config.model_dump(
@@ -67,15 +78,15 @@ class RefitJob:
 
 def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     """The saved form of the model. Its grid point is chosen by inner folds of all the trials."""
-    unit, config, pipeline = job.unit, job.config, job.unit.problem.pipelines[0]
-    evaluator = evaluator_for(unit, unit.codes, config, device)
-    everything = Fold(np.arange(len(unit.trials)), np.arange(0))
+    pool, config, pipeline = job.pool, job.config, job.pool.problem.pipelines[0]
+    evaluator = evaluator_for(pool, pool.codes, config, device)
+    everything = Fold(np.arange(len(pool.trials)), np.arange(0))
     inner = inner_folds(
         everything,
         evaluator.whole,
-        unit.codes,
+        pool.codes,
         config.split.inner_folds,
-        generator(config.seed, "refit"),
+        seeded_generator(config.seed, "refit"),
     )
     point = int(choose_settings(evaluator, [inner], (pipeline,), config.split.metric)[0, 0])
     count, variant = divmod(point, len(pipeline.variants))
@@ -116,5 +127,5 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
         )
     info = job.info | pipeline.names | {"setting": pipeline.settings()[point]}
     return model_bytes(
-        Model(unit.problem.target, evaluator.classes, extractor, fitted, arrays, info)
+        Model(pool.problem.target, evaluator.classes, extractor, fitted, arrays, info)
     ), False

@@ -71,7 +71,7 @@ def _holds_another_run(folder: Path, identity: str) -> bool:
     return record.get("identity") != identity and record.get("status") != "failed"
 
 
-def _taken(folder: Path, what: str) -> InputError:
+def _folder_taken_error(folder: Path, what: str) -> InputError:
     return InputError(
         f"{folder} holds {what}. Choose another --out, or replace it with --overwrite."
     )
@@ -94,7 +94,7 @@ class RunFolder:
                 f"{out} holds other files than a run's. Give a new or empty folder as --out."
             )
         elif not overwrite and _holds_another_run(out, identity):
-            raise _taken(out, "a different run")
+            raise _folder_taken_error(out, "a different run")
         self.path, self.identity = out, identity
         self._earlier = (
             {} if overwrite or not (out / run_files.RECORD).exists() else run_files.read_record(out)
@@ -125,7 +125,9 @@ class RunFolder:
     def check_data(self, content: str) -> None:
         """Refuse to replace results that the same config gave on other data."""
         if self._is_finished() and self._earlier["data"]["content"] != content:
-            raise _taken(self.path, "a run of this config on data that has changed since")
+            raise _folder_taken_error(
+                self.path, "a run of this config on data that has changed since"
+            )
 
     def finish(self, pieces: Tables, **record: Any) -> None:
         """Write the tables, and last the record that says they are complete."""

@@ -12,7 +12,7 @@ import scipy.stats
 from torcheeg_feats.experiment.planning.splits import SCHEMES, groups_on_both_sides
 from torcheeg_feats.report.verdict import SIGNIFICANCE
 
-from .predictions import Tested
+from .predictions import FoldPredictions
 from .statistics import CONFIDENCE, wilson_interval, wilson_p_value
 
 # Folds are not independent: any two held-out groups each help to train the model that tests the
@@ -20,7 +20,7 @@ from .statistics import CONFIDENCE, wilson_interval, wilson_p_value
 _FOLD_VARIANCE_FACTOR = 2
 
 
-class Estimate(NamedTuple):
+class ScoreEstimate(NamedTuple):
     """What can be said of one pipeline's predictions."""
 
     score: float
@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
     is_worse_than_guessing: bool
 
 
-class Inference:
+class BaselineTest:
     """Judges predictions of the trials of one target under one split.
 
     A model needs no signal to give one answer throughout. Nor does it need to decode the target
@@ -45,7 +45,7 @@ class Inference:
         can_tell: Whether even a perfect score could be shown to be above the baseline.
     """
 
-    def __init__(self, tested: Tested, metric: str) -> None:
+    def __init__(self, tested: FoldPredictions, metric: str) -> None:
         self._tested, self._metric, self._weights = tested, metric, tested.weights(metric)
         scheme, n_subjects = SCHEMES[tested.scheme], len(tested.subjects)
         self._strata, self._kind = groups_on_both_sides(tested.groups, scheme.keeps_whole)
@@ -129,7 +129,7 @@ class Inference:
             p = max(p, float(scipy.stats.t.sf((score - baseline) / error, degrees)))
         return min(2 * p, 1.0)
 
-    def estimate(self, predictions: np.ndarray) -> Estimate:
+    def estimate(self, predictions: np.ndarray) -> ScoreEstimate:
         """The score of some predictions, with its interval and its test against the baseline."""
         score, guessing = self.score(predictions), self._guessing_score(predictions)
         error = self._error_between_subjects(predictions)
@@ -144,4 +144,4 @@ class Inference:
         # Holding trials out pushes noise below guessing, which new trials would not repeat.
         (low, high), top = around(score), around(max(score, guessing))[1]
         p = self._p_value(predictions) if self.can_tell else np.nan
-        return Estimate(score, *self._baseline(predictions), low, top, p, high < guessing)
+        return ScoreEstimate(score, *self._baseline(predictions), low, top, p, high < guessing)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats.experiment.execution.cache import Arrays
-from torcheeg_feats.experiment.planning.pipelines import Problem
+from torcheeg_feats.experiment.planning.pipelines import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import SCHEMES, Groups
 from torcheeg_feats.experiment.validation.tasks import Task
 
@@ -15,13 +15,13 @@ from .statistics import metrics
 
 
 @dataclass(frozen=True)
-class Tested:
+class FoldPredictions:
     """Every test of a trial under one labelling, with each pipeline's predictions.
 
     In repeated splits a trial is tested more than once.
     """
 
-    problem: Problem
+    problem: PredictionProblem
     scheme: str
     trials: pd.DataFrame  # per test: subject, session, trial, fold
     n_distinct: int
@@ -35,19 +35,19 @@ class Tested:
     @classmethod
     def gather(
         cls, tasks: Sequence[Task], arrays: Sequence[Arrays], table: pd.DataFrame
-    ) -> "Tested":
+    ) -> "FoldPredictions":
         """From tasks of one problem, scheme and permutation."""
         folds = [
             (task, n, fold) for task in tasks for n, fold in enumerate(task.folds, task.first_fold)
         ]
-        rows = np.concatenate([task.unit.trials[fold.test] for task, _, fold in folds])
+        rows = np.concatenate([task.pool.trials[fold.test] for task, _, fold in folds])
         sizes = [len(fold.test) for _, _, fold in folds]
         trials = table.iloc[rows][["subject", "session", "trial"]].reset_index(drop=True)
         distinct = np.unique(rows)
         subjects = pd.Index(table["subject"].iloc[distinct].unique())  # in the data's order
         return cls(
-            tasks[0].unit.problem,
-            tasks[0].unit.scheme,
+            tasks[0].pool.problem,
+            tasks[0].pool.scheme,
             trials.assign(fold=np.repeat([n for _, n, _ in folds], sizes)),
             len(distinct),
             np.concatenate([task.codes[fold.test] for task, _, fold in folds]),

@@ -41,7 +41,7 @@ def wilson_p_value(share: float, baseline: float, n: float) -> float:
     return float(scipy.stats.norm.sf((share - baseline) / np.sqrt(baseline * (1 - baseline) / n)))
 
 
-class Paired(NamedTuple):
+class PairedTests(NamedTuple):
     """Paired t-tests, one per row of differences."""
 
     difference: np.ndarray
@@ -51,7 +51,7 @@ class Paired(NamedTuple):
     p_holm: np.ndarray
 
 
-def paired_tests(differences: np.ndarray) -> Paired:
+def paired_tests(differences: np.ndarray) -> PairedTests:
     """Tests of differences `(comparison, subject)`, with Holm's correction over all of them."""
     n = differences.shape[1]
     mean, error = differences.mean(1), differences.std(1, ddof=1) / np.sqrt(n)
@@ -63,4 +63,4 @@ def paired_tests(differences: np.ndarray) -> Paired:
     holm = np.empty_like(p)
     holm[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
     half = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, n - 1) * error
-    return Paired(mean, mean - half, mean + half, p, holm)
+    return PairedTests(mean, mean - half, mean + half, p, holm)

@@ -14,14 +14,14 @@ from torcheeg_feats.experiment.planning.splits import least_permutation_p
 from torcheeg_feats.report import verdict
 
 from . import statistics
-from .baseline_test import Inference
-from .predictions import Tested
+from .baseline_test import BaselineTest
+from .predictions import FoldPredictions
 
 Tables = dict[str, list[pd.DataFrame]]
 
 
 def _permutation_p_value(
-    score: float, permuted: Sequence[Tested], pipeline: int, metric: str
+    score: float, permuted: Sequence[FoldPredictions], pipeline: int, metric: str
 ) -> float:
     if not permuted:
         return np.nan
@@ -33,19 +33,23 @@ def _permutation_p_value(
 class Scorer:
     """Makes the rows of `summary` and `subjects` for one target under one split."""
 
-    tested: Tested
-    permuted: Sequence[Tested]
+    tested: FoldPredictions
+    permuted: Sequence[FoldPredictions]
     metric: str
     leaks: bool  # the design lets a model score without decoding the target
 
     @cached_property
-    def inference(self) -> Inference:
+    def baseline_test(self) -> BaselineTest:
         """For the run's metric."""
-        return Inference(self.tested, self.metric)
+        return BaselineTest(self.tested, self.metric)
 
     @cached_property
-    def _majority(self) -> Inference:
-        return self.inference if self.metric == "accuracy" else Inference(self.tested, "accuracy")
+    def _majority(self) -> BaselineTest:
+        return (
+            self.baseline_test
+            if self.metric == "accuracy"
+            else BaselineTest(self.tested, "accuracy")
+        )
 
     @cached_property
     def permutations_can_tell(self) -> bool:
@@ -59,8 +63,8 @@ class Scorer:
 
     def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
         """The numbers of a summary row. Only an honest score without a leak is tested."""
-        tested, inference = self.tested, self.inference
-        confusion, estimate = tested.confusion(predictions), inference.estimate(predictions)
+        tested, baseline_test = self.tested, self.baseline_test
+        confusion, estimate = tested.confusion(predictions), baseline_test.estimate(predictions)
         accuracies = statistics.metrics(confusion)["accuracy"]
         p_baseline = p_permutation = np.nan
         if is_honest and not self.leaks:
@@ -95,8 +99,8 @@ class Scorer:
     def _baselines_by_subject(self) -> tuple[np.ndarray, np.ndarray]:
         """What a constant answer scores: in accuracy, and in the run's metric."""
         majority, baseline = (
-            statistics.metrics(self.tested.confusion(inference.constant_answers))
-            for inference in (self._majority, self.inference)
+            statistics.metrics(self.tested.confusion(baseline_test.constant_answers))
+            for baseline_test in (self._majority, self.baseline_test)
         )
         return majority["accuracy"], baseline[self.metric]
 
@@ -113,7 +117,7 @@ class Scorer:
         }
 
 
-def _comparisons(tested: Tested, scores: list[np.ndarray]) -> pd.DataFrame:
+def _comparisons(tested: FoldPredictions, scores: list[np.ndarray]) -> pd.DataFrame:
     """Paired tests over subjects, between pipelines that differ in one part only."""
     names = [pipeline.names for pipeline in tested.problem.pipelines]
     pairs = []
@@ -131,7 +135,7 @@ def _comparisons(tested: Tested, scores: list[np.ndarray]) -> pd.DataFrame:
     return table.assign(**statistics.paired_tests(differences)._asdict())
 
 
-def _leading(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
+def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
     return table.assign(**columns)[[*columns, *table.columns]]
 
 
@@ -165,7 +169,7 @@ def score_tables(scorer: Scorer) -> Tables:
             key, predictions = names | {"tuning": tuning}, everywhere[point, tests]
             confusion, is_honest = tested.confusion(predictions), tuning != "on_test"
             if is_honest:
-                honest_scores.append(scorer.inference.by_subject(predictions))
+                honest_scores.append(scorer.baseline_test.by_subject(predictions))
             summary = scorer.summary(position, predictions, is_honest=is_honest)
             tables["summary"].append(pd.DataFrame([key | summary]))
             tables["subjects"].append(pd.DataFrame(key | scorer.subjects(confusion)))
@@ -174,7 +178,9 @@ def score_tables(scorer: Scorer) -> Tables:
                 "predicted": classes[predictions],
                 "setting": settings[point],
             }
-            tables["predictions"].append(_leading(tested.trials.assign(**outcome), **key))
+            tables["predictions"].append(
+                _with_leading_columns(tested.trials.assign(**outcome), **key)
+            )
             cells = {
                 "true": classes.repeat(len(classes)),
                 "predicted": np.tile(classes, len(classes)),
@@ -185,5 +191,5 @@ def score_tables(scorer: Scorer) -> Tables:
 
     comparisons = _comparisons(tested, honest_scores)
     if len(comparisons):
-        tables["comparisons"].append(_leading(comparisons, **problem))
+        tables["comparisons"].append(_with_leading_columns(comparisons, **problem))
     return tables

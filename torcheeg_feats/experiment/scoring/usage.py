@@ -14,10 +14,10 @@ from torcheeg_feats.experiment.execution.cache import Arrays, Cache
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import Fold
 from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
-from torcheeg_feats.experiment.validation.tasks import Unit, evaluator_for, generator
+from torcheeg_feats.experiment.validation.tasks import TrialPool, evaluator_for, seeded_generator
 from torcheeg_feats.selection.scaling import fit_scaler
 
-from .predictions import Tested
+from .predictions import FoldPredictions
 from .statistics import metrics
 from .tables import Tables
 
@@ -56,7 +56,7 @@ def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_
     return names, scipy.sparse.csr_array(entries, shape=(len(names), len(columns)))
 
 
-def _fold_weights(tested: Tested, pipeline: int) -> np.ndarray:
+def _fold_weights(tested: FoldPredictions, pipeline: int) -> np.ndarray:
     """The accuracy behind each fold: its subject's, shared between their folds, or the overall one."""
     confusion = tested.confusion(tested.nested(pipeline))
     if not tested.per_subject:
@@ -100,7 +100,7 @@ class UsageCounter:
         table["usage_sd"] /= table["share_offered"]
         return pd.DataFrame(key | dict(table))
 
-    def fold_tables(self, tested: Tested) -> Tables:
+    def fold_tables(self, tested: FoldPredictions) -> Tables:
         """`usage` and `selected` at each fold's chosen count, weighted by the accuracy it reached.
 
         Where several ranking methods share features and classifier, their joint usage comes first.
@@ -145,10 +145,10 @@ class UsageCounter:
     def resampled_tables(self, jobs: list["ResamplingJob"], results: list[Arrays]) -> Tables:
         """`usage` among the first `top` columns of each subsample, for the units of one problem."""
         tables: Tables = defaultdict(list)
-        unit = jobs[0].unit
+        pool = jobs[0].pool
         for position, pipeline in enumerate(jobs[0].pipelines()):
             rankings = np.concatenate([arrays[str(position)] for arrays in results])
-            key = {"target": unit.problem.target, "split": unit.scheme} | pipeline.names
+            key = {"target": pool.problem.target, "split": pool.scheme} | pipeline.names
             for top in dict.fromkeys(
                 min(top, rankings.shape[1]) for top in jobs[0].config.usage.top
             ):
@@ -166,23 +166,23 @@ class UsageCounter:
 class ResamplingJob:
     """Ranking a unit's columns on subsamples of its trials. No score comes from it."""
 
-    unit: Unit
+    pool: TrialPool
     config: Config
     cache: Cache
 
     def pipelines(self) -> list[Pipeline]:
         """One pipeline, without a classifier, per feature set and ranking selector."""
-        ranking = [p for p in self.unit.problem.pipelines if p.reducer.ranks]
+        ranking = [p for p in self.pool.problem.pipelines if p.reducer.ranks]
         distinct = {(p.features, p.selector): p for p in ranking}
         return [dataclasses.replace(p, classifier="", variants=()) for p in distinct.values()]
 
 
 def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
-    unit, usage = job.unit, job.config.usage
-    rng, n = generator(job.config.seed, unit.subject, "usage"), len(unit.trials)
+    pool, usage = job.pool, job.config.usage
+    rng, n = seeded_generator(job.config.seed, pool.subject, "usage"), len(pool.trials)
     size = max(round(usage.fraction * n), 2)
     folds = [Fold(np.sort(rng.permutation(n)[:size]), np.arange(0)) for _ in range(usage.resamples)]
-    evaluator = evaluator_for(unit, unit.codes, job.config, device)
+    evaluator = evaluator_for(pool, pool.codes, job.config, device)
     arrays = {}
     for position, pipeline in enumerate(job.pipelines()):
         k = min(max(usage.top), len(pipeline.columns))
@@ -200,6 +200,6 @@ def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
 
 def run_resampling(job: ResamplingJob, device: str) -> tuple[Arrays, bool]:
     """Each pipeline's rankings `(subsample, k)`, and whether they were cached."""
-    unit, config = job.unit, job.config
-    inputs = [unit.inputs(config, device), unit.codes, job.pipelines(), config.usage.model_dump()]
+    pool, config = job.pool, job.config
+    inputs = [pool.inputs(config, device), pool.codes, job.pipelines(), config.usage.model_dump()]
     return job.cache.get("usage", inputs, lambda: _rank_subsamples(job, device))

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.experiment.extraction.feature_rows import RowView, Samples, StackedRows
+from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, FoldRows, RowView
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import Fold, assert_apart
 from torcheeg_feats.features import FeatureExtractor
@@ -35,7 +35,7 @@ class Ranking(NamedTuple):
         return np.where(is_valid, pipeline.columns[self.order.cpu().numpy()], -1)
 
 
-class Outcome(NamedTuple):
+class FoldResult(NamedTuple):
     """What one pipeline gives on one fold."""
 
     predictions: np.ndarray  # (grid point, test trial)
@@ -50,7 +50,7 @@ def candidates(train: Tensor, prune: float | None) -> Tensor:
 
 
 def rank_columns(
-    train: Tensor, rows: StackedRows, allowed: Tensor, pipeline: Pipeline, k: int, seed: int
+    train: Tensor, rows: FoldRows, allowed: Tensor, pipeline: Pipeline, k: int, seed: int
 ) -> Ranking:
     """Rank the scaled training columns, once for every count up to `k`."""
     reducer = pipeline.reducer
@@ -58,7 +58,7 @@ def rank_columns(
     if reducer.ranks:
         selector = reducer.selector()
         if isinstance(selector, GateSelector):
-            columns = rows.samples.layout.extractor.columns.iloc[pipeline.columns]
+            columns = rows.feature_rows.stored.extractor.columns.iloc[pipeline.columns]
             selector.set_params(columns=columns, random_state=seed)
         return Ranking(selector.rank(train, rows.labels, rows.n_classes, allowed, k), sizes)
     if reducer.prune is None:
@@ -88,7 +88,7 @@ def _grouped(
 class Evaluator:
     """Applies pipelines to folds of one set of labelled trials."""
 
-    samples: Samples
+    feature_rows: FeatureRows
     codes: np.ndarray  # per trial
     whole: np.ndarray  # per trial, the group that no split may cut
     classes: tuple[str, ...]
@@ -96,12 +96,13 @@ class Evaluator:
     seed: int
     device: str
 
-    def stacks(
-        self, folds: Sequence[Fold], n_columns: int
-    ) -> Iterator[tuple[list[int], StackedRows]]:
+    def stacks(self, folds: Sequence[Fold], n_columns: int) -> Iterator[tuple[list[int], FoldRows]]:
         """Folds of equal size, as many at a time as fit in memory, with their positions."""
-        trial_of_row = self.samples.trial_of_row
-        rows = [Fold(self.samples.rows(fold.train), self.samples.rows(fold.test)) for fold in folds]
+        trial_of_row = self.feature_rows.trial_of_row
+        rows = [
+            Fold(self.feature_rows.rows(fold.train), self.feature_rows.rows(fold.test))
+            for fold in folds
+        ]
         by_shape = defaultdict(list)
         for position, (train, test) in enumerate(rows):
             assert_apart(trial_of_row[train], trial_of_row[test], "trial")
@@ -112,25 +113,25 @@ class Evaluator:
                 part = positions[start : start + step]
                 train, test = (np.stack([rows[i][side] for i in part]) for side in (0, 1))
                 labels = torch.from_numpy(self.codes[trial_of_row[train]]).to(self.device)
-                yield part, StackedRows(self.samples, train, test, labels, len(self.classes))
+                yield part, FoldRows(self.feature_rows, train, test, labels, len(self.classes))
 
-    def _origin(self, rows: StackedRows, ranking: Ranking, pipeline: Pipeline) -> Origin:
+    def _origin(self, rows: FoldRows, ranking: Ranking, pipeline: Pipeline) -> Origin:
         def extractor_of(fold: int, width: int) -> FeatureExtractor:
             kept = (
                 slice(width) if ranking.order is None else ranking.order[fold, :width].cpu().numpy()
             )
             return rows.fitted_extractor(fold, pipeline.columns[kept], with_steps=False)
 
-        trials = self.samples.trial_of_row[rows.train]
+        trials = self.feature_rows.trial_of_row[rows.train]
         groups = np.stack(
             [self.whole[t] if len(np.unique(self.whole[t])) >= 3 else t for t in trials]
         )
         return Origin(
-            rows.train, rows.test, groups, partial(RowView, self.samples.signals), extractor_of
+            rows.train, rows.test, groups, partial(RowView, self.feature_rows.signals), extractor_of
         )
 
     def problems(
-        self, train: Tensor, test: Tensor, rows: StackedRows, ranking: Ranking, pipeline: Pipeline
+        self, train: Tensor, test: Tensor, rows: FoldRows, ranking: Ranking, pipeline: Pipeline
     ) -> list[FoldStack]:
         """What the classifier gets: stacks whose counts, taken together, are the pipeline's."""
         widths = ranking.sizes.unsqueeze(-1).minimum(ranking.sizes.new_tensor(pipeline.widths))
@@ -160,7 +161,7 @@ class Evaluator:
         return stacks
 
     def _on_stack(
-        self, rows: StackedRows, pipelines: Sequence[Pipeline]
+        self, rows: FoldRows, pipelines: Sequence[Pipeline]
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each pipeline's position, predictions `(fold, grid point, row)` and ranked columns.
 
@@ -194,14 +195,16 @@ class Evaluator:
                         )
                         yield position, predictions, ranked[:, : pipeline.widths[-1]]
 
-    def predict(self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]) -> list[list[Outcome]]:
+    def predict(
+        self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]
+    ) -> list[list[FoldResult]]:
         """The outcome of each pipeline (outer list) on each fold (inner list)."""
-        outcomes: list[dict[int, Outcome]] = [{} for _ in pipelines]
+        outcomes: list[dict[int, FoldResult]] = [{} for _ in pipelines]
         widest = max((len(pipeline.columns) for pipeline in pipelines), default=0)
         for positions, rows in self.stacks(folds, widest) if pipelines else ():
-            test_trials = self.samples.trial_of_row[rows.test]
+            test_trials = self.feature_rows.trial_of_row[rows.test]
             for pipeline, predictions, ranked in self._on_stack(rows, pipelines):
                 for i, fold in enumerate(positions):
                     voted = vote(predictions[i], test_trials[i], len(self.classes))
-                    outcomes[pipeline][fold] = Outcome(voted, ranked[i])
+                    outcomes[pipeline][fold] = FoldResult(voted, ranked[i])
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in outcomes]

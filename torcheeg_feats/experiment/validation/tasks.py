@@ -13,8 +13,8 @@ import torch
 from torcheeg_feats._base.errors import located
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import Arrays, Cache, digest, extractor_key
-from torcheeg_feats.experiment.extraction.feature_rows import Samples
-from torcheeg_feats.experiment.planning.pipelines import Pipeline, Problem
+from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows
+from torcheeg_feats.experiment.planning.pipelines import Pipeline, PredictionProblem
 from torcheeg_feats.experiment.planning.splits import (
     SCHEMES,
     Fold,
@@ -32,35 +32,35 @@ from .evaluator import Evaluator
 _MOST_POOLED_TASKS = 12
 
 
-def generator(seed: int, *names: object) -> np.random.Generator:
+def seeded_generator(seed: int, *names: object) -> np.random.Generator:
     """Random numbers that depend on the seed and on what they are for, and on nothing else."""
     return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
 
 
 @dataclass(frozen=True)
-class Unit:
+class TrialPool:
     """Trials that are split among themselves: one subject's, or everyone's."""
 
-    problem: Problem
+    problem: PredictionProblem
     scheme: str
     subject: str | None
     trials: np.ndarray  # rows of the run's trial table
     groups: Groups
-    samples: Samples
+    feature_rows: FeatureRows
     content: str
 
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        problem: PredictionProblem,
         scheme: str,
         subject: str | None,
         trials: np.ndarray,
         groups: Groups,
-        samples: Samples,
-    ) -> "Unit":
+        feature_rows: FeatureRows,
+    ) -> "TrialPool":
         """The unit of some rows of the run's trial table, from the groups and samples of all."""
-        own = samples.of_trials(trials)
+        own = feature_rows.of_trials(trials)
         content = digest(own.values, own.trial_of_row, own.signals, own.normalized_by)
         return cls(problem, scheme, subject, trials, groups.at(trials), own, content)
 
@@ -71,10 +71,10 @@ class Unit:
 
     def inputs(self, config: Config, device: str) -> list[Any]:
         """What every result on this unit depends on, for the cache."""
-        layout = self.samples.layout
+        stored = self.feature_rows.stored
         # Folds run the extractor's own code only to fit a family, or inside a network.
-        runs_again = layout.fitted or self.samples.signals is not None
-        extractor = extractor_key(layout.extractor) if runs_again else layout.extractor.settings()
+        runs_again = stored.fitted or self.feature_rows.signals is not None
+        extractor = extractor_key(stored.extractor) if runs_again else stored.extractor.settings()
         data = [self.content, self.groups, self.subject, self.problem.classes.names, extractor]
         return [*data, config.scale, config.seed, torch.device(device).type]
 
@@ -83,7 +83,7 @@ class Unit:
 class Task:
     """Outer folds to evaluate. Permutation 0 has the true labels."""
 
-    unit: Unit
+    pool: TrialPool
     permutation: int
     codes: np.ndarray
     folds: tuple[Fold, ...]
@@ -96,7 +96,7 @@ class Task:
         """Its rough length, beside the run's other tasks."""
         return len(self.folds) * sum(
             len(pipeline.counts) * variant.COST
-            for pipeline in self.unit.problem.pipelines
+            for pipeline in self.pool.problem.pipelines
             for _, variant in pipeline.variants
         )
 
@@ -124,38 +124,38 @@ def _why_unusable(
     return None
 
 
-def plan_units(
-    problem: Problem, scheme: str, table: pd.DataFrame, samples: Samples
-) -> tuple[list[Unit], list[tuple[str, ...]]]:
+def plan_pools(
+    problem: PredictionProblem, scheme: str, table: pd.DataFrame, feature_rows: FeatureRows
+) -> tuple[list[TrialPool], list[tuple[str, ...]]]:
     """The problem's units under a scheme, and a row for each subject that has to be skipped."""
     labelled, groups = problem.classes.codes >= 0, Groups.of(table)
     subjects = table["subject"].unique().tolist() if SCHEMES[scheme].per_subject else [None]
-    units: list[Unit] = []
+    pools: list[TrialPool] = []
     skipped: list[tuple[str, ...]] = []
     for number, subject in enumerate(subjects):
         trials = np.flatnonzero(labelled & (subject is None or groups.subject == number))
-        unit = Unit.of(problem, scheme, subject, trials, groups, samples)
-        if reason := _why_unusable(unit.codes, unit.groups, scheme, problem.classes.names):
+        pool = TrialPool.of(problem, scheme, subject, trials, groups, feature_rows)
+        if reason := _why_unusable(pool.codes, pool.groups, scheme, problem.classes.names):
             skipped.append((problem.target, subject or "all", "", reason))
         else:
-            units.append(unit)
-    return units, skipped
+            pools.append(pool)
+    return pools, skipped
 
 
-def plan_tasks(unit: Unit, config: Config, cache: Cache) -> Iterator[Task]:
+def plan_tasks(pool: TrialPool, config: Config, cache: Cache) -> Iterator[Task]:
     """The tasks of a unit, for the true labels and then for each permutation."""
-    scheme = SCHEMES[unit.scheme]
+    scheme = SCHEMES[pool.scheme]
     for permutation in range(config.permutations + 1):
-        rng = generator(config.seed, unit.subject, permutation)
-        codes = shuffled_labels(unit.groups, unit.codes, rng) if permutation else unit.codes
-        folds = scheme.folds(unit.groups, codes, config.split, rng)
+        rng = seeded_generator(config.seed, pool.subject, permutation)
+        codes = shuffled_labels(pool.groups, pool.codes, rng) if permutation else pool.codes
+        folds = scheme.folds(pool.groups, codes, config.split, rng)
         if config.split.rebalance:
-            folds = rebalanced(folds, getattr(unit.groups, scheme.keeps_whole), codes, rng)
-        is_shared = unit.problem.is_whole_target and not (scheme.per_subject or permutation)
+            folds = rebalanced(folds, getattr(pool.groups, scheme.keeps_whole), codes, rng)
+        is_shared = pool.problem.is_whole_target and not (scheme.per_subject or permutation)
         step = math.ceil(len(folds) / _MOST_POOLED_TASKS) if is_shared else len(folds)
         for first in range(0, len(folds), step):
             yield Task(
-                unit, permutation, codes, tuple(folds[first : first + step]), first, config, cache
+                pool, permutation, codes, tuple(folds[first : first + step]), first, config, cache
             )
 
 
@@ -187,23 +187,29 @@ def choose_settings(
     return chosen
 
 
-def evaluator_for(unit: Unit, codes: np.ndarray, config: Config, device: str) -> Evaluator:
+def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
     """The evaluator of a unit's trials. Folds are computed in float64, which MPS lacks."""
     device = "cpu" if torch.device(device).type == "mps" else device
-    whole = getattr(unit.groups, SCHEMES[unit.scheme].keeps_whole)
+    whole = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
     return Evaluator(
-        unit.samples, codes, whole, unit.problem.classes.names, config.scale, config.seed, device
+        pool.feature_rows,
+        codes,
+        whole,
+        pool.problem.classes.names,
+        config.scale,
+        config.seed,
+        device,
     )
 
 
 def _evaluate(task: Task, device: str) -> Arrays:
-    unit, split, pipelines = task.unit, task.config.split, task.unit.problem.pipelines
-    evaluator = evaluator_for(unit, task.codes, task.config, device)
-    whole, kept_whole = evaluator.whole, SCHEMES[unit.scheme].keeps_whole
+    pool, split, pipelines = task.pool, task.config.split, task.pool.problem.pipelines
+    evaluator = evaluator_for(pool, task.codes, task.config, device)
+    whole, kept_whole = evaluator.whole, SCHEMES[pool.scheme].keeps_whole
     inner = []
     for number, fold in enumerate(task.folds, task.first_fold):
         assert_apart(whole[fold.train], whole[fold.test], kept_whole)
-        rng = generator(task.config.seed, unit.subject, task.permutation, number)
+        rng = seeded_generator(task.config.seed, pool.subject, task.permutation, number)
         inner.append(inner_folds(fold, whole, task.codes, split.inner_folds, rng))
     arrays = {"chosen": choose_settings(evaluator, inner, pipelines, split.metric)}
     for position, outcomes in enumerate(evaluator.predict(task.folds, pipelines)):
@@ -215,8 +221,8 @@ def _evaluate(task: Task, device: str) -> Arrays:
 
 def run_task(task: Task, device: str) -> tuple[Arrays, bool]:
     """A task's predictions, rankings and chosen grid points, and whether they were cached."""
-    unit, config = task.unit, task.config
-    folds = [unit.scheme, config.split.model_dump(), task.folds, task.first_fold, task.permutation]
-    inputs = [unit.inputs(config, device), folds, task.codes, unit.problem.pipelines]
-    with located(unit.problem.target + (f", subject {unit.subject}" if unit.subject else "")):
+    pool, config = task.pool, task.config
+    folds = [pool.scheme, config.split.model_dump(), task.folds, task.first_fold, task.permutation]
+    inputs = [pool.inputs(config, device), folds, task.codes, pool.problem.pipelines]
+    with located(pool.problem.target + (f", subject {pool.subject}" if pool.subject else "")):
         return task.cache.get("folds", inputs, lambda: _evaluate(task, device))
