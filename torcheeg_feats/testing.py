@@ -11,38 +11,38 @@ from numpy.typing import ArrayLike
 from . import electrodes, features, reference
 from ._base.errors import InputError
 from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
-from .features._core.mne_input import signals_of
+from .features._core.mne_input import mne_to_array
 from .features.preprocessing import Step
-from .selection.base import on_host
+from .selection.base import tensor_to_array
 
 __all__ = ["reference_features", "relative_errors"]
 
 
-class _Signals(NamedTuple):
+class _ReferenceSignals(NamedTuple):
     """Trials `(trial, channel, time)`, with what the families may ask of them."""
 
     x: np.ndarray
     baseline: np.ndarray | None
     onset: float | None
 
-    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "_Signals":
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "_ReferenceSignals":
         before = None if self.baseline is None else change(self.baseline)
-        return _Signals(change(self.x), before, self.onset)
+        return _ReferenceSignals(change(self.x), before, self.onset)
 
-    def cropped(self, span: tuple[float | None, float | None], sfreq: float) -> "_Signals":
+    def cropped(self, span: tuple[float | None, float | None], sfreq: float) -> "_ReferenceSignals":
         part = slice(*(None if time is None else round(time * sfreq) for time in span))
         start = part.indices(self.x.shape[-1])[0] / sfreq
-        return _Signals(
+        return _ReferenceSignals(
             self.x[..., part], self.baseline, None if self.onset is None else self.onset - start
         )
 
-    def windows(self, seconds: float, overlap: float, sfreq: float) -> list["_Signals"]:
+    def windows(self, seconds: float, overlap: float, sfreq: float) -> list["_ReferenceSignals"]:
         length = round(seconds * sfreq)
         starts = range(0, self.x.shape[-1] - length + 1, length - int(length * overlap))
-        return [_Signals(self.x[..., i : i + length], self.baseline, None) for i in starts]
+        return [_ReferenceSignals(self.x[..., i : i + length], self.baseline, None) for i in starts]
 
 
-def _changed(step: Step, x: np.ndarray) -> np.ndarray:
+def _apply_step(step: Step, x: np.ndarray) -> np.ndarray:
     """Signals after a step that treats them and their baseline alike."""
 
     def channels(names: Sequence[str]) -> np.ndarray:
@@ -65,9 +65,9 @@ def _changed(step: Step, x: np.ndarray) -> np.ndarray:
     raise InputError(f"the reference has no step '{step.name}': leave it out of `preprocess`.")
 
 
-def _preprocessed(step: Step, signals: _Signals) -> _Signals:
+def _preprocessed(step: Step, signals: _ReferenceSignals) -> _ReferenceSignals:
     if not isinstance(step, features.Crop):
-        return signals.mapped(partial(_changed, step))
+        return signals.mapped(partial(_apply_step, step))
     (start, stop), seconds = step.span, signals.x.shape[-1] / step.sfreq
     if step.if_short == "shift" and stop is not None and stop > seconds:
         start, stop = max((start or 0) + seconds - stop, 0), None
@@ -88,7 +88,7 @@ def _check_comparable(family: Family) -> None:
             )
 
 
-def _computed(family: Family, signals: _Signals, band: int) -> np.ndarray:
+def _reference_values(family: Family, signals: _ReferenceSignals, band: int) -> np.ndarray:
     arguments: dict[str, Any] = family.arguments()
     # The reference is exact, and has the classical edges and filters.
     arguments.pop("temperature", None)
@@ -106,14 +106,14 @@ def _computed(family: Family, signals: _Signals, band: int) -> np.ndarray:
     return values.reshape(len(x), len(family.sites()), -1)
 
 
-def _windowed(family: Family, signals: _Signals, band: int = 0) -> np.ndarray:
+def _windowed(family: Family, signals: _ReferenceSignals, band: int = 0) -> np.ndarray:
     if family.window is None:
-        return _computed(family, signals, band)
+        return _reference_values(family, signals, band)
     windows = signals.windows(family.window, family.window_overlap, family.sfreq)
-    return np.mean([_computed(family, window, band) for window in windows], 0)
+    return np.mean([_reference_values(family, window, band) for window in windows], 0)
 
 
-def _family_values(family: Family, signals: _Signals) -> np.ndarray:
+def _family_values(family: Family, signals: _ReferenceSignals) -> np.ndarray:
     signals = signals.mapped(lambda x: x[:, list(family.picks)])
     signals = signals.cropped(family.span or (None, None), family.sfreq)
     if family.last:
@@ -144,9 +144,9 @@ def reference_features(
     for family in families:
         for part in (module for module in family.modules() if isinstance(module, Family)):
             _check_comparable(part)
-    x, own_onset = signals_of(x, extractor.sfreq, names)
-    before = signals_of(baseline, extractor.sfreq, names)[0]
-    signals = _Signals(np.asarray(x), before, own_onset if onset is None else onset)
+    x, own_onset = mne_to_array(x, extractor.sfreq, names)
+    before = mne_to_array(baseline, extractor.sfreq, names)[0]
+    signals = _ReferenceSignals(np.asarray(x), before, own_onset if onset is None else onset)
     batch = signals.x.shape[:-2]
     parts = [signals.mapped(lambda y: np.asarray(y, float).reshape(-1, *np.shape(y)[-2:]))]
     for step in extractor.steps:
@@ -170,7 +170,7 @@ def relative_errors(actual: ArrayLike, expected: ArrayLike, columns: pd.DataFram
     band instead of against itself. A value that is NaN or infinite on one side, and not the same
     on the other, has an infinite error.
     """
-    actual, expected = (np.asarray(on_host(table), float) for table in (actual, expected))
+    actual, expected = (np.asarray(tensor_to_array(table), float) for table in (actual, expected))
     if actual.shape != expected.shape or actual.shape[-1:] != (len(columns),):
         raise InputError(
             f"the tables have the shapes {actual.shape} and {expected.shape}: give two of one "

@@ -21,10 +21,10 @@ class DataWarning(UserWarning):
     __module__ = "torcheeg_feats.errors"
 
 
-def warn_of(*doubts: str, stacklevel: int = 1) -> None:
+def warn_of(*texts: str, stacklevel: int = 1) -> None:
     """Give each text as a DataWarning. `stacklevel` counts from the caller, as in `warnings.warn`."""
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=stacklevel + 1)
+    for text in texts:
+        warnings.warn(text, DataWarning, stacklevel=stacklevel + 1)
 
 
 def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:

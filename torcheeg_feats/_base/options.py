@@ -23,7 +23,7 @@ Count = Annotated[int, Field(ge=1)]
 Overlap = Annotated[float, Field(ge=0, lt=1)]
 
 
-def explain(problem: Mapping[str, Any]) -> str:
+def explain_validation_error(problem: Mapping[str, Any]) -> str:
     """One pydantic error as a clause."""
     if problem["type"] == "value_error":
         return str(problem["ctx"]["error"])
@@ -49,11 +49,13 @@ def validate_fields(instance: Any) -> None:
         try:
             value = adapter.validate_python(getattr(instance, name))
         except ValidationError as error:
-            raise InputError(f"option '{name}': {explain(error.errors()[0])}") from None
+            raise InputError(
+                f"option '{name}': {explain_validation_error(error.errors()[0])}"
+            ) from None
         object.__setattr__(instance, name, value)
 
 
-def spelled(what: str, name: object, valid: Iterable[str]) -> str:
+def match_name(what: str, name: object, valid: Iterable[str]) -> str:
     """The valid name that `name` spells, in any letter case."""
     names = list(valid)
     if name in names:
@@ -70,7 +72,7 @@ def known_options(
     """The options under their valid names. An unknown or repeated one is refused."""
     names, known = list(valid), {}
     for given, value in options.items():
-        name = spelled(what, given, names)
+        name = match_name(what, given, names)
         if name in known:
             raise InputError(f"the {what} '{name}' is given twice: keep one.")
         known[name] = value

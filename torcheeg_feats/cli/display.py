@@ -12,7 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from torcheeg_feats.report.verdict import metric_words, percent, verdict
+from torcheeg_feats.report.verdict import metric_words, percent, verdict_sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,7 +122,7 @@ def scores(run: "Run") -> None:
         split = f", {row['split']}" if "split" in names else ""
         line(
             f"{row['target']}{split}{simulated}: {metric_words(row)} {percent(row['score'])} "
-            f"against a baseline of {percent(row['baseline'])}. {verdict(row)}"
+            f"against a baseline of {percent(row['baseline'])}. {verdict_sentence(row)}"
         )
     if (shown["tuning"] == "on_test").any():
         line("on_test picks its grid point on the test folds: it is optimistic. Report nested.")

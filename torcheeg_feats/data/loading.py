@@ -17,13 +17,15 @@ from .readers.combining import resampled
 from .readers.files import File, files_in
 from .readers.formats import FORMATS, is_text, load_recordings
 from .readers.options import ReadOptions
-from .trials import Source, SubjectData, Trials
+from .trials import SubjectData, SubjectSource, Trials
 
 DATASETS: tuple[Any, ...] = (dreamer, seed, deap, deap_original, enterface, eegmat)
 _BESIDE_THEIR_HEADER = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
-def _read_changed(source: Source, change: Callable[[SubjectData], SubjectData]) -> SubjectData:
+def _read_changed(
+    source: SubjectSource, change: Callable[[SubjectData], SubjectData]
+) -> SubjectData:
     return change(source.reader())
 
 

@@ -59,7 +59,7 @@ def overview(trials: Trials) -> Overview:
         )
         flags += [
             *data.notes,
-            *(f"subject {source.subject}: {p}" for p in problems + quality.doubt_units(data)),
+            *(f"subject {source.subject}: {p}" for p in problems + quality.unit_warnings(data)),
         ]
     if not tables:
         raise InputError("\n".join(dict.fromkeys(failures[:5])))

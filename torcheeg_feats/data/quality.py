@@ -51,7 +51,7 @@ def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
     return sentences
 
 
-def doubt_units(data: SubjectData) -> list[str]:
+def unit_warnings(data: SubjectData) -> list[str]:
     """A sentence if the signals do not look like microvolts."""
     sample = np.asarray(data.signals[0][:, :100_000], float)
     sample = sample[np.isfinite(sample).all(-1) & (np.ptp(sample, axis=-1) != 0)]

@@ -18,7 +18,7 @@ from torcheeg_feats._base.errors import InputError, located, unknown
 from torcheeg_feats._base.options import Count, Names, Positive, known_options, validate_fields
 
 from .datasets import deap
-from .trials import Source, SubjectData, Trials
+from .trials import SubjectData, SubjectSource, Trials
 
 _BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 1e9)}
 # Standard deviations of a band's log amplitude at an electrode.
@@ -150,7 +150,7 @@ def simulate(**options: Any) -> Trials:
     names = [f"s{index + 1:02d}" for index in range(simulation.subjects)]
     return Trials(
         tuple(
-            Source(s, f"simulated {s}", partial(_subject, simulation, i))
+            SubjectSource(s, f"simulated {s}", partial(_subject, simulation, i))
             for i, s in enumerate(names)
         ),
         simulation.sfreq,

@@ -38,7 +38,7 @@ class SubjectData:
 
 
 @dataclass(frozen=True)
-class Source:
+class SubjectSource:
     """How to read one subject. It can be sent to another process."""
 
     subject: str
@@ -81,7 +81,7 @@ class Trials:
         notes: What a reader noticed while finding the files.
     """
 
-    sources: tuple[Source, ...]
+    sources: tuple[SubjectSource, ...]
     sfreq: float
     ch_names: list[str]
     dataset: str = "arrays"
@@ -108,7 +108,9 @@ class Trials:
         check_layout(signals.shape, signals.dtype, len(ch_names))
         table = per_trial_table(columns, len(signals))
         sources = [
-            Source(name, f"subject {name}", partial(SubjectData, signals[_run(rows)], part), rows)
+            SubjectSource(
+                name, f"subject {name}", partial(SubjectData, signals[_as_slice(rows)], part), rows
+            )
             for name, rows, part in by_subject(table)
         ]
         return cls(tuple(sources), float(sfreq), list(ch_names))
@@ -196,7 +198,7 @@ def _stacked(trials: list[np.ndarray]) -> np.ndarray:
     return np.stack(trials)
 
 
-def _run(rows: tuple[int, ...]) -> slice | list[int]:
+def _as_slice(rows: tuple[int, ...]) -> slice | list[int]:
     """Rows as a slice where they are consecutive, so that indexing copies nothing."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else list(rows)
 

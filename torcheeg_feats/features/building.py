@@ -6,7 +6,7 @@ from typing import Any
 from torch import nn
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats._base.options import spelled
+from torcheeg_feats._base.options import match_name
 
 from ._core.family import Family, build_family, families
 from .preprocessing import SlidingWindows, Step, build_step
@@ -30,7 +30,7 @@ def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], l
     )
     for spec in _listed(features):
         if isinstance(spec, str):
-            spec = spelled("feature family or preset", spec, [*families(), *PRESETS])
+            spec = match_name("feature family or preset", spec, [*families(), *PRESETS])
         if isinstance(spec, str) and spec in PRESETS:
             specs += PRESETS[spec].features
             at = len(steps) - ends_in_windows

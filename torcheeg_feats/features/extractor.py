@@ -22,7 +22,7 @@ from torcheeg_feats.functional._runtime.signal import Signal
 from ._core.batching import extract_in_chunks
 from ._core.columns import column_table, named_columns
 from ._core.family import Family, FittedFamily
-from ._core.mne_input import signals_of
+from ._core.mne_input import mne_to_array
 from .building import FamilySpec, StepSpec, build_modules, check_compilable
 from .narrowing import channels_read, narrowed
 from .preprocessing import Step
@@ -196,7 +196,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         fitted = [family for family in self.families if isinstance(family, FittedFamily)]
         if not fitted:
             return self
-        x = signals_of(X, self.sfreq, self._names)[0]
+        x = mne_to_array(X, self.sfreq, self._names)[0]
         if y is None or np.shape(y) != np.shape(x)[:1] or len(np.unique(y)) < 2:
             raise InputError(
                 f"{fitted[0].name} needs y: one class label per trial, of 2 or more classes."

@@ -7,7 +7,14 @@ from torch import Tensor
 
 from torcheeg_feats import electrodes, functional
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats._base.options import Count, Names, Overlap, Positive, name_and_options, spelled
+from torcheeg_feats._base.options import (
+    Count,
+    Names,
+    Overlap,
+    Positive,
+    match_name,
+    name_and_options,
+)
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
 from torcheeg_feats.functional._runtime.constants import take
@@ -207,4 +214,4 @@ def build_step(spec: Any, sfreq: float, ch_names: Names) -> Step:
         spec.check_fits(sfreq, ch_names)
         return spec
     name, options = name_and_options(spec, "preprocessing step")
-    return STEPS[spelled("preprocessing step", name, STEPS)].configured(options, sfreq, ch_names)
+    return STEPS[match_name("preprocessing step", name, STEPS)].configured(options, sfreq, ch_names)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from torcheeg_feats._base.options import spelled
+from torcheeg_feats._base.options import match_name
 
 
 @dataclass(frozen=True)
@@ -167,4 +167,4 @@ PRESETS = {
 
 def preset(name: str) -> Preset:
     """The preset of that name."""
-    return PRESETS[spelled("preset", name, PRESETS)]
+    return PRESETS[match_name("preset", name, PRESETS)]

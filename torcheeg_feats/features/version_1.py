@@ -9,24 +9,24 @@ from .families.time_frequency import HilbertHuang
 
 def restore_version_1(extractor: FeatureExtractor) -> None:
     """Give the extractor the values that its classifier learned from, and say which were wrong."""
-    modules, doubts = list(extractor.modules()), []
+    modules, texts = list(extractor.modules()), []
     for family in modules:
         if isinstance(family, HilbertHuang) and "frequency" in family.kinds:
             family.weighted = False
-            doubts.append(
+            texts.append(
                 "its hilbert_huang frequency counts modes without energy like the others, and so "
                 "is not the signal's. It gives the answers that it gave"
             )
     for family in modules:
-        if doubts and isinstance(family, Asymmetry):
+        if texts and isinstance(family, Asymmetry):
             family.of = family.inner.spec()
     if (sfreq := extractor.families[0].sfreq) % 1:
-        doubts.append(
+        texts.append(
             f"at {sfreq:.10g} Hz its bands may have been off by one frequency bin. They are right "
             "now, so its answers may differ from those that it gave"
         )
-    for doubt in dict.fromkeys(doubts):
+    for text in dict.fromkeys(texts):
         warn_of(
-            f"this model is from an earlier release: {doubt}. Train it again.",
+            f"this model is from an earlier release: {text}. Train it again.",
             stacklevel=3,
         )

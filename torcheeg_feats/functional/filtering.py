@@ -56,7 +56,7 @@ def _frequency_response(sections: Sections, n_times: int) -> np.ndarray:
     return np.fft.rfft(response[:audible], n_fft)
 
 
-def _settled_pass(x: Tensor, response: Tensor, passes_offset: bool) -> Tensor:
+def _filter_from_steady_state(x: Tensor, response: Tensor, passes_offset: bool) -> Tensor:
     """Filter forwards, as if the first sample had been there for ever."""
     n_fft, first = 2 * (len(response) - 1), x[..., :1]
     out = torch.fft.irfft(torch.fft.rfft(x - first, n_fft) * response, n_fft)[..., : x.shape[-1]]
@@ -84,8 +84,10 @@ def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Te
         )
     padded = _odd_extension(numerics.widen(signal.samples), pad)
     response = constant(_frequency_response, sections, padded.shape[-1], like=padded)
-    forwards = _settled_pass(padded, response, passes_offset)
-    return _settled_pass(forwards.flip(-1), response, passes_offset)[..., pad:-pad].flip(-1)
+    forwards = _filter_from_steady_state(padded, response, passes_offset)
+    return _filter_from_steady_state(forwards.flip(-1), response, passes_offset)[
+        ..., pad:-pad
+    ].flip(-1)
 
 
 def forwards_only(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:

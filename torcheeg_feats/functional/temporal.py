@@ -18,22 +18,23 @@ def _absolute_difference(signal: Signal, lag: int) -> Tensor:
     return signal.shared(("abs_difference", lag), lambda: signal.lagged_difference(lag).abs())
 
 
-def _travel(signal: Signal, lag: int) -> Tensor:
+def _mean_step_and_bounds(signal: Signal, lag: int) -> Tensor:
     return signal.shared(
-        ("travel", lag), lambda: per_row(curves.travels, signal.samples, (3,), lag)
+        ("mean_step_and_bounds", lag),
+        lambda: per_row(curves.mean_steps_and_bounds, signal.samples, (3,), lag),
     )
 
 
 def bounds(signal: Signal) -> tuple[Tensor, Tensor]:
     """The lowest and the highest sample, in the samples' precision or more."""
     if use_kernel(signal.samples):
-        return _travel(signal, 1)[..., 1], _travel(signal, 1)[..., 2]
+        return _mean_step_and_bounds(signal, 1)[..., 1], _mean_step_and_bounds(signal, 1)[..., 2]
     return signal.samples.amin(-1), signal.samples.amax(-1)
 
 
 def _mean_difference(signal: Signal, lag: int) -> Tensor:
     if use_kernel(signal.samples):
-        return _travel(signal, lag)[..., 0].to(signal.dtype)
+        return _mean_step_and_bounds(signal, lag)[..., 0].to(signal.dtype)
     return signal.shared(
         ("mean_difference", lag), lambda: _absolute_difference(signal, lag).mean(-1)
     )

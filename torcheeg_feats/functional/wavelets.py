@@ -61,7 +61,7 @@ def _block_positions(n_taps: int) -> np.ndarray:
     )
 
 
-def _halve(blocks: Tensor, taps: Tensor) -> Tensor:
+def _convolve_and_decimate(blocks: Tensor, taps: Tensor) -> Tensor:
     """A convolution with stride 2, in polyphase form: `(row, block, sample)` to `(row, time)`.
 
     A block's samples are the input channels and its results the output channels. That is the
@@ -92,7 +92,7 @@ def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
         padded[:, :before], padded[:, -after:] = edges.split([before, after], -1)
         padded[:, before:-after] = x
         blocks = padded.unflatten(-1, (-1, _BLOCK))
-        low, high = (_halve(blocks, taps)[:, :n_out] for taps in filters)
+        low, high = (_convolve_and_decimate(blocks, taps)[:, :n_out] for taps in filters)
     return low.reshape(*batch, -1), high.reshape(*batch, -1)
 
 
@@ -224,8 +224,8 @@ def dwt(
     """
     values = _dwt(signal, sfreq, bands, kinds, wavelet, mode, ree_bands)
     # A family passes a `Signal`, and has warned as it was built.
-    if not isinstance(signal, Signal) and (doubt := misnamed_bands(bands, sfreq)):
-        warn_of(doubt, stacklevel=2)
+    if not isinstance(signal, Signal) and (text := misnamed_bands(bands, sfreq)):
+        warn_of(text, stacklevel=2)
     return values
 
 

@@ -15,7 +15,7 @@ from .stacks import FoldStack
 _MOST_COVARIANCE_FEATURES = 4000
 
 
-def _at_widths(terms: Tensor, widths: Tensor) -> Tensor:
+def _leading_sums(terms: Tensor, widths: Tensor) -> Tensor:
     """Sums of each fold's leading terms: `(fold, a, b, feature)` to `(fold, count, a, b)`."""
     last = (widths - 1)[:, None, None, :].expand(*terms.shape[:3], -1)
     return terms.cumsum(-1).gather(-1, last).movedim(-1, 1)
@@ -42,7 +42,7 @@ def naive_bayes(folds: FoldStack, *, equal_priors: bool) -> Tensor:
     largest = folds.train.var(1, correction=0).amax(-1)[:, None, None]
     variances = (variances + 1e-9 * largest.masked_fill(largest == 0, 1)).unsqueeze(1)
     terms = (folds.test.unsqueeze(2) - means.unsqueeze(1)).square() / variances + variances.log()
-    return _log_priors(members, equal_priors) - _at_widths(terms, folds.widths) / 2
+    return _log_priors(members, equal_priors) - _leading_sums(terms, folds.widths) / 2
 
 
 def gaussian_factors(
@@ -85,7 +85,7 @@ def qda(folds: FoldStack, *, ridge: float, equal_priors: bool) -> Tensor:
     )
     log_determinant = 2 * factors.diagonal(dim1=-2, dim2=-1).log().unsqueeze(1)
     terms = whitened_squares(folds.test, means, factors) + log_determinant
-    return _log_priors(members, equal_priors) - _at_widths(terms, folds.widths) / 2
+    return _log_priors(members, equal_priors) - _leading_sums(terms, folds.widths) / 2
 
 
 def mahalanobis(folds: FoldStack, *, ridge: float, pooled: bool) -> Tensor:
@@ -93,13 +93,13 @@ def mahalanobis(folds: FoldStack, *, ridge: float, pooled: bool) -> Tensor:
     members, means, factors = gaussian_factors(
         folds.train, folds.labels, len(folds.classes), pooled=pooled, ridge=ridge
     )
-    distances = _at_widths(whitened_squares(folds.test, means, factors), folds.widths)
+    distances = _leading_sums(whitened_squares(folds.test, means, factors), folds.widths)
     return _log_priors(members, equal=True) - distances
 
 
 def nearest_neighbors(folds: FoldStack, *, neighbors: int) -> Tensor:
     """The votes of the nearest training samples by Euclidean distance."""
-    distances = _at_widths(
+    distances = _leading_sums(
         (folds.test.unsqueeze(2) - folds.train.unsqueeze(1)).square(), folds.widths
     )
     nearest = distances.argsort(dim=-1, stable=True)[..., :neighbors]

@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from torcheeg_feats.kernels.cpu.forest import forest_probabilities, grow_forest
-from torcheeg_feats.selection.base import check_whole
+from torcheeg_feats.selection.base import check_whole_number
 
 
 class Trees(NamedTuple):
@@ -28,7 +28,7 @@ class Trees(NamedTuple):
         return forest_probabilities(np.require(x, np.float32, ["C", "W"]), *self)
 
 
-def grow(
+def grow_trees(
     x: np.ndarray, codes: np.ndarray, n_trees: int, weights: np.ndarray | None, seed: int
 ) -> Trees:
     """Fit trees to `x` (sample, feature) and class codes, drawing samples by their weights."""
@@ -82,13 +82,13 @@ class SmallSampleForest(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Grow the trees on `X` (sample, feature) and class labels `y`."""
-        check_whole("n_estimators", self.n_estimators, 1)
+        check_whole_number("n_estimators", self.n_estimators, 1)
         X, y = validate_data(self, X, y, dtype=np.float32)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = None if self.class_weight is None else compute_sample_weight(self.class_weight, y)
         seed = check_random_state(self.random_state).randint(2**31)
-        self.trees_ = tuple(grow(X, codes, self.n_estimators, weights, seed))
+        self.trees_ = tuple(grow_trees(X, codes, self.n_estimators, weights, seed))
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:

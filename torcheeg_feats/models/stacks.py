@@ -13,7 +13,7 @@ from torcheeg_feats.features import FeatureExtractor
 FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-class Origin(NamedTuple):
+class StackOrigin(NamedTuple):
     """Where a stack's rows and columns come from, for a classifier that needs more than numbers."""
 
     train_rows: np.ndarray
@@ -33,7 +33,7 @@ class FoldStack:
     widths: Tensor  # (fold, count)
     classes: tuple[str, ...]
     seed: int
-    origin: Origin | None = None
+    origin: StackOrigin | None = None
 
     def split(self, length: int) -> Iterator["FoldStack"]:
         """Stacks of at most `length` folds."""

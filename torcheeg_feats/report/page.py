@@ -87,7 +87,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
         "percent": lambda fraction: verdict.percent(fraction).replace(" ", "\N{NO-BREAK SPACE}"),
         "p_text": verdict.p_text,
         "metric": verdict.metric_words(run.headlines()[0]),
-        "verdict": verdict.verdict,
+        "verdict": verdict.verdict_sentence,
     }
 
 

@@ -20,7 +20,7 @@ def p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def standing(score: float, baseline: float, p: float) -> str:
+def decide_verdict(score: float, baseline: float, p: float) -> str:
     """A summary row's `verdict`. A p of NaN stands for a design that no test suits."""
     if p != p:
         return NONE
@@ -32,7 +32,7 @@ def metric_words(row: Mapping[str, Any]) -> str:
     return str(row["metric"]).replace("_", " ")
 
 
-def verdict(row: Mapping[str, Any]) -> str:
+def verdict_sentence(row: Mapping[str, Any]) -> str:
     """A summary row's verdict as a sentence."""
     if row["verdict"] == NONE:
         return "There is no verdict: see the warnings."

@@ -22,7 +22,7 @@ def block_size(item_bytes: int) -> int:
     return max(BLOCK_BYTES // max(item_bytes, 1), 1)
 
 
-def check_whole(name: str, value: Any, least: int, most: float = np.inf) -> None:
+def check_whole_number(name: str, value: Any, least: int, most: float = np.inf) -> None:
     """Refuse an option that is not a whole number in range."""
     if (
         isinstance(value, bool)
@@ -33,7 +33,7 @@ def check_whole(name: str, value: Any, least: int, most: float = np.inf) -> None
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
-def top(scores: Tensor, allowed: Tensor, k: int) -> Tensor:
+def top_columns(scores: Tensor, allowed: Tensor, k: int) -> Tensor:
     """The `k` allowed columns of highest score, best first. Ties go to the lower index."""
     scores = scores.masked_fill(~allowed, -torch.inf)
     return scores.argsort(dim=-1, descending=True, stable=True)[..., :k]
@@ -72,7 +72,7 @@ def as_stack(X: np.ndarray, device: str) -> Tensor:
     return torch.from_numpy(np.require(X, requirements=["C", "W"]))[None].to(device)
 
 
-def on_host(value: Any) -> Any:
+def tensor_to_array(value: Any) -> Any:
     """A tensor as an array, so that scikit-learn can check it; anything else as it is."""
     return value.detach().cpu().numpy() if isinstance(value, Tensor) else value
 
@@ -89,9 +89,9 @@ class Selector(ColumnChooser):
 
     def check_options(self) -> None:
         """Refuse options out of range."""
-        check_whole("k", self.k, 1)
+        check_whole_number("k", self.k, 1)
 
-    def doubts(self, n_rows: int) -> list[str]:
+    def option_warnings(self, n_rows: int) -> list[str]:
         """What speaks against these options on so many training rows."""
         return []
 
@@ -112,13 +112,17 @@ class Selector(ColumnChooser):
         """Choose columns of `X` (sample, feature) for the class labels `y`."""
         self.check_options()
         X, y = validate_data(
-            self, on_host(X), on_host(y), dtype=[np.float64, np.float32], ensure_min_samples=2
+            self,
+            tensor_to_array(X),
+            tensor_to_array(y),
+            dtype=[np.float64, np.float32],
+            ensure_min_samples=2,
         )
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise InputError("y has only 1 class, so no column can be ranked: give 2 or more.")
-        warn_of(*self.doubts(len(X)), stacklevel=2)
+        warn_of(*self.option_warnings(len(X)), stacklevel=2)
         x, labels = as_stack(X, self.device), as_stack(codes.astype(np.int64), self.device)
         allowed = torch.ones(1, X.shape[1], dtype=torch.bool, device=x.device)
         chosen = self._fit(x, labels, len(classes), allowed, min(self.k, X.shape[1]))

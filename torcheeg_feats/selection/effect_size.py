@@ -8,7 +8,7 @@ from torch import Tensor
 from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.functional._runtime import numerics
 
-from .base import Selector, block_size, top
+from .base import Selector, block_size, top_columns
 
 MEASURES = ("cohen", "wilks", "roy")
 # A column whose within-class variance the chosen ones explain to this share would make E singular.
@@ -91,7 +91,7 @@ def _roy_gain(explained: Tensor, additions: Tensor) -> Tensor:
     return sums
 
 
-class Forward(NamedTuple):
+class ForwardSelection(NamedTuple):
     """The outcome of forward selection, each `(fold, step)` but the last."""
 
     chosen: Tensor
@@ -99,7 +99,9 @@ class Forward(NamedTuple):
     explained: Tensor  # (fold, step, class, class): shares its eigenvalues with inv(E) H
 
 
-def _forward(scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure: str) -> Forward:
+def _select_forwards(
+    scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure: str
+) -> ForwardSelection:
     """Add the best column `k` times. Each step sweeps it out of all the others at once."""
     gain = _wilks_gain if measure == "wilks" else _roy_gain
     univariate = _cohen(scatter)
@@ -135,9 +137,11 @@ def _forward(scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure
         steps.append((best[:, 0], is_multivariate[:, 0], explained))
 
     chosen, multivariate, history = (torch.stack(parts, 1) for parts in zip(*steps, strict=True))
-    rest = top(univariate, allowed, k - len(steps))
+    rest = top_columns(univariate, allowed, k - len(steps))
     padding = torch.zeros_like(rest, dtype=torch.bool)
-    return Forward(torch.cat([chosen, rest], 1), torch.cat([multivariate, padding], 1), history)
+    return ForwardSelection(
+        torch.cat([chosen, rest], 1), torch.cat([multivariate, padding], 1), history
+    )
 
 
 class EffectSize(Selector):
@@ -168,15 +172,15 @@ class EffectSize(Selector):
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         scatter = _scatter(x, labels, n_classes, with_factor=self.measure != "cohen")
         if self.measure == "cohen":
-            return top(_cohen(scatter), allowed, k)
-        return _forward(scatter, allowed, k, x.shape[1], self.measure).chosen
+            return top_columns(_cohen(scatter), allowed, k)
+        return _select_forwards(scatter, allowed, k, x.shape[1], self.measure).chosen
 
     def _fit(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         scatter = _scatter(x, labels, n_classes, with_factor=self.measure != "cohen")
         self.scores_ = _cohen(scatter)[0].cpu().numpy()
         if self.measure == "cohen":
-            return top(_cohen(scatter), allowed, k)
-        forward = _forward(scatter, allowed, k, x.shape[1], self.measure)
+            return top_columns(_cohen(scatter), allowed, k)
+        forward = _select_forwards(scatter, allowed, k, x.shape[1], self.measure)
         n_steps = int(forward.is_multivariate.sum())
         self.univariate_from_ = None if n_steps == k else n_steps
         roots = torch.linalg.eigvalsh(forward.explained[0, :n_steps].cpu()).numpy()

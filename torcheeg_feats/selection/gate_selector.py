@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices
 
-from .base import Selector, check_whole
+from .base import Selector, check_whole_number
 from .effect_size import EffectSize
 from .gates import GATES, GROUPINGS, LEARNING_RATES, Gate, build_gate
 from .mrmr import MRMR
@@ -75,8 +75,8 @@ class GateSelector(Selector):
     def check_options(self) -> None:
         super().check_options()
         check_choices("gate", [self.gate], GATES)
-        check_whole("hidden", self.hidden, 0)
-        check_whole("steps", self.steps, 1)
+        check_whole_number("hidden", self.hidden, 0)
+        check_whole_number("steps", self.steps, 1)
         if not (isinstance(self.penalty, int | float) and self.penalty >= 0):
             raise InputError(f"penalty must be a number of 0 or more, not {self.penalty!r}.")
         if self.group_by is not None:

@@ -11,13 +11,13 @@ from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices
 
-from .base import check_whole
+from .base import check_whole_number
 
 GROUPINGS = ("channel", "band", "family")
 Columns: TypeAlias = pd.DataFrame | Sequence[str] | int
 
 
-def _described(columns: Columns) -> pd.DataFrame:
+def _as_column_table(columns: Columns) -> pd.DataFrame:
     if isinstance(columns, pd.DataFrame):
         return columns.reset_index(drop=True)
     return pd.DataFrame(
@@ -60,7 +60,7 @@ class Gate(nn.Module):
 
     def __init__(self, columns: Columns, *, group_by: str | Sequence[str] | None = None) -> None:
         super().__init__()
-        table = _described(columns)
+        table = _as_column_table(columns)
         self.names: list[str] = table["name"].tolist()
         codes, groups = pd.factorize(_group_keys(table, group_by).to_numpy(object).ravel())
         self.groups: list[str] = groups.tolist()
@@ -195,7 +195,7 @@ class ConcreteTopK(Gate):
         self, columns: Columns, *, k: int, group_by: str | Sequence[str] | None = None
     ) -> None:
         super().__init__(columns, group_by=group_by)
-        check_whole("k", k, 1)
+        check_whole_number("k", k, 1)
         self.k, self.temperature = min(k, len(self.groups)), self.FIRST_TEMPERATURE
 
     def anneal(self, progress: float) -> None:

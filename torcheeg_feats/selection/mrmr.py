@@ -14,7 +14,7 @@ from torcheeg_feats.functional._runtime.constants import constant
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.mrmr import select_by_mrmr
 
-from .base import Selector, block_size, check_whole
+from .base import Selector, block_size, check_whole_number
 
 CRITERIA = ("difference", "quotient")
 # Whole-numbered features lie on the level edges; this keeps rounding from deciding their side.
@@ -139,9 +139,9 @@ class MRMR(Selector):
             if self.levels != "auto":
                 raise InputError(f"levels must be a whole number or 'auto', not {self.levels!r}.")
         elif self.levels is not None:
-            check_whole("levels", self.levels, 2, 255)
+            check_whole_number("levels", self.levels, 2, 255)
 
-    def doubts(self, n_rows: int) -> list[str]:
+    def option_warnings(self, n_rows: int) -> list[str]:
         if self.levels is not None or n_rows >= 2 * _ROWS_PER_CELL * _DEFAULT_LEVELS:
             return []
         return [

@@ -11,7 +11,7 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 
-from .base import ColumnChooser, as_stack, block_size, on_host
+from .base import ColumnChooser, as_stack, block_size, tensor_to_array
 
 _COLUMNS_PER_BLOCK = 256
 
@@ -66,7 +66,7 @@ class CorrelationPruner(ColumnChooser):
         """Find the columns of `X` (sample, feature) to keep. `y` is not used."""
         if not 0 < self.threshold < 1:
             raise InputError(f"threshold is a correlation between 0 and 1, not {self.threshold}.")
-        X = validate_data(self, on_host(X), dtype=[np.float64, np.float32])
+        X = validate_data(self, tensor_to_array(X), dtype=[np.float64, np.float32])
         kept = uncorrelated(as_stack(X, self.device), self.threshold)
         self.selected_ = np.flatnonzero(kept[0].cpu().numpy())
         return self

@@ -7,7 +7,7 @@ from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
-from .base import Selector, block_size, check_whole, top
+from .base import Selector, block_size, check_whole_number, top_columns
 from .scaling import fit_scaler
 
 
@@ -88,9 +88,9 @@ class ReliefF(Selector):
 
     def check_options(self) -> None:
         super().check_options()
-        check_whole("neighbors", self.neighbors, 1)
+        check_whole_number("neighbors", self.neighbors, 1)
         if self.max_samples is not None:
-            check_whole("max_samples", self.max_samples, 1)
+            check_whole_number("max_samples", self.max_samples, 1)
 
     def _weights(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor) -> Tensor:
         n = x.shape[1]
@@ -103,9 +103,9 @@ class ReliefF(Selector):
         return relieff_weights(x, labels, n_classes, allowed, self.neighbors, visited)
 
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
-        return top(self._weights(x, labels, n_classes, allowed), allowed, k)
+        return top_columns(self._weights(x, labels, n_classes, allowed), allowed, k)
 
     def _fit(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         weights = self._weights(x, labels, n_classes, allowed)
         self.scores_ = weights[0].cpu().numpy()
-        return top(weights, allowed, k)
+        return top_columns(weights, allowed, k)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.readers.array_pickle import read_arrays
-from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab, readable
+from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab, reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
 
 from .deap_ratings import RATINGS, ratings_of, read_ratings
 
@@ -32,7 +32,7 @@ _FILE_NAME = re.compile(r"s\d{2,3}\.(dat|mat)", re.IGNORECASE)
 def _arrays(file: File) -> dict[str, np.ndarray]:
     if file.inner.suffix.lower() == ".mat":
         return read_matlab(file)
-    with readable("a DEAP pickle"), file.open() as stream:
+    with reading_as("a DEAP pickle"), file.open() as stream:
         return read_arrays(stream)
 
 
@@ -96,7 +96,8 @@ def load(files: list[File], options: ReadOptions) -> Trials:
     marker = first.inner.with_name(SIMULATED_MARKER)
     return Trials(
         tuple(
-            Source(name, str(file), partial(_read, file, ratings)) for name, file in chosen.items()
+            SubjectSource(name, str(file), partial(_read, file, ratings))
+            for name, file in chosen.items()
         ),
         SFREQ,
         CHANNELS,

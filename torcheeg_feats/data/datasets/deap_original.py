@@ -9,10 +9,10 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data.readers import mne_files
-from torcheeg_feats.data.readers.cutting import cut
+from torcheeg_feats.data.readers.cutting import cut_trials
 from torcheeg_feats.data.readers.files import File, one_per_name
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
 
 from . import deap, deap_ratings
 
@@ -47,7 +47,7 @@ def _read(path: Path, ratings: pd.DataFrame | None, seconds: float) -> SubjectDa
             "if it is no DEAP file, say how to cut it: events=[...]."
         )
     recording = mne_files.as_recording(raw, ReadOptions(channels=tuple(deap.CHANNELS)), notes=notes)
-    data = cut(
+    data = cut_trials(
         recording, [(start, start + round(seconds * _SFREQ)) for start in starts], _BASELINE_SECONDS
     )
     table = (
@@ -81,7 +81,10 @@ def load(files: list[File], options: ReadOptions) -> Trials:
         )
     read = partial(_read, ratings=ratings, seconds=options.duration or _VIDEO_SECONDS)
     return Trials(
-        tuple(Source(name, str(file), partial(read, file.path)) for name, file in chosen.items()),
+        tuple(
+            SubjectSource(name, str(file), partial(read, file.path))
+            for name, file in chosen.items()
+        ),
         _SFREQ,
         deap.CHANNELS,
         dataset="deap",

@@ -16,7 +16,7 @@ FILE_NAME = "participant_ratings.csv"
 def read_ratings(path: Path, options: ReadOptions) -> pd.DataFrame:
     """The table's ids and four ratings, as numbers."""
     with located(path):
-        lines = tables.Lines.read(path, options.encoding)
+        lines = tables.TextLines.read(path, options.encoding)
         cells = tables.read_records(lines, tables.find_header(lines, ["participant_id"]) or 0)
         if missing := [name for name in (*_ORDERS, *RATINGS) if name not in cells]:
             raise InputError(f"it lacks the column {listing(missing)}. Give DEAP's {FILE_NAME}.")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.files import File, read_matlab, readable
+from torcheeg_feats.data.readers.files import File, read_matlab, reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
 
 CHANNELS = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()
 _SFREQ = 128.0
@@ -36,14 +36,14 @@ def _subjects(file: File, _version: tuple[int, int]) -> list[Any]:
 
 
 def _current(file: File) -> list[Any]:
-    with readable("DREAMER"):
+    with reading_as("DREAMER"):
         status = file.path.stat()
         return _subjects(file, (status.st_mtime_ns, status.st_size))
 
 
 def _read(file: File, index: int) -> SubjectData:
     subject = _current(file)[index]
-    with readable("DREAMER"):
+    with reading_as("DREAMER"):
         table = pd.DataFrame(
             {name: np.ravel(subject[field]).astype(float) for name, field in _SCORES.items()}
         )
@@ -69,7 +69,7 @@ def load(files: list[File], options: ReadOptions) -> Trials:
     options.allow("DREAMER")
     file = find(files)[0]
     sources = [
-        Source(str(i + 1), f"{file}, subject {i + 1}", partial(_read, file, i))
+        SubjectSource(str(i + 1), f"{file}, subject {i + 1}", partial(_read, file, i))
         for i in range(len(_current(file)))
     ]
     return Trials(

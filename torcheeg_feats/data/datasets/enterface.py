@@ -9,13 +9,13 @@ from pathlib import Path
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data.readers.combining import Montage, joined
-from torcheeg_feats.data.readers.cutting import cut
+from torcheeg_feats.data.readers.combining import CommonMontage, concatenate_files
+from torcheeg_feats.data.readers.cutting import cut_trials
 from torcheeg_feats.data.readers.files import File, one_per_name
 from torcheeg_feats.data.readers.formats import open_recording
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.readers.text.tables import Lines
-from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.data.readers.text.tables import TextLines
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
 
 CHANNELS = (
     "AF3 F1 F3 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz "
@@ -44,7 +44,7 @@ def _ids(path: Path) -> tuple[int, int]:
 def _emotions(path: Path) -> list[list[str]]:
     """Per block, the class in each session."""
     with located(path):
-        rows = [line.lower().split() for line in Lines.read(path, None).lines if line.strip()]
+        rows = [line.lower().split() for line in TextLines.read(path, None).lines if line.strip()]
         if len(rows) != _N_BLOCKS or not {word for row in rows for word in row} <= set(_EMOTIONS):
             raise InputError(
                 f"it must have {_N_BLOCKS} rows of Calm, Pos and Neg. Download it again."
@@ -54,7 +54,8 @@ def _emotions(path: Path) -> list[list[str]]:
 
 def _markers(path: Path, codes: tuple[str, ...]) -> list[int]:
     found = (
-        re.search(r'(\d+)\s+\d+\s+"(\d+)"\s*$', line) for line in Lines.read(path, None).lines[1:]
+        re.search(r'(\d+)\s+\d+\s+"(\d+)"\s*$', line)
+        for line in TextLines.read(path, None).lines[1:]
     )
     return [int(match[1]) for match in found if match and match[2] in codes]
 
@@ -73,7 +74,7 @@ def _session(path: Path, emotions: list[list[str]], options: ReadOptions) -> Sub
     recording = open_recording(path, ReadOptions(channels=tuple(CHANNELS)))
     shift = round((_OFFSET_SECONDS if options.offset is None else options.offset) * recording.sfreq)
     length = round((options.duration or _BLOCK_SECONDS) * recording.sfreq)
-    data = cut(
+    data = cut_trials(
         recording, [(start + shift, start + shift + length) for start in starts], options.baseline
     )
     table = pd.DataFrame(
@@ -85,7 +86,7 @@ def _session(path: Path, emotions: list[list[str]], options: ReadOptions) -> Sub
         recording.sfreq not in (rate, _SFREQ)
     )
     data = dataclasses.replace(data, table=table, notes=(*data.notes, *notes))
-    return Montage(CHANNELS, rate, may_resample=True).conform(data, CHANNELS, recording.sfreq)
+    return CommonMontage(CHANNELS, rate, may_resample=True).conform(data, CHANNELS, recording.sfreq)
 
 
 def _read(paths: list[Path], emotions: list[list[str]], options: ReadOptions) -> SubjectData:
@@ -93,7 +94,7 @@ def _read(paths: list[Path], emotions: list[list[str]], options: ReadOptions) ->
     for path in sorted(paths, key=_ids):
         with located(path.name):
             sessions.append((path.name, _session(path, emotions, options)))
-    return joined(sessions)
+    return concatenate_files(sessions)
 
 
 def load(files: list[File], options: ReadOptions) -> Trials:
@@ -120,7 +121,7 @@ def load(files: list[File], options: ReadOptions) -> Trials:
     read = partial(_read, emotions=_emotions(classes), options=options)
     return Trials(
         tuple(
-            Source(str(n), f"eNTERFACE participant {n}", partial(read, own))
+            SubjectSource(str(n), f"eNTERFACE participant {n}", partial(read, own))
             for n, own in by_participant.items()
         ),
         options.resample or _SFREQ,

@@ -9,10 +9,10 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data.readers.combining import joined
+from torcheeg_feats.data.readers.combining import concatenate_files
 from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import Source, SubjectData, Trials
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
 
 CHANNELS = [
     electrodes.canonical(name)
@@ -62,7 +62,7 @@ def _read(files: list[File], emotions: list[str]) -> SubjectData:
     for number, file in enumerate(sorted(files, key=lambda file: file.inner.name), 1):
         with located(file.inner.name):
             sessions.append((file.inner.name, _session(file, number, emotions)))
-    return joined(sessions)
+    return concatenate_files(sessions)
 
 
 def load(files: list[File], options: ReadOptions) -> Trials:
@@ -83,7 +83,7 @@ def load(files: list[File], options: ReadOptions) -> Trials:
         )
     emotions = [_EMOTIONS[code] for code in codes]
     sources = [
-        Source(str(n), f"SEED subject {n}", partial(_read, by_subject[n], emotions))
+        SubjectSource(str(n), f"SEED subject {n}", partial(_read, by_subject[n], emotions))
         for n in sorted(by_subject)
     ]
     notes = (

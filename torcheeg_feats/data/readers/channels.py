@@ -27,7 +27,7 @@ _REFERENCE = re.compile(
 )
 
 
-def other_kind(name: str) -> str | None:
+def non_eeg_kind(name: str) -> str | None:
     """What a name says a channel is, if not EEG."""
     if electrodes.is_electrode(name):
         return None
@@ -38,7 +38,7 @@ def other_kind(name: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """The EEG among a file's channels: positions, standard names, and why the rest are not."""
 
     positions: list[int]
@@ -46,10 +46,14 @@ class Choice:
     set_aside: dict[str, str]
 
 
-def choose(names: Sequence[str], known_others: Mapping[int, str], options: ReadOptions) -> Choice:
+def choose_channels(
+    names: Sequence[str], known_others: Mapping[int, str], options: ReadOptions
+) -> ChannelChoice:
     """The channels of `options`, or else all that neither `known_others` nor their names rule out."""
     others = {
-        i: kind for i, name in enumerate(names) if (kind := other_kind(name) or known_others.get(i))
+        i: kind
+        for i, name in enumerate(names)
+        if (kind := non_eeg_kind(name) or known_others.get(i))
     }
     # Ear and mastoid names mean references on a 10-20 cap, but scalp sites on a lettered one.
     if sum(map(electrodes.is_electrode, names)) >= (len(names) - len(others)) / 2:
@@ -72,7 +76,7 @@ def choose(names: Sequence[str], known_others: Mapping[int, str], options: ReadO
             f"ch_names must give a name for each of the {len(chosen)} channels "
             f"{listing(chosen, most=12)}."
         )
-    return Choice(
+    return ChannelChoice(
         positions,
         list(
             electrodes.check_names(

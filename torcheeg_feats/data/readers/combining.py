@@ -30,7 +30,7 @@ def resampled(data: SubjectData, sfreq: float, rate: float) -> SubjectData:
 
 
 @dataclasses.dataclass(frozen=True)
-class Montage:
+class CommonMontage:
     """The channels and rate that every recording of a data set is brought to."""
 
     ch_names: list[str]
@@ -38,7 +38,7 @@ class Montage:
     may_resample: bool
 
     @classmethod
-    def of(cls, ch_names: list[str], sfreq: float, options: ReadOptions) -> "Montage":
+    def of(cls, ch_names: list[str], sfreq: float, options: ReadOptions) -> "CommonMontage":
         """That of the first recording, at the rate of `resample` if it is given."""
         return cls(ch_names, options.resample or sfreq, options.resample is not None)
 
@@ -73,7 +73,7 @@ class Montage:
         return resampled(data, sfreq, self.sfreq)
 
 
-def joined(parts: Sequence[tuple[object, SubjectData]]) -> SubjectData:
+def concatenate_files(parts: Sequence[tuple[object, SubjectData]]) -> SubjectData:
     """The trials of several files, whose notes then begin with the file's name."""
     has_baselines = all(part.baselines is not None for _, part in parts)
     return SubjectData(

@@ -13,7 +13,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing, unknown
 from torcheeg_feats.data.trials import SubjectData
 
-from .channels import Choice
+from .channels import ChannelChoice
 from .options import ReadOptions
 
 
@@ -35,7 +35,7 @@ class Recording:
 
     kind: str
     sfreq: float
-    channels: Choice
+    channels: ChannelChoice
     n_times: int
     read: Callable[[int, int], np.ndarray]
     events: Callable[[], list[Event]] = _no_events
@@ -67,7 +67,7 @@ def describe_events(events: Sequence[Event]) -> str:
     )
 
 
-def _keys(name: str) -> set[str]:
+def _event_aliases(name: str) -> set[str]:
     """What an event answers to: BrainVision's `Stimulus/S  1` also to `S1` and `1`."""
     short = name.rpartition("/")[2]
     number = re.fullmatch(r"Stimulus/S\s*(\d+)", name)
@@ -77,7 +77,7 @@ def _keys(name: str) -> set[str]:
     }
 
 
-def _wanted(events: list[Event], wanted: Sequence[str]) -> list[Event]:
+def _chosen_events(events: list[Event], wanted: Sequence[str]) -> list[Event]:
     """The events asked for, each under the name it was asked by."""
     if not events:
         raise InputError(
@@ -88,14 +88,16 @@ def _wanted(events: list[Event], wanted: Sequence[str]) -> list[Event]:
         return events
     asked = {"".join(name.lower().split()): name for name in wanted}
     chosen = [
-        e._replace(name=asked[min(keys)]) for e in events if (keys := _keys(e.name) & set(asked))
+        e._replace(name=asked[min(keys)])
+        for e in events
+        if (keys := _event_aliases(e.name) & set(asked))
     ]
     if not chosen:
         raise unknown("event", wanted[0], dict.fromkeys(event.name for event in events))
     return chosen
 
 
-def cut(
+def cut_trials(
     recording: Recording, spans: Sequence[tuple[int, int]], baseline: float | None
 ) -> SubjectData:
     """The trials at `spans` of samples, and `baseline` seconds before each."""
@@ -131,7 +133,7 @@ def _event_spans(
     """Each event's trial: of `duration`, else of the event's own length, else up to the next event."""
     every = sorted(set(recording.events()))
     events, onsets = (
-        _wanted(every, options.events or ()),
+        _chosen_events(every, options.events or ()),
         np.array([event.start for event in every] + [recording.n_times]),
     )
     shift, n_before = (
@@ -179,7 +181,7 @@ def overlap_notes(spans: Sequence[tuple[int, int]]) -> list[str]:
     )
 
 
-def trials_of(recording: Recording, options: ReadOptions) -> SubjectData:
+def trials_from_options(recording: Recording, options: ReadOptions) -> SubjectData:
     """Trials at the chosen events, or fixed windows of `duration`, or else the whole recording."""
     labels: dict[str, list[str]] = {}
     if options.events is not None:
@@ -197,7 +199,7 @@ def trials_of(recording: Recording, options: ReadOptions) -> SubjectData:
         notes = (
             [f"the last {left:.3g} s fill no whole trial, and are left out."] if left > 0 else []
         )
-    data = cut(recording, spans, options.baseline)
+    data = cut_trials(recording, spans, options.baseline)
     return SubjectData(
         data.signals, data.table.assign(**labels), data.baselines, (*data.notes, *notes)
     )

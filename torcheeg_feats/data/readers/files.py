@@ -15,7 +15,7 @@ _SEARCH_DEPTH = 4
 
 
 @contextmanager
-def readable(what: str) -> Iterator[None]:
+def reading_as(what: str) -> Iterator[None]:
     """Turn whatever a third-party parser raises on a bad file into one clear error."""
     try:
         yield
@@ -78,11 +78,11 @@ def _is_hidden(name: str) -> bool:
 def files_in(path: Path) -> list[File]:
     """The visible files of a folder (a few levels deep) or a zip archive, or the file itself."""
     if path.is_dir():
-        with readable("a folder"):
+        with reading_as("a folder"):
             return [File(file) for file in _walk(path, _SEARCH_DEPTH) if not _is_hidden(file.name)]
     if path.suffix.lower() != ".zip":
         return [File(path)]
-    with readable("a zip archive"), zipfile.ZipFile(path) as archive:
+    with reading_as("a zip archive"), zipfile.ZipFile(path) as archive:
         members = sorted(info.filename for info in archive.infolist() if not info.is_dir())
     return [File(path, name) for name in members if not any(map(_is_hidden, name.split("/")))]
 
@@ -101,7 +101,7 @@ def read_matlab(file: File, **options: Any) -> dict[str, Any]:
     """The variables of a `.mat` file."""
     import scipy.io
 
-    with readable("a MATLAB file"), file.open() as stream:
+    with reading_as("a MATLAB file"), file.open() as stream:
         try:
             variables = scipy.io.loadmat(
                 stream if file.member is None else io.BytesIO(stream.read()), **options

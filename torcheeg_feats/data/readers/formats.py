@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data.trials import Source, SubjectData, Trials, by_subject
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials, by_subject
 
 from . import mne_files
-from .combining import Montage
-from .cutting import Recording, describe_events, trials_of
+from .combining import CommonMontage
+from .cutting import Recording, describe_events, trials_from_options
 from .options import CHANNELS, CUTTING, TEXT, ReadOptions
 from .text import tables
 from .text.exports import open_export
@@ -47,10 +47,14 @@ def _open(source: Any, options: ReadOptions) -> Any:
     return mne_files.as_recording(opened, options, kind or "MNE", notes)
 
 
-def _read(source: Any, options: ReadOptions, montage: Montage, rows: Any = None) -> SubjectData:
+def _read(
+    source: Any, options: ReadOptions, montage: CommonMontage, rows: Any = None
+) -> SubjectData:
     opened = _open(source, options)
     if isinstance(opened, Recording):
-        return montage.conform(trials_of(opened, options), opened.channels.names, opened.sfreq)
+        return montage.conform(
+            trials_from_options(opened, options), opened.channels.names, opened.sfreq
+        )
     data = mne_files.epoch_trials(opened, options)
     if rows is not None:
         data = data.select(rows)
@@ -85,9 +89,9 @@ def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
             mne_files.epoch_channels(opened, options),
         )
         options.allow("epochs", *CHANNELS)
-    montage = Montage.of(channels.names, float(sfreq), options)
+    montage = CommonMontage.of(channels.names, float(sfreq), options)
     found = [
-        Source(
+        SubjectSource(
             subject,
             str(source) if isinstance(source, Path) else "the MNE object",
             partial(_read, source, options, montage),
@@ -102,7 +106,9 @@ def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
     ):
         table = mne_files.epoch_trials(opened, options).table
         found = [
-            Source(subject, found[0].location, partial(_read, first, options, montage, rows), rows)
+            SubjectSource(
+                subject, found[0].location, partial(_read, first, options, montage, rows), rows
+            )
             for subject, rows, _ in by_subject(table)
         ]
     return Trials(

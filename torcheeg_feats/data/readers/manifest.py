@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located, unknown
-from torcheeg_feats.data.trials import Source, SubjectData, Trials, by_subject
+from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials, by_subject
 
-from .combining import Montage, joined
-from .cutting import Recording, cut, overlap_notes, trials_of
+from .combining import CommonMontage, concatenate_files
+from .cutting import Recording, cut_trials, overlap_notes, trials_from_options
 from .formats import open_recording
 from .options import CHANNELS, CUTTING, TEXT, ReadOptions
 from .text import tables
-from .text.tables import MISSING, Lines, is_number
+from .text.tables import MISSING, TextLines, is_number
 
 _ALIASES = {
     "file": ("file", "filename", "file_name", "path", "recording"),
@@ -34,7 +34,7 @@ def is_manifest(path: Path, options: ReadOptions) -> bool:
     """Whether a table has a column of files."""
     return (
         tables.find_header(
-            Lines.read(path, options.encoding, most_bytes=_HEAD_BYTES), _ALIASES["file"]
+            TextLines.read(path, options.encoding, most_bytes=_HEAD_BYTES), _ALIASES["file"]
         )
         is not None
     )
@@ -78,7 +78,7 @@ def _find_file(folder: Path, name: str, line: Any) -> Path:
 
 
 def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
-    lines = Lines.read(path, options.encoding)
+    lines = TextLines.read(path, options.encoding)
     cells = tables.read_records(lines, tables.find_header(lines, _ALIASES["file"]) or 0)
     for name, aliases in _ALIASES.items():
         found = [
@@ -126,7 +126,7 @@ def _file_trials(recording: Recording, rows: pd.DataFrame, options: ReadOptions)
                 "the manifest's start and duration cut it already: drop the options events, "
                 "offset and duration."
             )
-        data = trials_of(recording, options)
+        data = trials_from_options(recording, options)
         # Pieces of one labelled recording are no independent trials; as a block they stay together.
         block = (
             {} if "block" in labels or options.events else {"block": str(rows["file"].iloc[0].name)}
@@ -144,11 +144,11 @@ def _file_trials(recording: Recording, rows: pd.DataFrame, options: ReadOptions)
                 else start + round(row.duration * recording.sfreq),
             )
         )
-    data = cut(recording, spans, options.baseline)
+    data = cut_trials(recording, spans, options.baseline)
     return dataclasses.replace(data, table=labels, notes=(*data.notes, *overlap_notes(spans)))
 
 
-def _read_subject(rows: pd.DataFrame, options: ReadOptions, montage: Montage) -> SubjectData:
+def _read_subject(rows: pd.DataFrame, options: ReadOptions, montage: CommonMontage) -> SubjectData:
     parts, lines = [], []
     for file, own in rows.groupby("file", sort=False):
         with located(f"line {own['line'].iloc[0]}{' and on' * (len(own) > 1)}, {file.name}"):
@@ -158,17 +158,17 @@ def _read_subject(rows: pd.DataFrame, options: ReadOptions, montage: Montage) ->
             )
         parts.append((file.name, data))
         lines += np.resize(own["line"], len(data.signals)).tolist()
-    return joined(parts).select(np.argsort(lines, kind="stable").tolist())
+    return concatenate_files(parts).select(np.argsort(lines, kind="stable").tolist())
 
 
 def load_table(table: pd.DataFrame, location: Path, options: ReadOptions) -> Trials:
     """The trials of a manifest that is read already."""
     with located(table["file"].iloc[0].name):
         first = open_recording(table["file"].iloc[0], options)
-    montage = Montage.of(first.channels.names, first.sfreq, options)
+    montage = CommonMontage.of(first.channels.names, first.sfreq, options)
     row_per_trial = options.events is None and options.duration is None
     sources = [
-        Source(
+        SubjectSource(
             subject,
             str(location),
             partial(_read_subject, own, options, montage),

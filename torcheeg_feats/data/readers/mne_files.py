@@ -13,9 +13,9 @@ from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 from torcheeg_feats._base.mne_objects import MICROVOLTS_PER_VOLT, onset_of
 from torcheeg_feats.data.trials import SubjectData
 
-from .channels import Choice, choose
+from .channels import ChannelChoice, choose_channels
 from .cutting import Event, Recording, marker_events
-from .files import readable
+from .files import reading_as
 from .options import ReadOptions
 
 KINDS = {
@@ -66,7 +66,7 @@ def open_file(path: Path, **options: Any) -> tuple[Any, tuple[str, ...]]:
 
     kind = kind_of(path)
     with (
-        readable(f"{kind}"),
+        reading_as(f"{kind}"),
         warnings.catch_warnings(record=True) as remarks,
         mne.use_log_level("warning"),
     ):
@@ -96,9 +96,9 @@ def open_file(path: Path, **options: Any) -> tuple[Any, tuple[str, ...]]:
     )
 
 
-def _choose(source: Any, options: ReadOptions) -> tuple[Choice, tuple[str, ...]]:
+def _choose(source: Any, options: ReadOptions) -> tuple[ChannelChoice, tuple[str, ...]]:
     others = {i: kind for i, kind in enumerate(source.get_channel_types()) if kind != "eeg"}
-    choice = choose(source.ch_names, others, options)
+    choice = choose_channels(source.ch_names, others, options)
     bads = [
         source.ch_names[i] for i in choice.positions if source.ch_names[i] in source.info["bads"]
     ]
@@ -108,7 +108,7 @@ def _choose(source: Any, options: ReadOptions) -> tuple[Choice, tuple[str, ...]]
 
 
 def _read(raw: Any, picks: list[int], start: int, stop: int) -> np.ndarray:
-    with readable("a recording"):
+    with reading_as("a recording"):
         return raw.get_data(picks, start, stop, verbose="error") * MICROVOLTS_PER_VOLT
 
 
@@ -116,7 +116,7 @@ def status_events(raw: Any, mask: int = _TRIGGER_BITS) -> list[Event]:
     """The codes of every status channel."""
     events = []
     for position in [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]:
-        with readable("a recording"):
+        with reading_as("a recording"):
             events += marker_events(
                 raw.get_data([position], verbose="error")[0].astype(np.int64) & mask
             )
@@ -149,7 +149,7 @@ def as_recording(
     )
 
 
-def epoch_channels(epochs: Any, options: ReadOptions) -> Choice:
+def epoch_channels(epochs: Any, options: ReadOptions) -> ChannelChoice:
     """The EEG channels of `Epochs`."""
     return _choose(epochs, options)[0]
 
@@ -157,7 +157,7 @@ def epoch_channels(epochs: Any, options: ReadOptions) -> Choice:
 def epoch_trials(epochs: Any, options: ReadOptions) -> SubjectData:
     """Whole epochs, labelled by `event` and their metadata. What precedes time 0 is also the baseline."""
     choice, notes = _choose(epochs, options)
-    with readable("epochs"):
+    with reading_as("epochs"):
         epochs = epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
         signals = epochs.get_data(choice.positions, verbose="error") * MICROVOLTS_PER_VOLT
     names = {code: name for name, code in epochs.event_id.items()}

@@ -12,15 +12,15 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 from torcheeg_feats.data.trials import (
-    Source,
     SubjectData,
+    SubjectSource,
     Trials,
     by_subject,
     check_layout,
     per_trial_table,
 )
 
-from .files import readable
+from .files import reading_as
 
 _REQUIRED = ("X", "sfreq", "ch_names")
 _ZIP_LOCAL_HEADER_BYTES = 30
@@ -77,7 +77,7 @@ def _read_rows(path: Path, name: str, rows: tuple[int, ...]) -> np.ndarray:
 
 
 def _read(path: Path, rows: tuple[int, ...], table: pd.DataFrame, baseline: bool) -> SubjectData:
-    with readable("an .npz archive"):
+    with reading_as("an .npz archive"):
         baselines = _read_rows(path, "baseline", rows) if baseline else None
         return SubjectData(_read_rows(path, "X", rows), table, baselines)
 
@@ -100,7 +100,7 @@ def _headers(path: Path) -> dict[str, _Header]:
 
 def load(path: Path) -> Trials:
     """The trials of an `.npz` file. A `baseline` (trial, channel, time) is read too."""
-    with readable("an .npz archive"):
+    with reading_as("an .npz archive"):
         headers = _headers(path)
         if missing := [name for name in _REQUIRED if name not in headers]:
             raise InputError(
@@ -132,7 +132,7 @@ def load(path: Path) -> Trials:
         if name not in per_trial and not (name == "baseline" and has_baseline)
     ]
     sources = [
-        Source(subject, str(path), partial(_read, path, rows, table, has_baseline), rows)
+        SubjectSource(subject, str(path), partial(_read, path, rows, table, has_baseline), rows)
         for subject, rows, table in by_subject(per_trial_table(columns, n_trials))
     ]
     note = f"not one value for each of the {n_trials} trials, and left out: {listing(unused)}."

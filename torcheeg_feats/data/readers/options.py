@@ -8,13 +8,13 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.options import Names, Positive, spelled, validate_fields
+from torcheeg_feats._base.options import Names, Positive, match_name, validate_fields
 
 MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
 
 def _unit(value: object) -> str:
-    return spelled(
+    return match_name(
         "unit",
         str(value).replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u"),
         MICROVOLTS_PER,

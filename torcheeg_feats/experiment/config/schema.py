@@ -21,9 +21,9 @@ from torcheeg_feats._base.options import (
     Overlap,
     Positive,
     as_list,
-    explain,
+    explain_validation_error,
     known_options,
-    spelled,
+    match_name,
 )
 
 CONFIG_VERSION = 1
@@ -41,7 +41,7 @@ SCHEME_NAMES = (
 
 def name_among(*names: str) -> Any:
     """A validator for a name among `names`, in any letter case."""
-    return BeforeValidator(lambda value: spelled("value", value, names))
+    return BeforeValidator(lambda value: match_name("value", value, names))
 
 
 def _counts(value: Any) -> Any:
@@ -237,4 +237,8 @@ def validate_config(raw: Any) -> Config:
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
-        raise InputError(f"{key}: {explain(problem)}" if key else explain(problem)) from None
+        raise InputError(
+            f"{key}: {explain_validation_error(problem)}"
+            if key
+            else explain_validation_error(problem)
+        ) from None

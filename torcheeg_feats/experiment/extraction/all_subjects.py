@@ -146,7 +146,7 @@ def extract_subjects(
             reporter.warn(
                 *(note.removeprefix(f"{where}: ") for note in subject.notes), about=where, last=True
             )
-            reporter.note(*subject.doubts)
+            reporter.note(*subject.quality_warnings)
             skipped += subject.skipped
 
     table = pd.concat([subject.trials for subject in done], ignore_index=True)

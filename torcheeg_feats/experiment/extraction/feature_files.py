@@ -43,7 +43,7 @@ def _subject_tables(
             continue
         reporter.note(
             *features.notes,
-            *features.doubts,
+            *features.quality_warnings,
             *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in features.skipped),
         )
         rows, names = window_rows(features, job.extractor), job.extractor.get_feature_names_out()

@@ -11,7 +11,7 @@ import torch
 
 from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data import quality
-from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.data.trials import SubjectData, SubjectSource
 from torcheeg_feats.experiment.execution.cache import (
     NO_CACHE,
     Arrays,
@@ -39,7 +39,7 @@ class SubjectFeatures:
     content: str  # a digest of the signals and labels
     used: pd.DataFrame  # see `_trials_used`; empty unless the job lists its trials
     notes: tuple[str, ...] = ()  # the reader's, on what it cut or left out
-    doubts: tuple[str, ...] = ()  # on flat or clipped channels, and on units
+    quality_warnings: tuple[str, ...] = ()  # on flat or clipped channels, and on units
     skipped: tuple[tuple[str, ...], ...] = ()
     seconds: tuple[float, float] = (0, 0)  # the shortest and the longest trial
     signals: np.ndarray | None = None  # per row, after preprocessing
@@ -51,7 +51,7 @@ class SubjectFeatures:
 class ExtractionJob:
     """All that a worker needs to compute one subject's features."""
 
-    source: Source
+    source: SubjectSource
     extractor: FeatureExtractor
     dtype: str = "float32"
     drop_bad_trials: bool = False
@@ -150,7 +150,9 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
                 "bad). Repair them, or leave them out with data.bad_trials=drop (--drop-bad)."
             )
         good = [row for row in range(len(data.signals)) if row not in bad]
-        doubts = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
+        quality_warnings = quality.describe_problems(
+            problems[problems["row"].isin(good)], len(good)
+        )
         data = data.select(good)
         if data.onset is None:
             data = dataclasses.replace(data, onset=job.onset)
@@ -170,7 +172,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
             raise UnusableData(
                 "no usable trial is left. Repair the recording, or leave this subject out."
             )
-        doubts += quality.doubt_units(data)
+        quality_warnings += quality.unit_warnings(data)
 
         signals = digest(
             list(data.signals), None if data.baselines is None else list(data.baselines)
@@ -197,7 +199,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         digest(signals, data.table.to_csv()),
         used,
         data.notes,
-        tuple(f"{where}: {doubt}" for doubt in doubts),
+        tuple(f"{where}: {text}" for text in quality_warnings),
         tuple(skipped),
         (min(lengths), max(lengths)),
         kept,

@@ -127,8 +127,8 @@ def selector_warnings(pools: Sequence[TrialPool]) -> Iterator[str]:
     """What the selectors say of the smallest unit's number of rows."""
     n_rows = min(len(pool.feature_rows.values) for pool in pools)
     for name, reducer in {p.selector: p.reducer for p in pools[0].problem.pipelines}.items():
-        for doubt in reducer.selector().doubts(n_rows) if reducer.ranks else ():
-            yield f"selectors.{name}: {doubt}"
+        for text in reducer.selector().option_warnings(n_rows) if reducer.ranks else ():
+            yield f"selectors.{name}: {text}"
 
 
 def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:

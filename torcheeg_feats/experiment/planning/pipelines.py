@@ -13,13 +13,13 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, check_choices, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
-from torcheeg_feats._base.options import known_options, spelled
+from torcheeg_feats._base.options import known_options, match_name
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
 from torcheeg_feats.models.classifiers import CLASSIFIERS
-from torcheeg_feats.models.classifiers.base import Classifier, Weighted
-from torcheeg_feats.models.classifiers.neural import Neural
-from torcheeg_feats.models.classifiers.user_estimator import Given
+from torcheeg_feats.models.classifiers.base import Classifier, WeightedClassifier
+from torcheeg_feats.models.classifiers.neural import NeuralClassifier
+from torcheeg_feats.models.classifiers.user_estimator import UserEstimator
 
 from .feature_sets import channels_of, select_columns
 from .reducers import ColumnReducer, build_reducer, order_by_kind
@@ -90,7 +90,7 @@ def build_variants(entry: dict[str, Any]) -> Variants:
     elif model is None:
         raise InputError(f"give a model, one of: {', '.join(CLASSIFIERS)}.")
     else:
-        model = CLASSIFIERS[spelled("model", model, CLASSIFIERS)]
+        model = CLASSIFIERS[match_name("model", model, CLASSIFIERS)]
         names = model.option_names()
     options = known_options(entry, ["model", *names], "key")
     del options["model"]
@@ -103,7 +103,7 @@ def build_variants(entry: dict[str, Any]) -> Variants:
         point = dict(zip(grid, values, strict=True))
         words = " ".join(f"{key}={value}" for key, value in point.items())
         if isinstance(model, BaseEstimator):
-            return words, Given(template=clone(model).set_params(**options | point))
+            return words, UserEstimator(template=clone(model).set_params(**options | point))
         return words, model(**options | point)
 
     return tuple(variant(values) for values in product(*grid.values()))
@@ -126,10 +126,10 @@ class ConfiguredPipelines:
                 "every pipeline is switched off: keep a feature set, selector and classifier."
             )
 
-    def networks(self) -> list[Neural]:
+    def networks(self) -> list[NeuralClassifier]:
         """Every variant of a network in use."""
         variants = [v for pipelines in self.combinations for p in pipelines for _, v in p.variants]
-        return [variant for variant in variants if isinstance(variant, Neural)]
+        return [variant for variant in variants if isinstance(variant, NeuralClassifier)]
 
     def _built(self, section: str, build: Any) -> dict[str, Any]:
         built = {}
@@ -183,7 +183,7 @@ class ConfiguredPipelines:
         counts = tuple(sorted({min(k, len(sizes)) for k in reducer.k or [len(sizes)]}))
         widths = tuple(int(sizes[k - 1]) for k in counts)
         variants = self.variants[classifier]
-        if reducer.pca is not None and isinstance(variants[0][1], Neural):
+        if reducer.pca is not None and isinstance(variants[0][1], NeuralClassifier):
             raise InputError(
                 f"the network '{classifier}' takes named columns, so it cannot follow the PCA of "
                 f"'{selector}'."
@@ -206,7 +206,9 @@ def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool
     """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
     variants = []
     for words, variant in pipeline.variants:
-        if isinstance(variant, Weighted) and isinstance(weights := variant.class_weight, dict):
+        if isinstance(variant, WeightedClassifier) and isinstance(
+            weights := variant.class_weight, dict
+        ):
             if is_fallback and not set(weights) <= set(classes.names):
                 variant = dataclasses.replace(variant, class_weight="balanced")
             else:

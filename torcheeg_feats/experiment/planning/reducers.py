@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats._base.options import known_options, spelled, validate_fields
+from torcheeg_feats._base.options import known_options, match_name, validate_fields
 from torcheeg_feats.experiment.config.schema import Counts, Fraction
 from torcheeg_feats.selection import MRMR, EffectSize, GateSelector, ReliefF
 from torcheeg_feats.selection.base import Selector
@@ -82,7 +82,7 @@ class ColumnReducer:
 def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
     """A reducer from its entry in a config, where the method's own options stand beside the rest."""
     given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
-    method = spelled("method", given or "none", METHODS)
+    method = match_name("method", given or "none", METHODS)
     own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
     shared = ["method", "k", "prune", "pca"]
     extra = [

@@ -12,7 +12,7 @@ import torch
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
 from torcheeg_feats.data import Trials, load
-from torcheeg_feats.data.trials import Source, SubjectData
+from torcheeg_feats.data.trials import SubjectData, SubjectSource
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.experiment.extraction.feature_rows import zscored
 from torcheeg_feats.experiment.extraction.one_subject import (
@@ -35,7 +35,7 @@ def _range_text(low: float, high: float) -> str:
 class _ChannelMatcher:
     """Reads a subject with the model's channels in the model's order. One it never uses is made up."""
 
-    source: Source
+    source: SubjectSource
     positions: tuple[int, ...]
 
     def __call__(self) -> SubjectData:
@@ -80,7 +80,7 @@ class Model:
             every_output=self._is_network and self.classifier.needs_signals
         )
 
-    def _sources(self, trials: Trials) -> list[Source]:
+    def _sources(self, trials: Trials) -> list[SubjectSource]:
         with located(f"the model needs the channels {', '.join(self.channels)}"):
             found = dict(
                 zip(self.channels, electrodes.indices(self.channels, trials.ch_names), strict=True)
@@ -100,14 +100,14 @@ class Model:
         if "pca_axes" in self.arrays:
             x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
         if self._is_network:
-            from torcheeg_feats.models.networks.batches import Rows
+            from torcheeg_feats.models.networks.batches import RowDataset
             from torcheeg_feats.models.networks.training import probabilities
 
             arrays = {"features": x.astype(np.float32)} | (
                 {} if signals is None else {"x": signals}
             )
             shares = probabilities(
-                self.classifier.to(device).eval(), Rows(arrays, np.arange(len(x)))
+                self.classifier.to(device).eval(), RowDataset(arrays, np.arange(len(x)))
             )
             return shares.argmax(1), shares
         if not hasattr(self.classifier, "predict_proba"):
@@ -180,7 +180,7 @@ class Model:
             own = self._length_warnings(features.seconds, source.location) + self._onset_warnings(
                 features.onset
             )
-            warn_of(*features.notes, *features.doubts, *own, stacklevel=2)
+            warn_of(*features.notes, *features.quality_warnings, *own, stacklevel=2)
             if self.info["normalize_subjects"] and len(features.values) < 2:
                 raise InputError(
                     f"{source.location}: this model normalises over a subject's trials, so it "

@@ -16,7 +16,7 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
-from torcheeg_feats.data.readers.files import readable
+from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1
@@ -94,8 +94,8 @@ def _tensors(module: torch.nn.Module) -> bytes:
 
 def model_bytes(model: Model) -> dict[str, bytes]:
     """The members of a model's zip."""
-    if doubts := unnamed_families(model.extractor.families):
-        raise InputError(doubts[0])
+    if problems := unnamed_families(model.extractor.families):
+        raise InputError(problems[0])
     is_network = isinstance(model.classifier, torch.nn.Module)
     description = {
         "format_version": MODEL_FORMAT_VERSION,
@@ -149,7 +149,7 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
     """
     with (
         located(path),
-        readable("a saved model"),
+        reading_as("a saved model"),
         zipfile.ZipFile(_model_file(Path(path).expanduser())) as archive,
     ):
         check_size(sum(member.file_size for member in archive.infolist()), MOST_ARRAY_BYTES)

@@ -16,7 +16,7 @@ from torcheeg_feats.experiment.validation.tasks import (
     evaluator_for,
     seeded_generator,
 )
-from torcheeg_feats.models.classifiers.neural import Neural
+from torcheeg_feats.models.classifiers.neural import NeuralClassifier
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 
 from .model import Model
@@ -109,7 +109,7 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     arrays = {name: values[0, 0, kept].cpu().numpy() for name, values in scaler._asdict().items()}
     extractor = rows.fitted_extractor(0, pipeline.columns[kept], with_steps=True)
 
-    if isinstance(classifier, Neural):
+    if isinstance(classifier, NeuralClassifier):
         (stack,) = evaluator.problems(train, test, rows, ranking, pipeline)
         fitted = classifier.fit_fold(stack, 0, width)[0].cpu()
     else:

@@ -91,7 +91,7 @@ class Scorer:
             "score": estimate.score,
             "baseline": estimate.baseline,
             "baseline_per": estimate.baseline_per,
-            "verdict": verdict.standing(estimate.score, estimate.baseline, p_verdict),
+            "verdict": verdict.decide_verdict(estimate.score, estimate.baseline, p_verdict),
             "p_verdict": p_verdict,
         }
 

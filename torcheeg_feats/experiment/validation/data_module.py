@@ -23,7 +23,7 @@ from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
-from torcheeg_feats.models.networks.batches import Rows
+from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.training import validation_rows
@@ -170,11 +170,11 @@ class EEGDataModule(lightning.LightningDataModule):
         seen = trials_seen(model)
         leaking = [name for name in seen if seen[name] & (self._tested_on - self._fitted_on)]
         if parts := dict.fromkeys(name.partition(".")[0] for name in leaking):
-            doubt = (
+            text = (
                 f"the model's {listing(parts)} learned from these test trials in an earlier fit, "
                 "so the test score leaks. Build the model and its parts anew for each fold."
             )
-            warn_of(doubt, stacklevel=2)
+            warn_of(text, stacklevel=2)
         for trials in seen.values() if part == "train" else ():
             trials |= self._fitted_on
 
@@ -216,7 +216,7 @@ class EEGDataModule(lightning.LightningDataModule):
                 arrays["features_of"] = arrays["x"]
             elif not model.needs_signals:
                 del arrays["x"]
-        return Rows(arrays, np.flatnonzero(self.table["part"] == part)).loader(
+        return RowDataset(arrays, np.flatnonzero(self.table["part"] == part)).loader(
             self.batch_size,
             shuffle=part == "train",
             finish=dict if augment is None else partial(_augmented, augment),

@@ -14,7 +14,7 @@ from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, FoldR
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import Fold, assert_apart
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.models.stacks import FoldStack, Origin
+from torcheeg_feats.models.stacks import FoldStack, StackOrigin
 from torcheeg_feats.selection import GateSelector
 from torcheeg_feats.selection.base import block_size
 from torcheeg_feats.selection.pruning import uncorrelated
@@ -115,7 +115,7 @@ class Evaluator:
                 labels = torch.from_numpy(self.codes[trial_of_row[train]]).to(self.device)
                 yield part, FoldRows(self.feature_rows, train, test, labels, len(self.classes))
 
-    def _origin(self, rows: FoldRows, ranking: Ranking, pipeline: Pipeline) -> Origin:
+    def _origin(self, rows: FoldRows, ranking: Ranking, pipeline: Pipeline) -> StackOrigin:
         def extractor_of(fold: int, width: int) -> FeatureExtractor:
             kept = (
                 slice(width) if ranking.order is None else ranking.order[fold, :width].cpu().numpy()
@@ -126,7 +126,7 @@ class Evaluator:
         groups = np.stack(
             [self.whole[t] if len(np.unique(self.whole[t])) >= 3 else t for t in trials]
         )
-        return Origin(
+        return StackOrigin(
             rows.train, rows.test, groups, partial(RowView, self.feature_rows.signals), extractor_of
         )
 

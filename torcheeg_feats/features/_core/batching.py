@@ -8,12 +8,17 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.functional._runtime.chunks import MIB, Workspace, chunk_length, joined
+from torcheeg_feats.functional._runtime.chunks import (
+    MIB,
+    Workspace,
+    chunk_length,
+    concatenate_chunks,
+)
 from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.functional._runtime.tracing import with_fixed_shape
 
-from .mne_input import signals_of
+from .mne_input import mne_to_array
 
 
 def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
@@ -75,7 +80,7 @@ def extract_in_chunks(
     Data on the CPU is moved to `device` one chunk at a time. When the device runs out of
     memory, the chunk is halved.
     """
-    x, own_onset = signals_of(x, sfreq, ch_names)
+    x, own_onset = mne_to_array(x, sfreq, ch_names)
     x, onset = as_trials(x, ch_names), own_onset if onset is None else float(onset)
     if x.numel() == 0:
         raise InputError(f"the signals are empty: their shape is {tuple(x.shape)}.")
@@ -83,7 +88,7 @@ def extract_in_chunks(
     dtype = torch.float32 if device.type == "mps" else x.dtype
     trials = x.reshape(-1, *x.shape[-2:])
     if baseline is not None:
-        baseline = as_trials(signals_of(baseline, sfreq, ch_names)[0], ch_names, "the baseline")
+        baseline = as_trials(mne_to_array(baseline, sfreq, ch_names)[0], ch_names, "the baseline")
         if baseline.shape[:-1] != x.shape[:-1]:
             raise InputError("the baseline must have the signals' shape in every axis but time.")
         baseline = baseline.reshape(-1, *baseline.shape[-2:])
@@ -117,7 +122,7 @@ def extract_in_chunks(
 
     trial_bytes = trials.shape[1] * trials.shape[2] * trials.element_size()
     with without_autocast(device):
-        out = joined(
+        out = concatenate_chunks(
             parts(chunk_length(trial_bytes, workspace, device, memory_budget)), len(trials)
         )
     # A NaN always shows in the features. It is looked for only where that costs no device sync.

@@ -13,13 +13,13 @@ from torcheeg_feats.functional._runtime.numerics import keeping_precision
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
-class _Declared(nn.Module):
+class _DataclassModule(nn.Module):
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         dataclasses.dataclass(cls, kw_only=True, eq=False, repr=False)
 
 
-class Configurable(_Declared):
+class Configurable(_DataclassModule):
     """A module for signals of one sampling rate and montage, with checked options."""
 
     name: ClassVar[str]

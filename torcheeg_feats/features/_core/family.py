@@ -13,7 +13,14 @@ from torch import Tensor, nn
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats._base.options import Count, Names, Overlap, Positive, name_and_options, spelled
+from torcheeg_feats._base.options import (
+    Count,
+    Names,
+    Overlap,
+    Positive,
+    match_name,
+    name_and_options,
+)
 from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
 from torcheeg_feats.functional._runtime.constants import take
 from torcheeg_feats.functional._runtime.decorators import WORKSPACE
@@ -277,6 +284,6 @@ def build_family(spec: Any, sfreq: float, ch_names: Names) -> Family:
         spec.check_fits(sfreq, ch_names)
         return spec
     name, options = name_and_options(spec, "feature family")
-    return FAMILIES[spelled("feature family", name, families())].configured(
+    return FAMILIES[match_name("feature family", name, families())].configured(
         options, sfreq, ch_names
     )

@@ -10,13 +10,13 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.mne_objects import MICROVOLTS_PER_VOLT, is_mne, onset_of
 
 
-def signals_of(x: Any, sfreq: float, ch_names: Sequence[str]) -> tuple[Any, float | None]:
+def mne_to_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> tuple[Any, float | None]:
     """The named channels of an MNE object in microvolts, and the seconds before its stimulus.
 
     Anything else comes back as it is, with an onset of None.
     """
     if isinstance(x, list | tuple) and x and is_mne(x[0]):  # as scikit-learn's splitters cut them
-        parts, onsets = zip(*(signals_of(part, sfreq, ch_names) for part in x), strict=True)
+        parts, onsets = zip(*(mne_to_array(part, sfreq, ch_names) for part in x), strict=True)
         if len(set(onsets)) > 1:
             raise InputError("these epochs differ in tmin: crop them to the same times.")
         return np.concatenate([part.reshape(-1, *part.shape[-2:]) for part in parts]), onsets[0]

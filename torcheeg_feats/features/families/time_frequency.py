@@ -43,8 +43,8 @@ class DWT(Family, name="dwt"):
         self.filters = nn.Parameter(classical) if self.learnable else None
         for band in self.bands:
             band_level(band, self.sfreq)
-        if doubt := misnamed_bands(self.bands, self.sfreq):
-            warn_of(doubt)
+        if text := misnamed_bands(self.bands, self.sfreq):
+            warn_of(text)
 
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | ({} if self.filters is None else {"wavelet": self.filters})

@@ -52,7 +52,7 @@ def block_length(item_bytes: int, device: torch.device, budget: int, *, cached: 
     return max(allowed // max(item_bytes, 1), 1)
 
 
-def joined(parts: Iterator[Tensor], length: int) -> Tensor:
+def concatenate_chunks(parts: Iterator[Tensor], length: int) -> Tensor:
     """`torch.cat` to `length` rows. On the host, each part is dropped once it is copied."""
     first = next(parts)
     if len(first) == length:
@@ -77,4 +77,4 @@ def in_blocks(
 ) -> Tensor:
     """Apply `compute` along the first axis, in blocks whose scratch space fits the budget."""
     blocks = x.split(block_length(item_bytes, x.device, budget, cached=cached))
-    return joined(map(compute, blocks), len(x))
+    return concatenate_chunks(map(compute, blocks), len(x))

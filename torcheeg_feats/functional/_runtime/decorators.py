@@ -9,7 +9,7 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 
-from .chunks import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, joined
+from .chunks import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, concatenate_chunks
 from .signal import Signal, SignalLike, as_float_tensor, without_autocast
 from .tracing import with_fixed_shape
 
@@ -42,7 +42,7 @@ def _chunked(
         )
         with without_autocast(x.device):
             rows = x.reshape(-1, *item)
-            out = joined(
+            out = concatenate_chunks(
                 (function(Signal(chunk), *args, **options) for chunk in rows.split(length)),
                 len(rows),
             )

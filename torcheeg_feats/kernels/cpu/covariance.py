@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled, inlined
-from .lanes import VECTOR_BYTES, aligned_zeros, load, spread, store, total
+from .lanes import VECTOR_BYTES, aligned_zeros, broadcast, load, store, total
 from .moments import row_mean
 
 _TILE = 4  # channels a side: the sums of a tile stay in registers
@@ -22,16 +22,16 @@ def _fill_block(
     whole = length // width * width
     for channel in range(len(trial)):
         source, target = channel * trial.shape[1] + start, channel * block.shape[1]
-        origin = spread(block, origins[channel])
+        origin = broadcast(block, origins[channel])
         for t in range(0, whole, width):
             store(block, target + t, load(trial, source + t) - origin)
-        store(block, target + whole, spread(block, 0))
+        store(block, target + whole, broadcast(block, 0))
         for t in range(whole, length):
             block[channel, t] = trial[channel, start + t] - origins[channel]
 
 
 @compiled
-def _plus_products(sums: Any, a: Any, b: Any) -> Any:
+def _add_products(sums: Any, a: Any, b: Any) -> Any:
     return sums[0] + a * b[0], sums[1] + a * b[1], sums[2] + a * b[2], sums[3] + a * b[3]
 
 
@@ -49,12 +49,12 @@ def _column(block: np.ndarray, channel: int, t: int) -> Any:
 
 @compiled
 def _add_tile(block: np.ndarray, length: int, i: int, j: int, out: np.ndarray) -> None:
-    zero = spread(block, 0)
+    zero = broadcast(block, 0)
     first = second = third = fourth = (zero, zero, zero, zero)
     for t in range(0, length, VECTOR_BYTES // block.itemsize):
         a, b = _column(block, i, t), _column(block, j, t)
-        first, second = _plus_products(first, a[0], b), _plus_products(second, a[1], b)
-        third, fourth = _plus_products(third, a[2], b), _plus_products(fourth, a[3], b)
+        first, second = _add_products(first, a[0], b), _add_products(second, a[1], b)
+        third, fourth = _add_products(third, a[2], b), _add_products(fourth, a[3], b)
     for row, sums in enumerate((first, second, third, fourth)):
         for column, lanes in enumerate(sums):
             out[i + row, j + column] += total(lanes)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled
-from .lanes import RUN, VECTOR_BYTES, if_positive, load, spread, total
+from .lanes import SAMPLES_PER_SUM, VECTOR_BYTES, broadcast, if_positive, load, total
 from .moments import row_mean
 
 
@@ -44,13 +44,13 @@ def count_crossings(rows: np.ndarray, counts: np.ndarray) -> None:
 
 
 @compiled
-def _turns(row: np.ndarray) -> float:
+def _count_row_turns(row: np.ndarray) -> float:
     n_turns, width = len(row) - 2, VECTOR_BYTES // row.itemsize
     whole, turns = n_turns // width * width, 0.0 * row[-2] + 0.0 * row[-1]  # NaN in, NaN out
-    zero, one = spread(row, 0), spread(row, 1)
-    for start in range(0, whole, RUN):
+    zero, one = broadcast(row, 0), broadcast(row, 1)
+    for start in range(0, whole, SAMPLES_PER_SUM):
         sums = zero
-        for t in range(start, min(start + RUN, whole), width):
+        for t in range(start, min(start + SAMPLES_PER_SUM, whole), width):
             first, second, third = load(row, t), load(row, t + 1), load(row, t + 2)
             change = if_positive(first - second, one) - if_positive(second - third, one)
             sums = sums + (change * change + zero * first)
@@ -64,4 +64,4 @@ def _turns(row: np.ndarray) -> float:
 def count_turns(rows: np.ndarray, counts: np.ndarray) -> None:
     """Fill `counts` (row, 1) with the sign changes of each row's first difference."""
     for r in prange(len(rows)):
-        counts[r, 0] = _turns(rows[r])
+        counts[r, 0] = _count_row_turns(rows[r])

@@ -5,17 +5,17 @@ from numba import prange
 
 from . import lanes
 from .compiling import Kernel, compiled
-from .lanes import RUN, VECTOR_BYTES, load, spread, total
+from .lanes import SAMPLES_PER_SUM, VECTOR_BYTES, broadcast, load, total
 
 
 @compiled
-def _travel(row: np.ndarray, lag: int) -> tuple[float, float, float]:
+def _mean_step_and_bounds(row: np.ndarray, lag: int) -> tuple[float, float, float]:
     n_steps, width = len(row) - lag, VECTOR_BYTES // row.itemsize
     whole, distance = n_steps // width * width, 0.0
-    lows = highs = spread(row, row[0])
-    for start in range(0, whole, RUN):
-        sums = spread(row, 0)
-        for t in range(start, min(start + RUN, whole), width):
+    lows = highs = broadcast(row, row[0])
+    for start in range(0, whole, SAMPLES_PER_SUM):
+        sums = broadcast(row, 0)
+        for t in range(start, min(start + SAMPLES_PER_SUM, whole), width):
             here = load(row, t)
             sums = sums + lanes.absolute(load(row, t + lag) - here)
             lows, highs = lanes.smaller(lows, here), lanes.larger(highs, here)
@@ -28,22 +28,22 @@ def _travel(row: np.ndarray, lag: int) -> tuple[float, float, float]:
 
 
 @Kernel
-def travels(rows: np.ndarray, out: np.ndarray, lag: int) -> None:
+def mean_steps_and_bounds(rows: np.ndarray, out: np.ndarray, lag: int) -> None:
     """Fill `out` (row, 3) with the mean of |x[t + lag] - x[t]|, the minimum and the maximum."""
     for r in prange(len(rows)):
-        out[r, 0], out[r, 1], out[r, 2] = _travel(rows[r], lag)
+        out[r, 0], out[r, 1], out[r, 2] = _mean_step_and_bounds(rows[r], lag)
 
 
 @compiled
 def _unit_length(row: np.ndarray) -> float:
-    mean_step, low, high = _travel(row, 1)
+    mean_step, low, high = _mean_step_and_bounds(row, 1)
     n_steps, width = len(row) - 1, VECTOR_BYTES // row.itemsize
     whole, length = n_steps // width * width, 0 * mean_step
     scale = 1 / (np.float64(high) - low) if high > low else 0.0
-    scales, across = spread(row, scale), spread(row, 1 / n_steps**2)
-    for start in range(0, whole, RUN):
-        sums = spread(row, 0)
-        for t in range(start, min(start + RUN, whole), width):
+    scales, across = broadcast(row, scale), broadcast(row, 1 / n_steps**2)
+    for start in range(0, whole, SAMPLES_PER_SUM):
+        sums = broadcast(row, 0)
+        for t in range(start, min(start + SAMPLES_PER_SUM, whole), width):
             rise = (load(row, t + 1) - load(row, t)) * scales
             sums = sums + lanes.root(rise * rise + across)
         length += total(sums)

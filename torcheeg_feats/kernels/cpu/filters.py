@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled
-from .lanes import VECTOR_BYTES, load, spread, store
+from .lanes import VECTOR_BYTES, broadcast, load, store
 
 # A recursion cannot be vectorised along time, so it runs across a vector of rows at once.
 _LANES = VECTOR_BYTES // 8
@@ -12,27 +12,31 @@ _U64 = np.uint64
 
 
 @compiled
-def _settled_pass(
+def _filter_from_steady_state(
     samples: np.ndarray, sections: np.ndarray, passes_offset: bool, step: int
 ) -> None:
     """Filter `samples` (time, lane) in place, as if the first one had been there for ever."""
     state = np.zeros((len(sections), 2, _LANES))
     at = 0 if step > 0 else samples.size - _LANES
     first = load(samples, at)
-    offset = first * spread(state, passes_offset)
+    offset = first * broadcast(state, passes_offset)
     for _ in range(len(samples)):
         x = load(samples, at) - first
         for s in range(len(sections)):
             near, far = 2 * s * _LANES, (2 * s + 1) * _LANES
-            y = spread(state, sections[s, 0]) * x + load(state, near)
+            y = broadcast(state, sections[s, 0]) * x + load(state, near)
             store(
                 state,
                 near,
-                spread(state, sections[s, 1]) * x
+                broadcast(state, sections[s, 1]) * x
                 + load(state, far)
-                - spread(state, sections[s, 4]) * y,
+                - broadcast(state, sections[s, 4]) * y,
             )
-            store(state, far, spread(state, sections[s, 2]) * x - spread(state, sections[s, 5]) * y)
+            store(
+                state,
+                far,
+                broadcast(state, sections[s, 2]) * x - broadcast(state, sections[s, 5]) * y,
+            )
             x = y
         store(samples, at, x + offset)
         at += step * _LANES
@@ -52,8 +56,8 @@ def _filter_rows(
         for lane in range(n_lanes):
             samples[pad - i, lane] = 2 * inner[0, lane] - inner[i, lane]
             inner[n - 1 + i, lane] = 2 * inner[n - 1, lane] - inner[n - 1 - i, lane]
-    _settled_pass(samples, sections, passes_offset, 1)
-    _settled_pass(samples, sections, passes_offset, -1)
+    _filter_from_steady_state(samples, sections, passes_offset, 1)
+    _filter_from_steady_state(samples, sections, passes_offset, -1)
     for lane in range(n_lanes):
         for t in range(n):
             out[lane, t] = inner[t, lane]
@@ -92,18 +96,18 @@ def _split_row(
     )
     for block in range(0, length, width):
         t = min(block, length - width)  # the last vector overlaps the one before
-        low_sum = high_sum = spread(row, 0)
+        low_sum = high_sum = broadcast(row, 0)
         for k in range(n_taps // 2):
             a, b = load(even, t + k), load(odd, t + k)
             low_sum = (
                 low_sum
-                + a * spread(row, filters[0, 2 * k])
-                + b * spread(row, filters[0, 2 * k + 1])
+                + a * broadcast(row, filters[0, 2 * k])
+                + b * broadcast(row, filters[0, 2 * k + 1])
             )
             high_sum = (
                 high_sum
-                + a * spread(row, filters[1, 2 * k])
-                + b * spread(row, filters[1, 2 * k + 1])
+                + a * broadcast(row, filters[1, 2 * k])
+                + b * broadcast(row, filters[1, 2 * k + 1])
             )
         store(lows, t, low_sum)
         store(highs, t, high_sum)

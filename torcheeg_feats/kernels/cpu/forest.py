@@ -30,7 +30,7 @@ def _next_random(state: np.uint64) -> tuple[np.uint64, np.uint64]:
 
 
 @compiled
-def _below(bits: np.uint64, n: int) -> int:
+def _random_below(bits: np.uint64, n: int) -> int:
     return _I64((bits * _U64(n)) >> _U64(32))
 
 
@@ -63,7 +63,7 @@ def _grow_trees(
             if len(cumulative):
                 draws[np.searchsorted(cumulative, random / 2.0**32, side="right")] += 1
             else:
-                draws[_below(random, n)] += 1
+                draws[_random_below(random, n)] += 1
         n_members = 0
         for sample in range(n):
             members[n_members] = sample
@@ -88,7 +88,7 @@ def _grow_trees(
             tried = 0 if squares < total * total else d
             while tried < d and (tried < n_tried or best_feature < 0):
                 state, random = _next_random(state)
-                pick = tried + _below(random, d - tried)
+                pick = tried + _random_below(random, d - tried)
                 f = candidates[pick]
                 candidates[pick], candidates[tried] = candidates[tried], f
                 tried += 1

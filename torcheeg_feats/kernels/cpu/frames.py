@@ -4,7 +4,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled
-from .lanes import VECTOR_BYTES, load, spread, store, total
+from .lanes import VECTOR_BYTES, broadcast, load, store, total
 
 
 @compiled
@@ -14,13 +14,13 @@ def _row_frames(row: np.ndarray, hop: int, window: np.ndarray, out: np.ndarray) 
     for frame in range(len(out)):
         start = frame * hop
         first = row[start]  # taken out before summing, so that an offset costs no precision
-        anchor, sums = spread(row, first), spread(row, 0)
+        anchor, sums = broadcast(row, first), broadcast(row, 0)
         for t in range(0, whole, width):
             sums = sums + (load(row, start + t) - anchor)
         rest = total(sums)
         for t in range(whole, n):
             rest += row[start + t] - first
-        mean = spread(row, rest / n)
+        mean = broadcast(row, rest / n)
         for t in range(0, whole, width):
             store(out, frame * n + t, (load(row, start + t) - anchor - mean) * load(window, t))
         for t in range(whole, n):

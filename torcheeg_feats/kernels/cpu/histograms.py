@@ -9,7 +9,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled, reordered
-from .lanes import VECTOR_BYTES, load, spread, store, total
+from .lanes import VECTOR_BYTES, broadcast, load, store, total
 
 MOST_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
 
@@ -51,7 +51,7 @@ def _count(
 @compiled
 def _move_to_pairs(counts: np.ndarray, pairs: np.ndarray) -> None:
     """Sum the histogram of (a, b, c) into those of (a, b), (a, c) and (b, c), and clear it."""
-    zero, with_c = spread(counts, 0), pairs[2]
+    zero, with_c = broadcast(counts, 0), pairs[2]
     for b in range(MOST_BINS):
         store(with_c, b * MOST_BINS, zero)
     for a in range(MOST_BINS):

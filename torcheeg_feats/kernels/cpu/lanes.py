@@ -21,7 +21,7 @@ from .compiling import compiled
 
 VECTOR_BYTES = 64
 # A sum in float32 lanes is moved into a float64 one after this many samples.
-RUN = 1024
+SAMPLES_PER_SUM = 1024
 _trailing_zeros: Any = trailing_zeros
 
 
@@ -63,7 +63,7 @@ def _store(_typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     )
 
 
-def _spread(_typing: Any, like: Any, number: Any) -> Any:
+def _broadcast(_typing: Any, like: Any, number: Any) -> Any:
     lanes = _Lanes(like.dtype)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -174,8 +174,8 @@ for _symbol in (operator.add, operator.sub, operator.mul, operator.truediv):
 # load(array, start) and store(array, start, lanes) count elements from a contiguous array's first.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-# spread(like, number) puts a number in every lane, in the precision of the array `like`.
-spread: Any = intrinsic(_spread)
+# broadcast(like, number) puts a number in every lane, in the precision of the array `like`.
+broadcast: Any = intrinsic(_broadcast)
 # Lane by lane. `log` takes positive normal numbers, and `if_positive(test, value)` is else 0.
 absolute, root, log = _unary(partial(_call, "fabs")), _unary(partial(_call, "sqrt")), _unary(_log)
 smaller, larger = _binary(partial(_pick, "<")), _binary(partial(_pick, ">"))

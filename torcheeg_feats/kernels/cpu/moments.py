@@ -8,7 +8,7 @@ from numba import prange
 
 from . import lanes
 from .compiling import Kernel, compiled, reordered
-from .lanes import RUN, VECTOR_BYTES, load, spread
+from .lanes import SAMPLES_PER_SUM, VECTOR_BYTES, broadcast, load
 
 
 @compiled
@@ -127,11 +127,11 @@ def weighted_steps(rows: np.ndarray, out: np.ndarray, weights: np.ndarray) -> No
 def _square_entropy(row: np.ndarray) -> float:
     width, tiny = VECTOR_BYTES // row.itemsize, np.finfo(row.dtype).tiny
     whole, entropy = len(row) // width * width, 0.0
-    for start in range(0, whole, RUN):
-        sums = spread(row, 0)
-        for t in range(start, min(start + RUN, whole), width):
+    for start in range(0, whole, SAMPLES_PER_SUM):
+        sums = broadcast(row, 0)
+        for t in range(start, min(start + SAMPLES_PER_SUM, whole), width):
             square = load(row, t) * load(row, t)
-            sums = sums + square * lanes.log(lanes.larger(square, spread(row, tiny)))
+            sums = sums + square * lanes.log(lanes.larger(square, broadcast(row, tiny)))
         entropy -= lanes.total(sums)
     for value in row[whole:]:
         entropy -= value * value * np.log(max(value * value, tiny))

@@ -37,7 +37,7 @@ def count_patterns(rows: np.ndarray, counts: np.ndarray, order: int, delay: int)
 
 
 @compiled
-def _narrow(close: np.ndarray, others: np.ndarray, value: float, tolerance: float) -> None:
+def _keep_close(close: np.ndarray, others: np.ndarray, value: float, tolerance: float) -> None:
     for j in range(len(close)):
         close[j] &= np.uint8(abs(others[j] - value) < tolerance)
 
@@ -75,7 +75,7 @@ def _count_row_matches(
         if order > 2:
             candidates[:] = 1
         for k in range(1, order - 1):
-            _narrow(candidates, templates[k, i + 1 :], templates[k, i], tolerance)
+            _keep_close(candidates, templates[k, i + 1 :], templates[k, i], tolerance)
         counts = _count_last_two(
             candidates, short[i + 1 :], long[i + 1 :], short[i], long[i], tolerance
         )

@@ -11,7 +11,7 @@ from numba import prange
 
 from . import lanes
 from .compiling import Kernel, compiled
-from .lanes import VECTOR_BYTES, aligned_zeros, if_positive, load, spread, store
+from .lanes import VECTOR_BYTES, aligned_zeros, broadcast, if_positive, load, store
 from .moments import row_mean
 
 # The order of the results. One crest per band follows.
@@ -32,89 +32,94 @@ LEAST_SHARE = float(np.finfo(np.float32).tiny)
 
 
 @compiled
-def _at(rows: np.ndarray, row: int, t: int) -> Any:
+def _load_row(rows: np.ndarray, row: int, t: int) -> Any:
     return load(rows, row * rows.shape[1] + t)
 
 
 @compiled
-def _put(rows: np.ndarray, row: int, t: int, vector: Any) -> None:
+def _store_row(rows: np.ndarray, row: int, t: int, vector: Any) -> None:
     store(rows, row * rows.shape[1] + t, vector)
 
 
 @compiled
-def _quotient(a: Any, b: Any) -> Any:
+def _safe_divide(a: Any, b: Any) -> Any:
     return if_positive(b, a / b)
 
 
 @compiled
 def _sum(rows: np.ndarray, start: int, stop: int, t: int) -> Any:
-    sums = spread(rows, 0)
+    sums = broadcast(rows, 0)
     for row in range(start, stop):
-        sums = sums + _at(rows, row, t)
+        sums = sums + _load_row(rows, row, t)
     return sums
 
 
 @compiled
 def _weighted_sum(rows: np.ndarray, weights: np.ndarray, t: int) -> Any:
-    sums = spread(rows, 0)
+    sums = broadcast(rows, 0)
     for row in range(len(rows)):
-        sums = sums + _at(rows, row, t) * spread(rows, weights[row])
+        sums = sums + _load_row(rows, row, t) * broadcast(rows, weights[row])
     return sums
 
 
 @compiled
 def _moments(shares: np.ndarray, frequencies: np.ndarray, t: int, values: np.ndarray) -> None:
     centroid = _weighted_sum(shares, frequencies, t)
-    second = third = fourth = spread(shares, 0)
+    second = third = fourth = broadcast(shares, 0)
     for k in range(len(shares)):
-        offset = spread(shares, frequencies[k]) - centroid
-        term = _at(shares, k, t) * offset * offset
+        offset = broadcast(shares, frequencies[k]) - centroid
+        term = _load_row(shares, k, t) * offset * offset
         second, third, fourth = (
             second + term,
             third + term * offset,
             fourth + term * offset * offset,
         )
     width = lanes.root(second)
-    _put(values, 0, t, centroid)
-    _put(values, 1, t, width)
-    _put(values, 2, t, _quotient(third, second * width))
-    _put(values, 3, t, if_positive(second, _quotient(fourth, second * second) - spread(shares, 3)))
+    _store_row(values, 0, t, centroid)
+    _store_row(values, 1, t, width)
+    _store_row(values, 2, t, _safe_divide(third, second * width))
+    _store_row(
+        values,
+        3,
+        t,
+        if_positive(second, _safe_divide(fourth, second * second) - broadcast(shares, 3)),
+    )
 
 
 @compiled
 def _mean_log(shares: np.ndarray, t: int) -> Any:
-    sums, least = spread(shares, 0), spread(shares, LEAST_SHARE)
+    sums, least = broadcast(shares, 0), broadcast(shares, LEAST_SHARE)
     for k in range(len(shares)):
-        sums = sums + lanes.log(lanes.larger(_at(shares, k, t), least))
-    return sums / spread(shares, len(shares))
+        sums = sums + lanes.log(lanes.larger(_load_row(shares, k, t), least))
+    return sums / broadcast(shares, len(shares))
 
 
 @compiled
 def _crest(shares: np.ndarray, start: int, stop: int, t: int) -> Any:
-    peak = spread(shares, 0)
+    peak = broadcast(shares, 0)
     for k in range(start, stop):
-        peak = lanes.larger(peak, _at(shares, k, t))
-    return _quotient(peak * spread(shares, stop - start), _sum(shares, start, stop, t))
+        peak = lanes.larger(peak, _load_row(shares, k, t))
+    return _safe_divide(peak * broadcast(shares, stop - start), _sum(shares, start, stop, t))
 
 
 @compiled
 def _bins_below_cutoff(power: np.ndarray, energy: Any, t: int) -> Any:
-    above = count = spread(power, 0)
-    allowed = energy * spread(power, 1 - CUTOFF_SHARE)
+    above = count = broadcast(power, 0)
+    allowed = energy * broadcast(power, 1 - CUTOFF_SHARE)
     for k in range(len(power) - 1, 0, -1):
-        above = above + _at(power, k, t)
-        count = count + if_positive(above - allowed, spread(power, 1))
+        above = above + _load_row(power, k, t)
+        count = count + if_positive(above - allowed, broadcast(power, 1))
     return count
 
 
 @compiled
 def _flux(shares: np.ndarray, scales: np.ndarray, t: int) -> Any:
     """From each frame to the next; `scales` turn shares into unit vectors."""
-    sums, scale, next_scale = spread(shares, 0), load(scales, t), load(scales, t + 1)
+    sums, scale, next_scale = broadcast(shares, 0), load(scales, t), load(scales, t + 1)
     for k in range(len(shares)):
-        step = _at(shares, k, t + 1) * next_scale - _at(shares, k, t) * scale
+        step = _load_row(shares, k, t + 1) * next_scale - _load_row(shares, k, t) * scale
         sums = sums + step * step
-    return if_positive(scale * next_scale, sums * spread(shares, 0.5))
+    return if_positive(scale * next_scale, sums * broadcast(shares, 0.5))
 
 
 @compiled
@@ -130,24 +135,27 @@ def _row_shapes(
             power[k, t] = frames[t, k]
     for t in range(0, n_frames, width):
         for k in range(n_bins):
-            _put(shares, k, t, lanes.root(_at(power, k, t)))
+            _store_row(shares, k, t, lanes.root(_load_row(power, k, t)))
         total, energy = _sum(shares, 0, n_bins, t), _sum(power, 0, n_bins, t)
-        _put(values, _SLOPE, t, _weighted_sum(shares, weights[1], t))
-        inverse = _quotient(spread(shares, 1), total)
+        _store_row(values, _SLOPE, t, _weighted_sum(shares, weights[1], t))
+        inverse = _safe_divide(broadcast(shares, 1), total)
         for k in range(n_bins):
-            _put(shares, k, t, _at(shares, k, t) * inverse)
-        store(scales, t, _quotient(total, lanes.root(energy)))
+            _store_row(shares, k, t, _load_row(shares, k, t) * inverse)
+        store(scales, t, _safe_divide(total, lanes.root(energy)))
         _moments(shares, weights[0], t, values)
-        _put(values, _FLATNESS, t, _mean_log(shares, t))
-        decrease = _quotient(_weighted_sum(shares, weights[2], t), _sum(shares, 1, n_bins, t))
-        _put(values, _DECREASE, t, decrease)
-        _put(
-            values, _CUTOFF, t, _bins_below_cutoff(power, energy, t) * spread(power, weights[0, 1])
+        _store_row(values, _FLATNESS, t, _mean_log(shares, t))
+        decrease = _safe_divide(_weighted_sum(shares, weights[2], t), _sum(shares, 1, n_bins, t))
+        _store_row(values, _DECREASE, t, decrease)
+        _store_row(
+            values,
+            _CUTOFF,
+            t,
+            _bins_below_cutoff(power, energy, t) * broadcast(power, weights[0, 1]),
         )
         for band in range(len(bands)):
-            _put(values, _CRESTS + band, t, _crest(shares, bands[band, 0], bands[band, 1], t))
+            _store_row(values, _CRESTS + band, t, _crest(shares, bands[band, 0], bands[band, 1], t))
     for t in range(0, n_frames, width):
-        _put(values, _FLUX, t, _flux(shares, scales, t))
+        _store_row(values, _FLUX, t, _flux(shares, scales, t))
     for t in range(n_frames):
         values[_FLATNESS, t] = np.exp(values[_FLATNESS, t]) * n_bins * (scales[t] > 0)
     for row in range(len(out)):

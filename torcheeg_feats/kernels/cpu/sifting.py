@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled, fused, inlined
-from .lanes import aligned_zeros, equal_bits, greater_bits, load, lowest_bit, spread, store
+from .lanes import aligned_zeros, broadcast, equal_bits, greater_bits, load, lowest_bit, store
 
 NEGLIGIBLE_RESIDUE = 1e-10  # of the signal's range
 RILLING_LOW, RILLING_HIGH, RILLING_SHARE = 0.05, 0.5, 0.05
@@ -153,9 +153,9 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
 def _cubic(spline: np.ndarray, piece: int, t: int) -> Any:
     """One piece of a spline at eight samples from `t`."""
     i = _U64(piece)
-    u = spread(spline, t - spline[0, i]) + load(_RAMP, 0)
-    highest = spread(spline, spline[4, i]) * u + spread(spline, spline[3, i])
-    return (highest * u + spread(spline, spline[2, i])) * u + spread(spline, spline[1, i])
+    u = broadcast(spline, t - spline[0, i]) + load(_RAMP, 0)
+    highest = broadcast(spline, spline[4, i]) * u + broadcast(spline, spline[3, i])
+    return (highest * u + broadcast(spline, spline[2, i])) * u + broadcast(spline, spline[1, i])
 
 
 @compiled
@@ -173,7 +173,7 @@ def _sift(
     the excess.
     """
     i = j = start = 0
-    half = spread(x, 0.5)
+    half = broadcast(x, 0.5)
     while start < n_times:
         one_ends, other_ends = int(one[0, _U64(i + 1)]), int(other[0, _U64(j + 1)])
         stop = min(one_ends, other_ends, n_times)

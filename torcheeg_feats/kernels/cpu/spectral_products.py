@@ -4,13 +4,13 @@ import numpy as np
 from numba import prange
 
 from .compiling import Kernel, compiled, reordered
-from .lanes import VECTOR_BYTES, load, spread, total
+from .lanes import VECTOR_BYTES, broadcast, load, total
 
 _U64 = np.uint64
 
 
 @compiled
-def _planes(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+def _split_complex(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """The real and imaginary parts of `series` (series, frame, 2) in whole vectors, and their width."""
     width = VECTOR_BYTES // series.itemsize
     planes = np.zeros(
@@ -26,11 +26,11 @@ def _planes(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
 def _row_triples(
     spectra: np.ndarray, first: np.ndarray, second: np.ndarray, out: np.ndarray
 ) -> None:
-    real, imag, width = _planes(spectra.transpose(1, 0, 2))
+    real, imag, width = _split_complex(spectra.transpose(1, 0, 2))
     n = real.shape[1]
     for pair in range(len(first)):
         a, b = first[pair] * n, second[pair] * n
-        sum_real = sum_imag = spread(real, 0)
+        sum_real = sum_imag = broadcast(real, 0)
         for t in range(0, n, width):
             a_real, a_imag, b_real, b_imag = (
                 load(real, a + t),
@@ -62,7 +62,7 @@ def triple_sums(
 
 @reordered
 def _row_lags(spectra: np.ndarray, out: np.ndarray) -> None:
-    real, imag, _ = _planes(spectra)
+    real, imag, _ = _split_complex(spectra)
     n_channels = len(real)
     pair = 0
     for i in range(n_channels):
@@ -91,14 +91,14 @@ def lag_sums(spectra: np.ndarray, out: np.ndarray) -> None:
 def _bin_coherencies(real: np.ndarray, imag: np.ndarray, width: int, out: np.ndarray) -> None:
     n, scale = real.shape[1], np.zeros(len(real), real.dtype)
     for c in range(len(real)):
-        power = spread(real, 0)
+        power = broadcast(real, 0)
         for t in range(c * n, (c + 1) * n, width):
             power = power + (load(real, t) * load(real, t) + load(imag, t) * load(imag, t))
         scale[c] = 0 if total(power) == 0 else 1 / np.sqrt(total(power))
     pair = _U64(0)
     for i in range(len(real)):
         for j in range(i + 1, len(real)):
-            sum_real = sum_imag = spread(real, 0)
+            sum_real = sum_imag = broadcast(real, 0)
             for t in range(0, n, width):
                 a_real, a_imag = load(real, i * n + t), load(imag, i * n + t)
                 b_real, b_imag = load(real, j * n + t), load(imag, j * n + t)

@@ -3,7 +3,7 @@
 from .base import Classifier
 from .batched import QDA, Mahalanobis, NaiveBayes, NearestNeighbors
 from .logistic import Logistic
-from .neural import Neural
+from .neural import NeuralClassifier
 from .svm import LinearSVM, PolynomialSVM, RbfSVM
 from .trees import Forest
 
@@ -19,6 +19,6 @@ CLASSIFIERS: dict[str, type[Classifier]] = {
         RbfSVM,
         PolynomialSVM,
         Forest,
-        Neural,
+        NeuralClassifier,
     )
 }

@@ -54,7 +54,7 @@ class Classifier:
             return self._one_by_one(folds)
 
 
-class Weighted(Classifier):
+class WeightedClassifier(Classifier):
     """The option of a classifier that can weigh its classes."""
 
     class_weight: Literal["balanced"] | dict[str, Positive] | None = None

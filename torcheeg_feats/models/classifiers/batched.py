@@ -17,7 +17,7 @@ from torcheeg_feats.selection.base import block_size
 from .base import Classifier
 
 
-def _in_blocks(
+def _predict_in_blocks(
     folds: FoldStack, fold_bytes: int, scores: Callable[[FoldStack], Tensor]
 ) -> np.ndarray:
     """The winners of a closed-form classifier, for as many folds at a time as fit."""
@@ -42,7 +42,7 @@ class NaiveBayes(Classifier, name="naive_bayes"):
         return GaussianNB(priors=np.full(n_present, 1 / n_present) if self.equal_priors else None)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
-        return _in_blocks(
+        return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=False),
             lambda part: closed_form.naive_bayes(part, equal_priors=self.equal_priors),
@@ -61,7 +61,7 @@ class QDA(Classifier, name="qda"):
         return RidgeQDA(ridge=self.ridge, equal_priors=self.equal_priors)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
-        return _in_blocks(
+        return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=True),
             lambda part: closed_form.qda(part, ridge=self.ridge, equal_priors=self.equal_priors),
@@ -80,7 +80,7 @@ class Mahalanobis(Classifier, name="mahalanobis"):
         return MahalanobisClassifier(ridge=self.ridge, pooled=self.pooled)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
-        return _in_blocks(
+        return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=True),
             lambda part: closed_form.mahalanobis(part, ridge=self.ridge, pooled=self.pooled),
@@ -101,7 +101,7 @@ class NearestNeighbors(Classifier, name="knn"):
         fold_bytes = 24 * folds.train[0].numel() * folds.test.shape[1]
         if block_size(fold_bytes) == 1:
             return super().predict(folds)
-        return _in_blocks(
+        return _predict_in_blocks(
             folds,
             fold_bytes,
             lambda part: closed_form.nearest_neighbors(part, neighbors=self.neighbors),

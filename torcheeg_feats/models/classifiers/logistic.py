@@ -6,10 +6,10 @@ from sklearn.linear_model import LogisticRegression
 
 from torcheeg_feats._base.options import Positive
 
-from .base import Weighted
+from .base import WeightedClassifier
 
 
-class Logistic(Weighted, name="logistic"):
+class Logistic(WeightedClassifier, name="logistic"):
     """Logistic regression with an L2 penalty."""
 
     C: Positive = 1.0

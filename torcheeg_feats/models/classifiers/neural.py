@@ -15,7 +15,7 @@ from torcheeg_feats.models.networks.options import idle_options
 from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.gate_selector import seeded
 
-from .base import Weighted
+from .base import WeightedClassifier
 
 if TYPE_CHECKING:
     from torcheeg_feats.models.networks.classifier import EEGClassifier
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
-class Neural(Weighted, name="neural"):
+class NeuralClassifier(WeightedClassifier, name="neural"):
     """A shallow network on gated features, on an encoder of the signal, or on both."""
 
     handcrafted: bool = True
@@ -51,7 +51,7 @@ class Neural(Weighted, name="neural"):
 
     def idle_options(self) -> Iterator[tuple[str, str]]:
         yield from idle_options(vars(self))
-        if self.validation_fraction == 0 and self.patience != Neural.patience:
+        if self.validation_fraction == 0 and self.patience != NeuralClassifier.patience:
             yield "patience", "a validation_fraction above 0"
 
     def needs_signals(self, extractor: FeatureExtractor) -> bool:
@@ -85,7 +85,7 @@ class Neural(Weighted, name="neural"):
         self, folds: FoldStack, fold: int, width: int
     ) -> "tuple[EEGClassifier, np.ndarray]":
         """The model of one fold's leading columns, and its probabilities for the test rows."""
-        from torcheeg_feats.models.networks.batches import Rows
+        from torcheeg_feats.models.networks.batches import RowDataset
         from torcheeg_feats.models.networks.training import probabilities, train, validation_rows
 
         origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
@@ -109,8 +109,8 @@ class Neural(Weighted, name="neural"):
             held = validation_rows(origin.groups[fold], codes, self.validation_fraction, folds.seed)
             train(
                 model,
-                Rows(training, np.flatnonzero(~held)),
-                Rows(training, np.flatnonzero(held)),
+                RowDataset(training, np.flatnonzero(~held)),
+                RowDataset(training, np.flatnonzero(held)),
                 epochs=self.epochs,
                 patience=self.patience,
                 batch_size=self.batch_size,
@@ -118,7 +118,9 @@ class Neural(Weighted, name="neural"):
                 device=folds.train.device,
             )
         n_test = folds.test.shape[1]
-        return model, probabilities(model, Rows(test, np.arange(n_test))) if n_test else np.empty(0)
+        return model, probabilities(
+            model, RowDataset(test, np.arange(n_test))
+        ) if n_test else np.empty(0)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
         widths = folds.widths.tolist()

@@ -13,13 +13,13 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.models.stacks import FoldStack
 
-from .base import Weighted
+from .base import WeightedClassifier
 
 # Past this many rows, an SVM's kernel matrix takes too much memory to compute at once.
 _MOST_KERNEL_MATRIX_ROWS = 4000
 
 
-class LinearSVM(Weighted, name="linear_svm"):
+class LinearSVM(WeightedClassifier, name="linear_svm"):
     """A linear support vector machine."""
 
     C: Positive = 1.0

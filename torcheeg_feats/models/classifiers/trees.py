@@ -7,35 +7,41 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import RandomForestClassifier
 
 from torcheeg_feats._base.options import Count
-from torcheeg_feats.models.forest import SmallSampleForest, grow
+from torcheeg_feats.models.forest import SmallSampleForest, grow_trees
 from torcheeg_feats.models.stacks import FoldStack
 
-from .base import Weighted
+from .base import WeightedClassifier
 
 # Past this many training rows, the forest's node arrays for all trees outgrow their worth.
 MOST_SMALL_FOREST_SAMPLES = 2000
 
 
-class Forest(Weighted, name="forest"):
+class Forest(WeightedClassifier, name="forest"):
     """A random forest: ours for small samples, scikit-learn's for large ones or on request."""
 
     trees: Count = 1000
     implementation: Literal["auto", "sklearn"] = "auto"
 
-    def _is_ours(self, n_samples: int) -> bool:
+    def _uses_small_forest(self, n_samples: int) -> bool:
         return self.implementation == "auto" and n_samples <= MOST_SMALL_FOREST_SAMPLES
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
-        forest = SmallSampleForest if self._is_ours(len(codes)) else RandomForestClassifier
+        forest = (
+            SmallSampleForest if self._uses_small_forest(len(codes)) else RandomForestClassifier
+        )
         return forest(self.trees, class_weight=self.weights(codes, classes), random_state=seed)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
-        if not self._is_ours(folds.train.shape[1]):
+        if not self._uses_small_forest(folds.train.shape[1]):
             return super().predict(folds)
 
         def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
             by_code = self.weights(codes, folds.classes)
             weights = None if by_code is None else np.array([by_code[code] for code in codes])
-            return grow(train, codes, self.trees, weights, folds.seed).probabilities(test).argmax(1)
+            return (
+                grow_trees(train, codes, self.trees, weights, folds.seed)
+                .probabilities(test)
+                .argmax(1)
+            )
 
         return folds.one_by_one(fit_predict)

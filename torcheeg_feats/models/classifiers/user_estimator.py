@@ -9,7 +9,7 @@ from torcheeg_feats.models.stacks import FoldStack
 from .base import Classifier
 
 
-class Given(Classifier):
+class UserEstimator(Classifier):
     """A scikit-learn classifier passed in from Python. It sees class codes as labels."""
 
     template: BaseEstimator

@@ -19,7 +19,7 @@ def as_mapping(batch: Batch) -> Mapping[str, Tensor]:
     return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
 
 
-class Rows(Dataset[dict[str, Tensor]]):
+class RowDataset(Dataset[dict[str, Tensor]]):
     """Some rows of named arrays, gathered a batch at a time and never copied whole."""
 
     def __init__(self, arrays: Mapping[str, Any], rows: np.ndarray) -> None:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, warn_of
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features._core.mne_input import signals_of
+from torcheeg_feats.features._core.mne_input import mne_to_array
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
@@ -189,7 +189,7 @@ class EEGClassifier(lightning.LightningModule):
     def forward(self, x: Any = None, *, features: Tensor | None = None) -> Tensor:
         """The logits of signals. `features` of them spare a frozen extractor its work."""
         if x is not None:
-            x, onset = signals_of(x, self.extractor.sfreq, self.extractor._names)
+            x, onset = mne_to_array(x, self.extractor.sfreq, self.extractor._names)
             warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)
             x = torch.as_tensor(x, device=self.device)
         branches = []
@@ -200,7 +200,7 @@ class EEGClassifier(lightning.LightningModule):
             branches.append(self.normalize_encoded(self._encoded(x)))
         return self.head(torch.cat(branches, -1).to(self._layer_dtype))
 
-    def _summed(
+    def _sum_over_batches(
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
     ) -> Tensor:
         """A sum over the batches of every training process."""
@@ -220,21 +220,21 @@ class EEGClassifier(lightning.LightningModule):
         self.eval()
         if self.handcrafted:
             self.normalize.fit(
-                self._summed(
+                self._sum_over_batches(
                     batches, lambda b: column_sums(self._features(b.get("x"), b.get("features")))
                 )
             )
         if self.encoder is not None:
-            n, total, _ = self._summed(
+            n, total, _ = self._sum_over_batches(
                 batches, lambda b: column_sums(self._centered(b["x"]).std(-1).flatten())
             )
             self.signal_scale.fill_(float(total / n) or 1)
         if isinstance(self.encoder, CompactEncoder):  # log powers keep their scale as it learns
             self.normalize_encoded.fit(
-                self._summed(batches, lambda b: column_sums(self._encoded(b["x"])))
+                self._sum_over_batches(batches, lambda b: column_sums(self._encoded(b["x"])))
             )
         if self._balances:
-            sizes = self._summed(
+            sizes = self._sum_over_batches(
                 batches, lambda b: b["y"].cpu().bincount(minlength=len(self.classes)).double()
             )
             self.class_weights.copy_(numerics.divide(sizes.mean(), sizes))

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from .batches import Rows
+from .batches import RowDataset
 from .classifier import EEGClassifier
 from .early_stopping import KeepBest
 
@@ -50,8 +50,8 @@ def _quietly() -> Iterator[None]:
 
 def train(
     model: EEGClassifier,
-    training: Rows,
-    validation: Rows,
+    training: RowDataset,
+    validation: RowDataset,
     *,
     epochs: int,
     patience: int,
@@ -81,7 +81,7 @@ def train(
 
 
 @torch.no_grad()
-def probabilities(model: EEGClassifier, rows: Rows, batch_size: int = 256) -> np.ndarray:
+def probabilities(model: EEGClassifier, rows: RowDataset, batch_size: int = 256) -> np.ndarray:
     """`(row, class)` from a model in evaluation mode."""
     batches = (
         {name: value.to(model.device) for name, value in batch.items()}

@@ -10,13 +10,13 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.text_decoding import UNDECODED, check_decoded
-from torcheeg_feats.data.readers.channels import choose, other_kind
+from torcheeg_feats.data.readers.channels import choose_channels, non_eeg_kind
 from torcheeg_feats.data.readers.cutting import Event, Recording, marker_events
 from torcheeg_feats.data.readers.options import MICROVOLTS_PER, ReadOptions
 
 from . import tables, timestamps
-from .sample_table import Layout, find_layout, parse_rows
-from .tables import LINES_SNIFFED, Lines, is_number
+from .sample_table import TableLayout, find_layout, parse_rows
+from .tables import LINES_SNIFFED, TextLines, is_number
 
 _STATED_RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?|sfreq|srate|\bfs)\s*(?:\(hz\))?"
@@ -31,7 +31,7 @@ _TIME = re.compile(r"\d:\d\d:\d\d|^\W*[0-9][0-9.,eE+\s'-]*$")
 _NUMBERED = re.compile(r"((exg|eeg|raw)[\W_]*)?(ch(an(nel)?)?|e)?[\W_]*\d+", re.I)
 
 
-def _as_numbers(column: pd.Series, name: str, layout: Layout) -> np.ndarray:
+def _as_numbers(column: pd.Series, name: str, layout: TableLayout) -> np.ndarray:
     is_parsed = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     return (column if is_parsed else tables.numbers(column, layout.decimal, name)).to_numpy(float)
 
@@ -64,7 +64,7 @@ def _kind_by_values(column: pd.Series) -> str | None:
     return "marker" if is_whole and np.mean(steps == 0) > 0.9 else None
 
 
-def _other_columns(names: list[str], table: pd.DataFrame, layout: Layout) -> dict[int, str]:
+def _other_columns(names: list[str], table: pd.DataFrame, layout: TableLayout) -> dict[int, str]:
     """Why each column is not EEG, where its name alone does not say."""
     named = [
         all(map(electrodes.is_electrode, name.split("-"))) or electrodes.is_electrode(name)
@@ -73,7 +73,7 @@ def _other_columns(names: list[str], table: pd.DataFrame, layout: Layout) -> dic
     others = {}
     for i, name in enumerate(names):
         is_numbered = layout.has_header and bool(_NUMBERED.fullmatch(name))
-        if named[i] or other_kind(name) or (is_numbered and not name.isdigit()):
+        if named[i] or non_eeg_kind(name) or (is_numbered and not name.isdigit()):
             continue
         kind = _kind_by_values(table[i]) or ("unnamed" if not name else None)
         if kind or (any(named) and not is_numbered):
@@ -89,7 +89,7 @@ def _lines_without_time(column: pd.Series) -> pd.Index:
 
 
 def _times(
-    table: pd.DataFrame, positions: list[int], names: list[str], layout: Layout
+    table: pd.DataFrame, positions: list[int], names: list[str], layout: TableLayout
 ) -> tuple[np.ndarray, str] | None:
     """The first usable column of timestamps, and its name. Dates and clock times become seconds."""
     for i in positions:
@@ -109,7 +109,7 @@ def _timing(
     table: pd.DataFrame,
     kinds: list[str | None],
     names: list[str],
-    layout: Layout,
+    layout: TableLayout,
     options: ReadOptions,
 ) -> tuple[float, timestamps.Gaps, list[str]]:
     clocks = [i for i, kind in enumerate(kinds) if kind == "time"]
@@ -180,19 +180,19 @@ def _scale(header: str, options: ReadOptions) -> float:
 
 def open_export(path: Path, options: ReadOptions) -> Recording:
     """A text file's recording. Values are microvolts unless a header or `unit` says otherwise."""
-    lines = Lines.read(path, options.encoding)
+    lines = TextLines.read(path, options.encoding)
     layout = find_layout(lines, options)
     table, notes = parse_rows(lines, layout)
     names = [_UNIT.sub("", name) for name in layout.names]
     others = _other_columns(names, table, layout)
-    choice = choose(names, others, options)
+    choice = choose_channels(names, others, options)
     for i in choice.positions:
         check_decoded(names[i], tables.ENCODING_FIX)
 
     # Mind Monitor writes each event on a row of its own, without samples.
     is_sample = table[choice.positions].notna().any(axis=1).to_numpy()
     kinds = [
-        None if i in choice.positions else other_kind(name) or others.get(i)
+        None if i in choice.positions else non_eeg_kind(name) or others.get(i)
         for i, name in enumerate(names)
     ]
     samples = table[is_sample]

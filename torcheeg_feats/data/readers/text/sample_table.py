@@ -8,18 +8,18 @@ from dataclasses import dataclass
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.channels import other_kind
-from torcheeg_feats.data.readers.files import readable
+from torcheeg_feats.data.readers.channels import non_eeg_kind
+from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
 
 from . import tables
-from .tables import LINES_SNIFFED, Lines, is_comment, is_number
+from .tables import LINES_SNIFFED, TextLines, is_comment, is_number
 
 _OPENBCI_BOARDS = (16, 8, 4)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a file's samples begin, and what its columns are called."""
 
     kind: str
@@ -45,7 +45,7 @@ def _openbci_names(preamble: str, rows: list[list[str]]) -> list[str]:
     ]
 
 
-def find_layout(lines: Lines, options: ReadOptions) -> Layout:
+def find_layout(lines: TextLines, options: ReadOptions) -> TableLayout:
     """The first row of samples, and the names above it or implied by the recorder."""
     head = {
         i: lines.cells(i) for i in range(min(LINES_SNIFFED, len(lines.lines))) if lines.cells(i)
@@ -71,7 +71,7 @@ def find_layout(lines: Lines, options: ReadOptions) -> Layout:
     def names_columns(i: int) -> bool:
         cells = head[i]
         is_metadata = (
-            any(":" in cell and not other_kind(cell) for cell in cells[:1]) or "=" in cells[0]
+            any(":" in cell and not non_eeg_kind(cell) for cell in cells[:1]) or "=" in cells[0]
         )
         return (
             not is_metadata
@@ -101,12 +101,12 @@ def find_layout(lines: Lines, options: ReadOptions) -> Layout:
     }
     decimal = tables.decimal_mark((cell for row in rows for cell in row), lines.delimiter, options)
     kind = next((kind for kind, is_it in kinds.items() if is_it), "text")
-    return Layout(
+    return TableLayout(
         kind, first_row, names, header is not None or bool(listed) or is_openbci, preamble, decimal
     )
 
 
-def parse_rows(lines: Lines, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+def parse_rows(lines: TextLines, layout: TableLayout) -> tuple[pd.DataFrame, list[str]]:
     """The rows, indexed by line number, with columns by position."""
     delimiter, blank = lines.delimiter, f' \t"{lines.delimiter}'
     headers = {line for line in lines.lines[: layout.first_row] if line.strip()}
@@ -121,7 +121,7 @@ def parse_rows(lines: Lines, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
         notes.append(f"line {last} is incomplete, and is left out.")
         del body[last]
     widest = max(len(layout.names), 1 + max(line.count(delimiter) for line in body.values()))
-    with readable("a table"):
+    with reading_as("a table"):
         table = pd.read_csv(
             io.StringIO("\n".join(body.values())),
             sep=delimiter,

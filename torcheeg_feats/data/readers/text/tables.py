@@ -13,7 +13,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_TEXT_BYTES, check_size
 from torcheeg_feats._base.text_decoding import check_decoded, decode
-from torcheeg_feats.data.readers.files import readable
+from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -59,16 +59,16 @@ def is_number(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Lines:
+class TextLines:
     """A text file's lines, and the delimiter of its table."""
 
     lines: list[str]
     delimiter: str
 
     @classmethod
-    def read(cls, path: Path, encoding: str | None, *, most_bytes: int = -1) -> "Lines":
+    def read(cls, path: Path, encoding: str | None, *, most_bytes: int = -1) -> "TextLines":
         """The whole file, or its first bytes."""
-        with readable("a table"), path.open("rb") as stream:
+        with reading_as("a table"), path.open("rb") as stream:
             check_size(path.stat().st_size, MOST_TEXT_BYTES)
             text = decode(stream.read(most_bytes), encoding)
         if "\0" in text or text.startswith("PK\x03\x04"):
@@ -148,7 +148,7 @@ def _key(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", cell.translate(_PLAIN).strip().lower())
 
 
-def find_header(lines: Lines, names: Collection[str]) -> int | None:
+def find_header(lines: TextLines, names: Collection[str]) -> int | None:
     """The first line that has a cell among `names`."""
     sniffed = range(min(LINES_SNIFFED, len(lines.lines)))
     found = [i for i in sniffed if any(_key(cell) in names for cell in lines.cells(i))]
@@ -157,7 +157,7 @@ def find_header(lines: Lines, names: Collection[str]) -> int | None:
     )
 
 
-def read_records(lines: Lines, header: int) -> pd.DataFrame:
+def read_records(lines: TextLines, header: int) -> pd.DataFrame:
     """A small table as text, indexed by line number, with its column names in lower case."""
     names = [_key(cell) for cell in lines.cells(header)]
     if repeated := [name for name, n in Counter(names).items() if name and n > 1]:
