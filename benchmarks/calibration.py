@@ -21,13 +21,15 @@ from torcheeg_feats.experiment.config.schema import Config, validate_config
 from torcheeg_feats.experiment.execution.cache import NO_CACHE
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns
-from torcheeg_feats.experiment.planning import checks
-from torcheeg_feats.experiment.planning.pipelines import ConfiguredPipelines, PredictionProblem
+from torcheeg_feats.experiment.planning.pipelines import ConfiguredPipelines
+from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import SCHEMES, Fold
+from torcheeg_feats.experiment.scoring.checks import find_leak
 from torcheeg_feats.experiment.scoring.predictions import FoldPredictions
-from torcheeg_feats.experiment.scoring.tables import Scorer
+from torcheeg_feats.experiment.scoring.scorer import Scorer
 from torcheeg_feats.experiment.validation.evaluator import Evaluator
-from torcheeg_feats.experiment.validation.tasks import plan_pools, plan_tasks, seeded_generator
+from torcheeg_feats.experiment.validation.pools import plan_pools, seeded_generator
+from torcheeg_feats.experiment.validation.tasks import plan_tasks
 
 NULL_STUDIES, PLANTED_STUDIES = 400, 100
 CHANNELS, SFREQ = ["F3", "F4", "C3", "C4"], 128
@@ -135,7 +137,7 @@ class Study:
         self.tasks = [task for pool in pools for task in plan_tasks(pool, self.config, NO_CACHE)]
         no_copies = pd.DataFrame({"row": np.arange(0), "signal": np.arange(0)})
         features = RunFeatures(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
-        self.leaks = checks.find_leak(pools, features) is not None
+        self.leaks = find_leak(pools, features) is not None
 
     def _samples(self, values: np.ndarray) -> FeatureRows:
         return FeatureRows(values, np.arange(len(values)), StoredColumns.of(self.extractor))

@@ -13,6 +13,7 @@ from torcheeg_feats import InputError, Trials, load_model, run, simulate
 from torcheeg_feats.data import DataWarning, simulator
 from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Split
 from torcheeg_feats.experiment.planning import splits
+from torcheeg_feats.experiment.planning.groups import Groups
 
 LOSO = {"split": {"scheme": "leave_one_subject_out"}}
 AVERAGED = LOSO | {"average_trials": True}
@@ -118,7 +119,7 @@ def test_rebalancing_works_across_subjects(run_on, noise, scheme):
 @given(st.sampled_from(SCHEME_NAMES), st.integers(0, 1000))
 def test_rebalanced_folds_train_on_the_same_class_counts(scheme, seed):
     rng, trial = np.random.default_rng(seed), np.arange(192)
-    groups = splits.Groups.of(pd.DataFrame({"subject": trial // 48, "session": trial // 24}))
+    groups = Groups.of(pd.DataFrame({"subject": trial // 48, "session": trial // 24}))
     codes, rule = rng.permutation(192) % 2, splits.SCHEMES[scheme]
     folds = rule.folds(groups, codes, Split(repeats=5), rng)
     counts = {}

@@ -19,6 +19,7 @@ from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import FeatureExtractor, InputError, Trials, run, simulate
 from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Split
 from torcheeg_feats.experiment.planning import splits
+from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.scoring import statistics
 from torcheeg_feats.selection import MRMR, CorrelationPruner
 
@@ -74,7 +75,7 @@ def test_no_split_lets_a_group_straddle(scheme, seed, n_folds):
             "block": np.arange(48) // 2,
         }
     )
-    groups, codes, rule = splits.Groups.of(table), rng.integers(3, size=48), splits.SCHEMES[scheme]
+    groups, codes, rule = Groups.of(table), rng.integers(3, size=48), splits.SCHEMES[scheme]
     whole = getattr(groups, rule.keeps_whole)
     folds = rule.folds(groups, codes, Split(folds=n_folds, repeats=3), rng)
     for fold in folds:
@@ -90,7 +91,7 @@ def test_no_split_lets_a_group_straddle(scheme, seed, n_folds):
 
 def test_rebalanced_folds_train_on_equal_classes(rng):
     codes, trials = np.arange(12) % 3, np.arange(12)
-    folds = splits.SCHEMES["leave_one_trial_out"].folds(splits.Groups(*[trials] * 4))
+    folds = splits.SCHEMES["leave_one_trial_out"].folds(Groups(*[trials] * 4))
     for fold in splits.rebalanced(folds, trials, codes, rng):
         assert np.bincount(codes[fold.train]).tolist() == [3, 3, 3]
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from sklearn.dummy import DummyClassifier
 from statsmodels.stats.proportion import proportion_confint
 
-from torcheeg_feats.experiment.planning import splits
+from torcheeg_feats.experiment.planning.groups import Groups, has_one_class_each
+from torcheeg_feats.experiment.validation.permutations import least_permutation_p, shuffled_labels
 from torcheeg_feats.report.verdict import verdict
 
 LOSO = {"scheme": "leave_one_subject_out"}
@@ -122,9 +123,9 @@ def test_too_few_labellings_get_no_verdict_from_permutations_either(run_on, nois
     )
     assert finished.summary[["accuracy", "verdict"]].to_numpy().tolist() == [[1, "none"]]
     assert finished.warnings[0].endswith("for a verdict. Add data.")
-    groups = splits.Groups(np.arange(24), np.arange(24), subject, subject)
-    assert splits.least_permutation_p(groups, subject % 2) == pytest.approx(2 / 20)
-    assert splits.least_permutation_p(groups, subject // 4) == pytest.approx(1 / 15)
+    groups = Groups(np.arange(24), np.arange(24), subject, subject)
+    assert least_permutation_p(groups, subject % 2) == pytest.approx(2 / 20)
+    assert least_permutation_p(groups, subject // 4) == pytest.approx(1 / 15)
 
 
 def test_the_interval_of_a_score_under_chance_still_holds_chance(run_on, noise):
@@ -153,17 +154,17 @@ def test_chance_follows_the_classes_that_each_subject_has(run_on, noise):
     assert row.chance == row.baseline == (1 / 2 + 1 / 4) / 2
 
 
-@given(st.sampled_from(splits.Groups._fields), st.integers(0, 1000))
+@given(st.sampled_from(Groups._fields), st.integers(0, 1000))
 def test_shuffling_moves_groups_of_one_class_whole_and_within_the_next_larger(level, seed):
     rng, trial = np.random.default_rng(seed), np.arange(96)
     table = pd.DataFrame({"subject": trial // 24, "session": trial // 8, "block": trial // 2})
-    groups = splits.Groups.of(table)
+    groups = Groups.of(table)
     moving = getattr(groups, level)
-    larger = [*groups, 0 * trial][splits.Groups._fields.index(level) + 1]
-    shuffles = np.array([splits.shuffled_labels(groups, moving % 2, rng) for _ in range(20)])
+    larger = [*groups, 0 * trial][Groups._fields.index(level) + 1]
+    shuffles = np.array([shuffled_labels(groups, moving % 2, rng) for _ in range(20)])
     assert (shuffles != moving % 2).any()
     for shuffled in shuffles:
-        assert splits.has_one_class_each(moving, shuffled)
+        assert has_one_class_each(moving, shuffled)
         assert np.array_equal(np.bincount(larger, shuffled), np.bincount(larger, moving % 2))
 
 

@@ -52,7 +52,7 @@ def _options(
 
 
 def _keywords(texts: list[str] | None) -> dict[str, Any]:
-    from torcheeg_feats.experiment.config.files import parse_overrides
+    from torcheeg_feats.experiment.config.overrides import parse_overrides
 
     return dict(parse_overrides(texts or ()))
 
@@ -92,7 +92,7 @@ def run(
     changes = _keywords(overrides) | ({} if sfreq is None else {"data.options.sfreq": sfreq})
     load_config(config, changes, has_data=data is not None)  # fails before torch has loaded
 
-    from torcheeg_feats.experiment.execution.progress import Reporter
+    from torcheeg_feats.experiment.execution.reporter import Reporter
     from torcheeg_feats.experiment.execution.workers import Workers
     from torcheeg_feats.experiment.runner import run_study
 
@@ -126,7 +126,7 @@ def extract(
 
     from torcheeg_feats._base.errors import located
     from torcheeg_feats._base.safe_yaml import parse_yaml
-    from torcheeg_feats.experiment.execution.progress import Reporter
+    from torcheeg_feats.experiment.execution.reporter import Reporter
     from torcheeg_feats.experiment.extraction.feature_files import write_features
     from torcheeg_feats.features import FeatureExtractor
 

@@ -9,10 +9,11 @@ from torcheeg_feats._base.errors import InputError, warnings_sent_to
 from torcheeg_feats.data import Trials
 from torcheeg_feats.features import FeatureExtractor
 
-from .config.files import ConfigSource, Overrides, config_text, load_config, parse_overrides
+from .config.files import ConfigSource, config_text, load_config
+from .config.overrides import Overrides, parse_overrides
 from .config.schema import Config
 from .execution.cache import Cache, digest, extractor_key, uncacheable_code
-from .execution.progress import Reporter
+from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import build_extractor, open_trials
 from .planning import checks

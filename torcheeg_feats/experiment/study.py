@@ -16,21 +16,27 @@ from torcheeg_feats.report import run_files
 
 from .config.schema import Config
 from .execution.cache import Cache
-from .execution.progress import Reporter, raise_failures
+from .execution.progress import raise_failures
+from .execution.reporter import Reporter
 from .execution.workers import Workers, check_device
 from .extraction.all_subjects import RunFeatures, extract_subjects, readable_table
 from .extraction.averaging import Averaging, plan_averaging
 from .planning import checks
-from .planning.pipelines import ConfiguredPipelines, plan_problems
+from .planning.pipelines import ConfiguredPipelines
+from .planning.problems import plan_problems
 from .planning.splits import SCHEMES
 from .planning.targets import Targets, resolve_targets
 from .saved.model_files import write_model
 from .saved.refit import RefitJob, refit
 from .saved.run_folder import file_stem
+from .scoring.checks import find_leak, score_warnings
 from .scoring.predictions import FoldPredictions
-from .scoring.tables import Scorer, Tables, score_tables
-from .scoring.usage import ResamplingJob, UsageCounter, run_resampling
-from .validation.tasks import TrialPool, plan_pools, plan_tasks, run_task
+from .scoring.scorer import Scorer
+from .scoring.tables import Tables, score_tables
+from .scoring.usage import UsageCounter
+from .validation.pools import TrialPool, plan_pools, selector_warnings
+from .validation.resampling import ResamplingJob, run_resampling
+from .validation.tasks import plan_tasks, run_task
 
 
 @dataclasses.dataclass
@@ -100,7 +106,7 @@ class Study:
                 units, skipped = plan_pools(problem, scheme, dataset.table, dataset.feature_rows)
                 self.skipped += skipped
                 if units:
-                    self.reporter.warn(*checks.selector_warnings(units))
+                    self.reporter.warn(*selector_warnings(units))
                     planned.append(units)
         return planned
 
@@ -126,10 +132,10 @@ class Study:
                 )
                 for pairs in by_permutation.values()
             )
-            leak = checks.find_leak(units, dataset)
+            leak = find_leak(units, dataset)
             scorer = Scorer(tested, permuted, config.split.metric, leak is not None)
             if tested.problem.is_whole_target:
-                found = [leak] if leak else checks.score_warnings(scorer, config)
+                found = [leak] if leak else score_warnings(scorer, config)
                 self.reporter.warn(*found, about=tested.problem.target)
             self._add(score_tables(scorer))
             self._add(counter.fold_tables(tested))

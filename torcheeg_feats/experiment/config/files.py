@@ -1,6 +1,6 @@
-"""Finding a config, and applying `extends`, `small` and command-line overrides to it."""
+"""Finding and reading a config file, with the configs that it `extends`, and writing one out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,11 @@ from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
 from torcheeg_feats._base.text_decoding import decode
 
-from .schema import Config, named_entries, validate_config
+from .overrides import Overrides, apply_override, copy_containers, parse_overrides
+from .schema import Config, validate_config
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
-Overrides = Iterable[str] | Mapping[str, Any]
 
-_NAMED_SECTIONS = ("targets", "feature_sets", "selectors", "classifiers")
 _PACKAGE = Path(__file__).parents[2]
 
 
@@ -74,63 +73,6 @@ def _with_parents(source: ConfigSource, folder: Path, depth: int = 0) -> dict[st
     return parent | raw
 
 
-def _plain(value: Any) -> Any:
-    """A copy of the containers, so that overrides change nothing of the caller's."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _child_key(node: Any, part: str) -> str | int:
-    if isinstance(node, dict):
-        matches = [key for key in node if str(key).lower() == part.lower()]
-        return part if part in node or not matches else matches[0]
-    if isinstance(node, list) and part.isdigit() and int(part) < len(node):
-        return int(part)
-    if isinstance(node, list):
-        raise InputError(
-            f"'{part}' is no position in a list of {len(node)}: count from 0, or replace the list."
-        )
-    raise InputError(f"{node!r} has no key '{part}': replace the whole value.")
-
-
-def _override(raw: dict[str, Any], key: str, value: Any) -> None:
-    parts = key.split(".")
-    if len(parts) > MOST_CONFIG_DEPTH:
-        raise InputError(f"it is nested past the limit of {MOST_CONFIG_DEPTH} levels.")
-    section = parts[0].lower()
-    if section in _NAMED_SECTIONS and len(parts) > 1:
-        default = Config.model_fields[section].default
-        entries = raw[section] = _plain(named_entries(section, raw.get(section, dict(default))))
-        is_new = isinstance(entries, dict) and _child_key(entries, parts[1]) not in entries
-        if is_new and (value is None or len(parts) > 2) and section != "targets":
-            problem = unknown(f"entry of {section}", parts[1], entries)
-            raise InputError(
-                f"{problem} To add one, give it whole: {section}.{parts[1]}='{{...}}'."
-            )
-    node: Any = raw
-    for part in parts[:-1]:
-        child = _child_key(node, part)
-        if isinstance(node, dict) and node.get(child) is None:
-            node[child] = {}
-        node = node[child]
-    node[_child_key(node, parts[-1])] = _plain(value)
-
-
-def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
-    """Keys and values from `key.path=value` texts, whose values are YAML, or from a mapping."""
-    if isinstance(overrides, Mapping):
-        return list(overrides.items())
-    pairs = []
-    for text in [overrides] if isinstance(overrides, str) else overrides:
-        key, equals, value = text.partition("=")
-        if not (key and equals):
-            raise InputError(f"'{text}' is no override: write key.path=value, as in split.folds=5.")
-        with located(text[:80]):
-            pairs.append((key.strip(), parse_yaml(value)))
-    return pairs
-
-
 def load_config(
     source: ConfigSource, overrides: Overrides = (), *, has_data: bool = False
 ) -> Config:
@@ -138,16 +80,16 @@ def load_config(
 
     Without data, the config's `small` overrides apply first, unless `small=null` is among these.
     """
-    raw = _plain(_with_parents(source, Path()))
+    raw = copy_containers(_with_parents(source, Path()))
     changes = dict(parse_overrides(overrides))
     small = changes.pop("small", raw.pop("small", None)) or {}
     name = "config" if isinstance(source, Mapping) else source
 
     def changed(pairs: list[tuple[str, Any]]) -> Config:
-        result = _plain(raw)
+        result = copy_containers(raw)
         for key, value in pairs:
             with located(key):
-                _override(result, key, value)
+                apply_override(result, key, value)
         with located(name):
             return validate_config(result)
 

@@ -10,7 +10,8 @@ from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import Trials, load, simulate
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import Cache, digest
-from torcheeg_feats.experiment.execution.progress import Reporter, raise_failures
+from torcheeg_feats.experiment.execution.progress import raise_failures
+from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.experiment.execution.workers import Workers
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.temporal import lost_onset_warnings

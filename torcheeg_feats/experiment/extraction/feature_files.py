@@ -13,7 +13,7 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data import Trials
-from torcheeg_feats.experiment.execution.progress import Reporter
+from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily

@@ -1,13 +1,10 @@
-"""Feature rows with their trials, and the columns of any training fold."""
+"""The feature values of a run, with one row per trial or window."""
 
-import copy
 import dataclasses
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
@@ -19,17 +16,6 @@ def zscored(values: np.ndarray) -> np.ndarray:
     varies = np.ptp(values, axis=-2, keepdims=True) > 0
     spread = np.where(varies, values.std(-2, keepdims=True), np.inf)
     return (values - values.mean(-2, keepdims=True)) / spread
-
-
-@dataclass(frozen=True)
-class RowView:
-    """Some rows of a large array, which are copied only as they are asked for."""
-
-    array: Any
-    rows: np.ndarray
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return self.array[self.rows[index]]
 
 
 class FittedBlock(NamedTuple):
@@ -107,77 +93,3 @@ class FeatureRows:
                 summaries = self.values[rows, block.summaries]
                 values[rows, block.summaries] = summaries / (np.abs(summaries).mean() or 1)
         return dataclasses.replace(self, values=values, normalized_by=group_of_row)
-
-
-@dataclass(frozen=True)
-class FoldRows:
-    """The rows `(fold, sample)` of folds of one shape, whose columns are gathered on demand."""
-
-    feature_rows: FeatureRows
-    train: np.ndarray
-    test: np.ndarray
-    labels: Tensor
-    n_classes: int
-    _fitted: dict[int, tuple[Tensor, Tensor, Tensor]] = field(default_factory=dict)
-
-    def _gather(self, rows: np.ndarray, positions: np.ndarray | slice) -> Tensor:
-        values = torch.from_numpy(np.ascontiguousarray(self.feature_rows.values[:, positions]))
-        return values.to(self.labels.device)[torch.from_numpy(rows).to(self.labels.device)].double()
-
-    def fitted(self, position: int) -> tuple[Tensor, Tensor, Tensor]:
-        """A fitted family's state from the training rows, and its training and test columns."""
-        if position not in self._fitted:
-            family, _, summaries = self.feature_rows.stored.fitted[position]
-            train = self._gather(self.train, summaries)
-            state = family.learn(train, self.labels, self.n_classes)
-            if (groups := self.feature_rows.normalized_by) is None:
-                sides = [
-                    family.project(s, state) for s in (train, self._gather(self.test, summaries))
-                ]
-            else:
-                everyone = self._gather(np.arange(len(groups))[None], summaries)
-                sides = self._normalized(family.project(everyone, state).cpu().numpy(), groups)
-            self._fitted[position] = state, sides[0], sides[1]
-        return self._fitted[position]
-
-    def _normalized(self, columns: np.ndarray, groups: np.ndarray) -> list[Tensor]:
-        """The training and the test rows of `(fold, row, column)`, z-scored within groups of rows."""
-        for rows in (groups == group for group in np.unique(groups)):
-            columns[:, rows] = zscored(columns[:, rows])
-        sides = [
-            np.take_along_axis(columns, rows[..., None], 1) for rows in (self.train, self.test)
-        ]
-        return [torch.from_numpy(side).to(self.labels.device) for side in sides]
-
-    def columns(self, columns: np.ndarray) -> tuple[Tensor, Tensor]:
-        """The training and the test values `(fold, sample, column)`, in float64."""
-        positions = self.feature_rows.stored.positions[columns]
-        train, test = self._gather(self.train, positions), self._gather(self.test, positions)
-        for position, block in enumerate(self.feature_rows.stored.fitted):
-            inside = np.flatnonzero(
-                (columns >= block.columns.start) & (columns < block.columns.stop)
-            )
-            if len(inside):
-                for values, fitted in zip((train, test), self.fitted(position)[1:], strict=True):
-                    values[..., inside] = fitted[..., columns[inside] - block.columns.start]
-        return train, test
-
-    def fitted_extractor(
-        self, fold: int, columns: np.ndarray, *, with_steps: bool
-    ) -> FeatureExtractor:
-        """An extractor of some columns whose fitted families have the state of one fold."""
-        stored = self.feature_rows.stored
-        families = stored.extractor.families
-        for position, block in enumerate(stored.fitted):
-            if ((columns >= block.columns.start) & (columns < block.columns.stop)).any():
-                fitted = copy.deepcopy(block.family)
-                fitted.adopt(self.fitted(position)[0][fold])
-                families[families.index(block.family)] = fitted
-        first = stored.extractor.steps[0] if with_steps and stored.extractor.steps else families[0]
-        return FeatureExtractor(
-            families,
-            sfreq=first.sfreq,
-            ch_names=first.ch_names,
-            preprocess=stored.extractor.steps if with_steps else (),
-            keep=stored.extractor.get_feature_names_out()[columns].tolist(),
-        )

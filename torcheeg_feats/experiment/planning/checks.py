@@ -1,6 +1,6 @@
-"""Checks of a study's design: what would leak, mislead, or have no effect."""
+"""Checks of a study's config and targets: what would mislead, or have no effect."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,26 +9,15 @@ from pydantic import BaseModel
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
-from torcheeg_feats.experiment.scoring.tables import Scorer
-from torcheeg_feats.experiment.validation.tasks import TrialPool
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE, percent
+from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, percent
 
+from .groups import Groups, count_distinct
 from .pipelines import ConfiguredPipelines
-from .splits import SCHEMES, Groups, count_distinct, groups_on_both_sides, has_one_class_each
+from .splits import SCHEMES
 
-# Copies among this share of the trials move a score by a point at most.
-_MOST_COPIED_SHARE = 0.01
 # Accuracy gets a warning where the largest class's share lies this far above an equal one.
-_MOST_IMBALANCE = 0.2
-# With fewer, two equal classes need over 72 % to be above the baseline.
-_LEAST_EFFECTIVE_TRIALS = 20
-_KEEPS_APART = {
-    "block": "Use split.scheme=leave_one_block_out or kfold.",
-    "session": "Use split.scheme=leave_one_subject_out, or record every class in each session.",
-    "subject": "Use a split by subject, such as split.scheme=leave_one_subject_out.",
-}
+MOST_IMBALANCE = 0.2
 
 
 def _changed(section: BaseModel, *keys: str) -> list[str]:
@@ -107,7 +96,7 @@ def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> It
     shares = np.unique(codes, return_counts=True)[1] / len(codes)
     if len(shares) < 2:
         return
-    if config.split.metric == "accuracy" and shares.max() > 1 / len(shares) + _MOST_IMBALANCE:
+    if config.split.metric == "accuracy" and shares.max() > 1 / len(shares) + MOST_IMBALANCE:
         yield (
             f"{percent(shares.max())} of the trials are of one class, so accuracy can hide a real "
             "effect. Consider split.metric=balanced_accuracy."
@@ -121,66 +110,3 @@ def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> It
     if has_one_class.any() and not all(SCHEMES[s].per_subject for s in config.split.scheme):
         names = listing(labelled["subject"][has_one_class].unique(), most=8)
         yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
-
-
-def selector_warnings(pools: Sequence[TrialPool]) -> Iterator[str]:
-    """What the selectors say of the smallest unit's number of rows."""
-    n_rows = min(len(pool.feature_rows.values) for pool in pools)
-    for name, reducer in {p.selector: p.reducer for p in pools[0].problem.pipelines}.items():
-        for text in reducer.selector().option_warnings(n_rows) if reducer.ranks else ():
-            yield f"selectors.{name}: {text}"
-
-
-def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
-    """Why the units of one problem and split could score without decoding their target."""
-    scheme, rows = pools[0].scheme, np.concatenate([pool.trials for pool in pools])
-    groups, whole = Groups.of(features.table).at(rows), SCHEMES[scheme].keeps_whole
-    strata, kind = groups_on_both_sides(groups, whole)
-    if kind and has_one_class_each(strata, np.concatenate([pool.codes for pool in pools])):
-        return (
-            f"each {kind} has one class, and {scheme} puts it on both sides of the split. The "
-            f"score shows how well a {kind} is recognised, so it gets no verdict. "
-            + _KEEPS_APART[kind]
-        )
-    copies = features.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
-    n_apart = (copies.groupby("signal")["whole"].transform("nunique") > 1).sum()
-    if n_apart > _MOST_COPIED_SHARE * len(rows):
-        return (
-            f"{scheme} takes copies of one signal for separate trials, so it gets no verdict. "
-            "Remove the copies."
-        )
-    return None
-
-
-def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
-    """What the predictions of a design without a leak call for."""
-    tested, baseline_test = scorer.tested, scorer.baseline_test
-    estimate = baseline_test.estimate(tested.nested(0))
-    if not (baseline_test.can_tell or scorer.permutations_decide):
-        fixes = ["Add data"]
-        if scorer.permutations_can_tell:
-            fixes.append("set permutations=99 for an exact test")
-        if scorer.metric == "accuracy" and estimate.baseline > 0.5 + _MOST_IMBALANCE:
-            fixes.append("try split.metric=balanced_accuracy")
-        yield (
-            f"under {tested.scheme} there are too few independent trials or subjects for a "
-            f"verdict. {', or '.join(fixes)}."
-        )
-    is_undecided = estimate.score > estimate.baseline and estimate.p_baseline > SIGNIFICANCE
-    is_small = baseline_test.effective_trials < _LEAST_EFFECTIVE_TRIALS
-    if (
-        is_undecided
-        and is_small
-        and scorer.permutations_can_tell
-        and not scorer.permutations_decide
-    ):
-        yield (
-            f"under {tested.scheme} the data are worth about {baseline_test.effective_trials:.0f} "
-            "independent trials, so only a very large effect could pass the test. Set "
-            "permutations=99 for an exact and keener one."
-        )
-    if not config.split.rebalance and estimate.is_worse_than_guessing:
-        yield (
-            f"under {tested.scheme} the score is lower than guessing would give. Holding out a "
-            "class makes it the rarer one in training: try split.rebalance=true."
-        )

@@ -1,6 +1,5 @@
 """Expanding a config's parts and comparisons into the pipelines to evaluate."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -11,19 +10,17 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_classifier
 
 from torcheeg_feats import electrodes
-from torcheeg_feats._base.errors import InputError, check_choices, located
+from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, match_name
-from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
 from torcheeg_feats.models.classifiers import CLASSIFIERS
-from torcheeg_feats.models.classifiers.base import Classifier, WeightedClassifier
+from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.models.classifiers.neural import NeuralClassifier
 from torcheeg_feats.models.classifiers.user_estimator import UserEstimator
 
 from .feature_sets import channels_of, select_columns
 from .reducers import ColumnReducer, build_reducer, order_by_kind
-from .targets import Targets
 
 # Each variant of a classifier, under the words for its grid point.
 Variants = tuple[tuple[str, Classifier], ...]
@@ -60,22 +57,7 @@ class Pipeline:
         return len(self.counts) * len(self.variants)
 
 
-@dataclass(frozen=True)
-class PredictionProblem:
-    """A target and the pipelines to evaluate on it. The first is the headline."""
-
-    target: str
-    base: str  # the target of which this one may be a subset of classes
-    classes: Classes
-    pipelines: tuple[Pipeline, ...]
-
-    @property
-    def is_whole_target(self) -> bool:
-        """Whether it has all the classes of its target."""
-        return self.target == self.base
-
-
-def _check_count(count: int, most: int, what: str) -> None:
+def check_count(count: int, most: int, what: str) -> None:
     if count > most:
         raise InputError(f"{count:,} {what} are past the limit of {most:,}. Ask for fewer.")
 
@@ -95,7 +77,7 @@ def build_variants(entry: dict[str, Any]) -> Variants:
     options = known_options(entry, ["model", *names], "key")
     del options["model"]
     grid = {key: value for key, value in options.items() if isinstance(value, list)}
-    _check_count(math.prod(map(len, grid.values())), MOST_GRID_POINTS, "grid points")
+    check_count(math.prod(map(len, grid.values())), MOST_GRID_POINTS, "grid points")
     if not all(grid.values()):
         raise InputError("a list of values to choose from is empty: give at least one.")
 
@@ -143,12 +125,12 @@ class ConfiguredPipelines:
         selectors = enabled_names(self.reducers, comparison.selectors, "selector")
         classifiers = enabled_names(self.variants, comparison.classifiers, "classifier")
         size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
-        _check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
+        check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
         named: list[tuple[str, np.ndarray]] = []
         for joined in combinations(sets, size):
             columns = np.unique(np.concatenate([self.sets[name] for name in joined]))
             named += self._channel_subsets("+".join(joined), columns, comparison.channel_subsets)
-            _check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
+            check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
         return [
             self._pipeline(name, columns, selector, classifier)
             for (name, columns), selector, classifier in product(named, selectors, classifiers)
@@ -163,7 +145,7 @@ class ConfiguredPipelines:
         table = self.table.iloc[columns]
         channels = channels_of(table)
         if subsets == "all":
-            _check_count(2 ** len(channels) - 1, MOST_PIPELINES, "subsets of channels")
+            check_count(2 ** len(channels) - 1, MOST_PIPELINES, "subsets of channels")
             subsets = [s for n in range(len(channels), 0, -1) for s in combinations(channels, n)]
         named = []
         for subset in subsets:
@@ -188,60 +170,5 @@ class ConfiguredPipelines:
                 f"the network '{classifier}' takes named columns, so it cannot follow the PCA of "
                 f"'{selector}'."
             )
-        _check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
+        check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
         return Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
-
-
-def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
-    if sizes is None:
-        return [names]
-    sizes = [
-        n for n in (range(len(names), 1, -1) if sizes == "all" else sizes) if 2 <= n <= len(names)
-    ]
-    _check_count(sum(math.comb(len(names), n) for n in sizes), MOST_PIPELINES, "subsets of classes")
-    return [subset for n in sizes for subset in combinations(names, n)]
-
-
-def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool) -> Pipeline:
-    """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
-    variants = []
-    for words, variant in pipeline.variants:
-        if isinstance(variant, WeightedClassifier) and isinstance(
-            weights := variant.class_weight, dict
-        ):
-            if is_fallback and not set(weights) <= set(classes.names):
-                variant = dataclasses.replace(variant, class_weight="balanced")
-            else:
-                with located(f"classifiers.{pipeline.classifier}.class_weight"):
-                    check_choices("class", weights, classes.names)
-        variants.append((words, variant))
-    return dataclasses.replace(pipeline, variants=tuple(variants))
-
-
-def plan_problems(parts: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
-    """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
-    planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
-    known = dict.fromkeys(parts.config.targets) | targets.classes
-    total = 0
-    for comparison, pipelines in zip(parts.config.comparisons, parts.combinations, strict=True):
-        wanted = None if targets.are_fallback else comparison.targets
-        for base in enabled_names(known, wanted, "target"):
-            classes = targets.classes[base]
-            usable = {
-                tuple(p.names.values()): _with_usable_weights(p, classes, targets.are_fallback)
-                for p in pipelines
-            }
-            for subset in _class_subsets(classes.names, comparison.class_subsets):
-                planned.setdefault((base, subset), {}).update(usable)
-                total += len(usable) * len(parts.config.split.scheme)
-                _check_count(total, MOST_PIPELINES, "pipelines")
-    return [
-        PredictionProblem(
-            base if subset == targets.classes[base].names else f"{base}[{'|'.join(subset)}]",
-            base,
-            targets.classes[base].only(subset),
-            tuple(pipelines.values()),
-        )
-        for (base, subset), pipelines in planned.items()
-        if pipelines
-    ]

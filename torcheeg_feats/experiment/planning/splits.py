@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy.special import gammaln
 
 from torcheeg_feats.experiment.config.schema import Split
+
+from .groups import Groups, has_one_class_each
 
 
 class Fold(NamedTuple):
@@ -15,89 +15,6 @@ class Fold(NamedTuple):
 
     train: np.ndarray
     test: np.ndarray
-
-
-class Groups(NamedTuple):
-    """Per trial, whole numbers that say what it belongs to."""
-
-    trial: np.ndarray
-    block: np.ndarray
-    session: np.ndarray
-    subject: np.ndarray
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> "Groups":
-        """The groups of a trial table. Without a `block` column, each trial is a block."""
-
-        def within(larger: np.ndarray, column: str) -> np.ndarray:
-            own = pd.factorize(table[column], use_na_sentinel=False)[0]
-            return pd.factorize(larger * len(table) + own)[0]
-
-        trial = np.arange(len(table))
-        subject = within(0 * trial, "subject")
-        session = within(subject, "session")
-        return cls(trial, within(session, "block") if "block" in table else trial, session, subject)
-
-    def at(self, rows: np.ndarray) -> "Groups":
-        """The groups of some trials, numbered anew."""
-        return Groups(*(pd.factorize(ids[rows])[0] for ids in self))
-
-
-def count_distinct(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Per trial, how many different values its group holds. Both are whole numbers from 0."""
-    span = values.max() + 1
-    return np.bincount(np.unique(groups * span + values) // span)[groups]
-
-
-def has_one_class_each(groups: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether all the trials of each group share a class."""
-    return bool(count_distinct(codes, groups).max() == 1)
-
-
-def groups_on_both_sides(groups: Groups, keeps_whole: str) -> tuple[np.ndarray, str]:
-    """Per trial, the smallest group that a split cuts through; and the kind of those groups.
-
-    A model can recognise such a group by its signal, and answer its most common class. Where a
-    split cuts through none, all trials are group 0 and the kind is empty.
-    """
-    whole, smallest, kind = getattr(groups, keeps_whole), np.zeros_like(groups.trial), ""
-    for level in reversed(Groups._fields[Groups._fields.index(keeps_whole) + 1 :]):
-        ids = getattr(groups, level)
-        finer = np.where(count_distinct(whole, ids) > 1, smallest.max() + 1 + ids, smallest)
-        finer = np.unique(finer, return_inverse=True)[1]
-        if finer.max() > smallest.max():
-            smallest, kind = finer, level
-    return smallest, kind
-
-
-def _exchangeable(groups: Groups, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What a shuffle moves: each trial's group, and each group's class and next larger group.
-
-    The largest groups that have one class each move as a whole, since their trials are not
-    independent. They move within the next larger group, whose class shares thus stay.
-    """
-    levels = [*groups, np.zeros_like(codes)]
-    level = max(i for i, ids in enumerate(groups) if has_one_class_each(ids, codes))
-    _, first, group_of_trial = np.unique(levels[level], return_index=True, return_inverse=True)
-    return group_of_trial, codes[first], levels[level + 1][first]
-
-
-def shuffled_labels(groups: Groups, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Labels shuffled in a way that keeps the design, for a permutation test."""
-    group_of_trial, shuffled, within = _exchangeable(groups, codes)
-    for members in (within == stratum for stratum in np.unique(within)):
-        shuffled[members] = rng.permutation(shuffled[members])
-    return shuffled[group_of_trial]
-
-
-def least_permutation_p(groups: Groups, codes: np.ndarray) -> float:
-    """The share of shufflings that give the true labels again, perhaps with classes swapped."""
-    _, classes, within = _exchangeable(groups, codes)
-    counts = np.zeros((within.max() + 1, classes.max() + 1))
-    np.add.at(counts, (within, classes), 1)
-    swappable = np.unique(counts[:, counts.any(0)], axis=1, return_counts=True)[1]
-    log_labellings = gammaln(counts.sum(1) + 1).sum() - gammaln(counts + 1).sum()
-    return float(np.exp(gammaln(swappable + 1).sum() - log_labellings))
 
 
 def _holding_out(part_of_trial: np.ndarray) -> list[Fold]:

@@ -8,14 +8,11 @@ import pandas as pd
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
-from torcheeg_feats.experiment.planning.splits import Fold, Groups, inner_folds
-from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
-from torcheeg_feats.experiment.validation.tasks import (
-    TrialPool,
-    choose_settings,
-    evaluator_for,
-    seeded_generator,
-)
+from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.planning.splits import Fold, inner_folds
+from torcheeg_feats.experiment.validation.evaluator import candidates, evaluator_for, rank_columns
+from torcheeg_feats.experiment.validation.pools import TrialPool, seeded_generator
+from torcheeg_feats.experiment.validation.tuning import choose_settings
 from torcheeg_feats.models.classifiers.neural import NeuralClassifier
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.stats
 
-from torcheeg_feats.experiment.planning.splits import SCHEMES, groups_on_both_sides
+from torcheeg_feats.experiment.planning.groups import groups_on_both_sides
+from torcheeg_feats.experiment.planning.splits import SCHEMES
 from torcheeg_feats.report.verdict import SIGNIFICANCE
 
 from .predictions import FoldPredictions

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats.experiment.execution.cache import Arrays
-from torcheeg_feats.experiment.planning.pipelines import PredictionProblem
-from torcheeg_feats.experiment.planning.splits import SCHEMES, Groups
+from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.planning.problems import PredictionProblem
+from torcheeg_feats.experiment.planning.splits import SCHEMES
 from torcheeg_feats.experiment.validation.tasks import Task
 
 from .statistics import metrics

@@ -1,21 +1,15 @@
 """Which columns, families, bands and electrodes the selectors choose."""
 
-import dataclasses
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.execution.cache import Arrays, Cache
+from torcheeg_feats.experiment.execution.cache import Arrays
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
-from torcheeg_feats.experiment.planning.splits import Fold
-from torcheeg_feats.experiment.validation.evaluator import candidates, rank_columns
-from torcheeg_feats.experiment.validation.tasks import TrialPool, evaluator_for, seeded_generator
-from torcheeg_feats.selection.scaling import fit_scaler
+from torcheeg_feats.experiment.validation.resampling import ResamplingJob
 
 from .predictions import FoldPredictions
 from .statistics import metrics
@@ -142,7 +136,7 @@ class UsageCounter:
                 tables["usage"].insert(0, self.table(key | _FROM_FOLDS, pipelines[0], *joint))
         return tables
 
-    def resampled_tables(self, jobs: list["ResamplingJob"], results: list[Arrays]) -> Tables:
+    def resampled_tables(self, jobs: list[ResamplingJob], results: list[Arrays]) -> Tables:
         """`usage` among the first `top` columns of each subsample, for the units of one problem."""
         tables: Tables = defaultdict(list)
         pool = jobs[0].pool
@@ -160,46 +154,3 @@ class UsageCounter:
                     self.table(key | source, pipeline, picks, np.ones(len(rankings)))
                 )
         return tables
-
-
-@dataclass(frozen=True)
-class ResamplingJob:
-    """Ranking a unit's columns on subsamples of its trials. No score comes from it."""
-
-    pool: TrialPool
-    config: Config
-    cache: Cache
-
-    def pipelines(self) -> list[Pipeline]:
-        """One pipeline, without a classifier, per feature set and ranking selector."""
-        ranking = [p for p in self.pool.problem.pipelines if p.reducer.ranks]
-        distinct = {(p.features, p.selector): p for p in ranking}
-        return [dataclasses.replace(p, classifier="", variants=()) for p in distinct.values()]
-
-
-def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
-    pool, usage = job.pool, job.config.usage
-    rng, n = seeded_generator(job.config.seed, pool.subject, "usage"), len(pool.trials)
-    size = max(round(usage.fraction * n), 2)
-    folds = [Fold(np.sort(rng.permutation(n)[:size]), np.arange(0)) for _ in range(usage.resamples)]
-    evaluator = evaluator_for(pool, pool.codes, job.config, device)
-    arrays = {}
-    for position, pipeline in enumerate(job.pipelines()):
-        k = min(max(usage.top), len(pipeline.columns))
-        rankings = np.empty((len(folds), k), np.int32)
-        for positions, rows in evaluator.stacks(folds, len(pipeline.columns)):
-            train = rows.columns(pipeline.columns)[0]
-            train = fit_scaler(train, job.config.scale)(train)
-            allowed = candidates(train, pipeline.reducer.prune)
-            rankings[positions] = rank_columns(
-                train, rows, allowed, pipeline, k, job.config.seed
-            ).of(pipeline)
-        arrays[str(position)] = rankings
-    return arrays
-
-
-def run_resampling(job: ResamplingJob, device: str) -> tuple[Arrays, bool]:
-    """Each pipeline's rankings `(subsample, k)`, and whether they were cached."""
-    pool, config = job.pool, job.config
-    inputs = [pool.inputs(config, device), pool.codes, job.pipelines(), config.usage.model_dump()]
-    return job.cache.get("usage", inputs, lambda: _rank_subsamples(job, device))

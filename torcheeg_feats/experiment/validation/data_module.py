@@ -18,7 +18,7 @@ from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
 from torcheeg_feats.experiment.execution.cache import digest, signal_digest
-from torcheeg_feats.experiment.planning.splits import Groups
+from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily

@@ -10,15 +10,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, FoldRows, RowView
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
-from torcheeg_feats.experiment.planning.splits import Fold, assert_apart
+from torcheeg_feats.experiment.planning.splits import (
+    SCHEMES,
+    Fold,
+    assert_apart,
+)
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.stacks import FoldStack, StackOrigin
 from torcheeg_feats.selection import GateSelector
 from torcheeg_feats.selection.base import block_size
 from torcheeg_feats.selection.pruning import uncorrelated
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
+
+from .fold_rows import FoldRows, RowView
+from .pools import TrialPool
 
 
 class Ranking(NamedTuple):
@@ -208,3 +216,18 @@ class Evaluator:
                     voted = vote(predictions[i], test_trials[i], len(self.classes))
                     outcomes[pipeline][fold] = FoldResult(voted, ranked[i])
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in outcomes]
+
+
+def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
+    """The evaluator of a unit's trials. Folds are computed in float64, which MPS lacks."""
+    device = "cpu" if torch.device(device).type == "mps" else device
+    whole = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
+    return Evaluator(
+        pool.feature_rows,
+        codes,
+        whole,
+        pool.problem.classes.names,
+        config.scale,
+        config.seed,
+        device,
+    )

@@ -1,0 +1,59 @@
+"""The block, session and subject that each trial belongs to."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Groups(NamedTuple):
+    """Per trial, whole numbers that say what it belongs to."""
+
+    trial: np.ndarray
+    block: np.ndarray
+    session: np.ndarray
+    subject: np.ndarray
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Groups":
+        """The groups of a trial table. Without a `block` column, each trial is a block."""
+
+        def within(larger: np.ndarray, column: str) -> np.ndarray:
+            own = pd.factorize(table[column], use_na_sentinel=False)[0]
+            return pd.factorize(larger * len(table) + own)[0]
+
+        trial = np.arange(len(table))
+        subject = within(0 * trial, "subject")
+        session = within(subject, "session")
+        return cls(trial, within(session, "block") if "block" in table else trial, session, subject)
+
+    def at(self, rows: np.ndarray) -> "Groups":
+        """The groups of some trials, numbered anew."""
+        return Groups(*(pd.factorize(ids[rows])[0] for ids in self))
+
+
+def count_distinct(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Per trial, how many different values its group holds. Both are whole numbers from 0."""
+    span = values.max() + 1
+    return np.bincount(np.unique(groups * span + values) // span)[groups]
+
+
+def has_one_class_each(groups: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether all the trials of each group share a class."""
+    return bool(count_distinct(codes, groups).max() == 1)
+
+
+def groups_on_both_sides(groups: Groups, keeps_whole: str) -> tuple[np.ndarray, str]:
+    """Per trial, the smallest group that a split cuts through; and the kind of those groups.
+
+    A model can recognise such a group by its signal, and answer its most common class. Where a
+    split cuts through none, all trials are group 0 and the kind is empty.
+    """
+    whole, smallest, kind = getattr(groups, keeps_whole), np.zeros_like(groups.trial), ""
+    for level in reversed(Groups._fields[Groups._fields.index(keeps_whole) + 1 :]):
+        ids = getattr(groups, level)
+        finer = np.where(count_distinct(whole, ids) > 1, smallest.max() + 1 + ids, smallest)
+        finer = np.unique(finer, return_inverse=True)[1]
+        if finer.max() > smallest.max():
+            smallest, kind = finer, level
+    return smallest, kind

@@ -1,0 +1,86 @@
+"""Pairing each target, and each subset of its classes, with the pipelines to evaluate on it."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+from torcheeg_feats._base.errors import check_choices, located
+from torcheeg_feats._base.limits import MOST_PIPELINES
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.experiment.config.schema import enabled_names
+from torcheeg_feats.models.classifiers.base import WeightedClassifier
+
+from .pipelines import ConfiguredPipelines, Pipeline, check_count
+from .targets import Targets
+
+
+@dataclass(frozen=True)
+class PredictionProblem:
+    """A target and the pipelines to evaluate on it. The first is the headline."""
+
+    target: str
+    base: str  # the target of which this one may be a subset of classes
+    classes: Classes
+    pipelines: tuple[Pipeline, ...]
+
+    @property
+    def is_whole_target(self) -> bool:
+        """Whether it has all the classes of its target."""
+        return self.target == self.base
+
+
+def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
+    if sizes is None:
+        return [names]
+    sizes = [
+        n for n in (range(len(names), 1, -1) if sizes == "all" else sizes) if 2 <= n <= len(names)
+    ]
+    check_count(sum(math.comb(len(names), n) for n in sizes), MOST_PIPELINES, "subsets of classes")
+    return [subset for n in sizes for subset in combinations(names, n)]
+
+
+def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool) -> Pipeline:
+    """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
+    variants = []
+    for words, variant in pipeline.variants:
+        if isinstance(variant, WeightedClassifier) and isinstance(
+            weights := variant.class_weight, dict
+        ):
+            if is_fallback and not set(weights) <= set(classes.names):
+                variant = dataclasses.replace(variant, class_weight="balanced")
+            else:
+                with located(f"classifiers.{pipeline.classifier}.class_weight"):
+                    check_choices("class", weights, classes.names)
+        variants.append((words, variant))
+    return dataclasses.replace(pipeline, variants=tuple(variants))
+
+
+def plan_problems(parts: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
+    """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
+    planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
+    known = dict.fromkeys(parts.config.targets) | targets.classes
+    total = 0
+    for comparison, pipelines in zip(parts.config.comparisons, parts.combinations, strict=True):
+        wanted = None if targets.are_fallback else comparison.targets
+        for base in enabled_names(known, wanted, "target"):
+            classes = targets.classes[base]
+            usable = {
+                tuple(p.names.values()): _with_usable_weights(p, classes, targets.are_fallback)
+                for p in pipelines
+            }
+            for subset in _class_subsets(classes.names, comparison.class_subsets):
+                planned.setdefault((base, subset), {}).update(usable)
+                total += len(usable) * len(parts.config.split.scheme)
+                check_count(total, MOST_PIPELINES, "pipelines")
+    return [
+        PredictionProblem(
+            base if subset == targets.classes[base].names else f"{base}[{'|'.join(subset)}]",
+            base,
+            targets.classes[base].only(subset),
+            tuple(pipelines.values()),
+        )
+        for (base, subset), pipelines in planned.items()
+        if pipelines
+    ]

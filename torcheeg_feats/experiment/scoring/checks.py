@@ -1,0 +1,87 @@
+"""Checks that decide whether a score gets a verdict, and the warnings that go with it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
+from torcheeg_feats.experiment.planning.checks import (
+    MOST_IMBALANCE,
+)
+from torcheeg_feats.experiment.planning.groups import (
+    Groups,
+    groups_on_both_sides,
+    has_one_class_each,
+)
+from torcheeg_feats.experiment.planning.splits import SCHEMES
+from torcheeg_feats.experiment.validation.pools import TrialPool
+from torcheeg_feats.report.verdict import SIGNIFICANCE
+
+from .scorer import Scorer
+
+# Copies among this share of the trials move a score by a point at most.
+_MOST_COPIED_SHARE = 0.01
+# With fewer, two equal classes need over 72 % to be above the baseline.
+_LEAST_EFFECTIVE_TRIALS = 20
+_KEEPS_APART = {
+    "block": "Use split.scheme=leave_one_block_out or kfold.",
+    "session": "Use split.scheme=leave_one_subject_out, or record every class in each session.",
+    "subject": "Use a split by subject, such as split.scheme=leave_one_subject_out.",
+}
+
+
+def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
+    """Why the units of one problem and split could score without decoding their target."""
+    scheme, rows = pools[0].scheme, np.concatenate([pool.trials for pool in pools])
+    groups, whole = Groups.of(features.table).at(rows), SCHEMES[scheme].keeps_whole
+    strata, kind = groups_on_both_sides(groups, whole)
+    if kind and has_one_class_each(strata, np.concatenate([pool.codes for pool in pools])):
+        return (
+            f"each {kind} has one class, and {scheme} puts it on both sides of the split. The "
+            f"score shows how well a {kind} is recognised, so it gets no verdict. "
+            + _KEEPS_APART[kind]
+        )
+    copies = features.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
+    n_apart = (copies.groupby("signal")["whole"].transform("nunique") > 1).sum()
+    if n_apart > _MOST_COPIED_SHARE * len(rows):
+        return (
+            f"{scheme} takes copies of one signal for separate trials, so it gets no verdict. "
+            "Remove the copies."
+        )
+    return None
+
+
+def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
+    """What the predictions of a design without a leak call for."""
+    tested, baseline_test = scorer.tested, scorer.baseline_test
+    estimate = baseline_test.estimate(tested.nested(0))
+    if not (baseline_test.can_tell or scorer.permutations_decide):
+        fixes = ["Add data"]
+        if scorer.permutations_can_tell:
+            fixes.append("set permutations=99 for an exact test")
+        if scorer.metric == "accuracy" and estimate.baseline > 0.5 + MOST_IMBALANCE:
+            fixes.append("try split.metric=balanced_accuracy")
+        yield (
+            f"under {tested.scheme} there are too few independent trials or subjects for a "
+            f"verdict. {', or '.join(fixes)}."
+        )
+    is_undecided = estimate.score > estimate.baseline and estimate.p_baseline > SIGNIFICANCE
+    is_small = baseline_test.effective_trials < _LEAST_EFFECTIVE_TRIALS
+    if (
+        is_undecided
+        and is_small
+        and scorer.permutations_can_tell
+        and not scorer.permutations_decide
+    ):
+        yield (
+            f"under {tested.scheme} the data are worth about {baseline_test.effective_trials:.0f} "
+            "independent trials, so only a very large effect could pass the test. Set "
+            "permutations=99 for an exact and keener one."
+        )
+    if not config.split.rebalance and estimate.is_worse_than_guessing:
+        yield (
+            f"under {tested.scheme} the score is lower than guessing would give. Holding out a "
+            "class makes it the rarer one in training: try split.rebalance=true."
+        )

@@ -1,0 +1,112 @@
+"""The scores, baselines and verdicts of one target under one split."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from torcheeg_feats.experiment.validation.permutations import least_permutation_p
+from torcheeg_feats.report import verdict
+
+from . import statistics
+from .baseline_test import BaselineTest
+from .predictions import FoldPredictions
+
+
+def _permutation_p_value(
+    score: float, permuted: Sequence[FoldPredictions], pipeline: int, metric: str
+) -> float:
+    if not permuted:
+        return np.nan
+    null = np.array([t.scores(t.confusion(t.nested(pipeline)))[metric] for t in permuted])
+    return float((1 + (null >= score - 1e-12).sum()) / (1 + len(null)))
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Makes the rows of `summary` and `subjects` for one target under one split."""
+
+    tested: FoldPredictions
+    permuted: Sequence[FoldPredictions]
+    metric: str
+    leaks: bool  # the design lets a model score without decoding the target
+
+    @cached_property
+    def baseline_test(self) -> BaselineTest:
+        """For the run's metric."""
+        return BaselineTest(self.tested, self.metric)
+
+    @cached_property
+    def _majority(self) -> BaselineTest:
+        return (
+            self.baseline_test
+            if self.metric == "accuracy"
+            else BaselineTest(self.tested, "accuracy")
+        )
+
+    @cached_property
+    def permutations_can_tell(self) -> bool:
+        """Whether the design has labellings enough for a permutation test to pass."""
+        return least_permutation_p(self.tested.groups, self.tested.truth) < verdict.SIGNIFICANCE
+
+    @property
+    def permutations_decide(self) -> bool:
+        """Whether there are shufflings enough for a verdict. Their test is exact, so it comes first."""
+        return len(self.permuted) >= verdict.LEAST_PERMUTATIONS and self.permutations_can_tell
+
+    def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
+        """The numbers of a summary row. Only an honest score without a leak is tested."""
+        tested, baseline_test = self.tested, self.baseline_test
+        confusion, estimate = tested.confusion(predictions), baseline_test.estimate(predictions)
+        accuracies = statistics.metrics(confusion)["accuracy"]
+        p_baseline = p_permutation = np.nan
+        if is_honest and not self.leaks:
+            p_baseline = estimate.p_baseline
+            p_permutation = _permutation_p_value(
+                estimate.score, self.permuted, pipeline, self.metric
+            )
+        p_verdict = p_permutation if self.permutations_decide else p_baseline
+        sizes = confusion.sum(-1) if tested.per_subject else confusion.sum((0, 2))[None]
+        return {name: float(value) for name, value in tested.scores(confusion).items()} | {
+            "majority_baseline": self._majority.score(self._majority.constant_answers),
+            "chance": float(np.mean(1 / (sizes > 0).sum(-1))),
+            "ci_low": np.nan if self.leaks else estimate.ci_low,
+            "ci_high": np.nan if self.leaks else estimate.ci_high,
+            "accuracy_sd": float(accuracies.std(ddof=1)) if len(accuracies) > 1 else np.nan,
+            "p_baseline": p_baseline,
+            "p_permutation": p_permutation,
+            "n_subjects": len(tested.subjects),
+            "n_trials": tested.n_distinct,
+            "n_columns": len(tested.problem.pipelines[pipeline].columns),
+            "headline": is_honest and pipeline == 0 and tested.problem.is_whole_target,
+            "simulated": False,  # the runner knows, and fills it in
+            "metric": self.metric,
+            "score": estimate.score,
+            "baseline": estimate.baseline,
+            "baseline_per": estimate.baseline_per,
+            "verdict": verdict.decide_verdict(estimate.score, estimate.baseline, p_verdict),
+            "p_verdict": p_verdict,
+        }
+
+    @cached_property
+    def _baselines_by_subject(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a constant answer scores: in accuracy, and in the run's metric."""
+        majority, baseline = (
+            statistics.metrics(self.tested.confusion(baseline_test.constant_answers))
+            for baseline_test in (self._majority, self.baseline_test)
+        )
+        return majority["accuracy"], baseline[self.metric]
+
+    def subjects(self, confusion: np.ndarray) -> dict[str, Any]:
+        """The columns of `subjects`, from counts `(subject, true, predicted)`."""
+        scores, (majority, baseline) = statistics.metrics(confusion), self._baselines_by_subject
+        return {
+            "subject": self.tested.subjects,
+            **scores,
+            "majority_baseline": majority,
+            "n_tests": confusion.sum((1, 2)),
+            "score": scores[self.metric],
+            "baseline": baseline,
+        }
