@@ -1,25 +1,30 @@
-"""The one runner behind every study: trials, features, folds, predictions, report."""
+"""The one runner behind every study. It calls the stages that this folder's docstring lists."""
 
 import contextlib
 import time
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from torcheeg_feats._base.errors import InputError, warnings_sent_to
+from torcheeg_feats import report
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data import Trials
-from torcheeg_feats.features import FeatureExtractor
 
 from .config.files import ConfigSource, config_text, load_config
 from .config.overrides import Overrides, parse_overrides
-from .config.schema import Config
-from .execution.cache import Cache, digest, extractor_key, uncacheable_code
+from .execution.cache import Cache, digest
+from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
-from .extraction.all_subjects import build_extractor, open_trials
-from .planning import checks
-from .planning.pipelines import ConfiguredPipelines
+from .extraction.all_subjects import extract_features
+from .planning.plan import StudyPlan, plan_study, report_targets
+from .saved.record import run_record
+from .saved.refit import save_models
 from .saved.run_folder import Run, RunFolder
-from .study import Study
+from .scoring.all_splits import score_splits
+from .scoring.skipped import report_skipped
+from .scoring.tables import Tables, concatenate_table
+from .validation.cross_validation import cross_validate
 
 PathName = str | PathLike[str]
 
@@ -60,20 +65,6 @@ def run(
     return finished
 
 
-def _prepare(
-    config: Config, trials: Trials, reporter: Reporter
-) -> tuple[FeatureExtractor, ConfiguredPipelines]:
-    """The extractor and the pipelines, checked before any signal is read."""
-    with warnings_sent_to(reporter.warn):
-        extractor = build_extractor(config, trials)
-    parts = ConfiguredPipelines(config, extractor.columns)
-    if config.normalize_subjects:
-        checks.check_normalizable(extractor, parts)
-    if name := uncacheable_code([extractor_key(extractor), parts.variants]):
-        reporter.note(f"{name} is code of your own, so what it computes is never cached.")
-    return extractor, parts
-
-
 def run_study(
     config: ConfigSource,
     data: PathName | Trials | None,
@@ -85,50 +76,57 @@ def run_study(
     *,
     overwrite: bool,
 ) -> Run:
-    """As `run`, for a caller that shows the finished run's warnings by itself."""
+    """Do the work of `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
+    given = data if isinstance(data, Trials) else None
     changes = dict(parse_overrides(overrides))
-    if data is not None and not isinstance(data, Trials):
+    if data is not None and given is None:
         changes["data.path"] = str(data)
     settings = load_config(config, changes, has_data=data is not None)
-    trials = open_trials(settings, data if isinstance(data, Trials) else None)
-    extractor, parts = _prepare(settings, trials, reporter)
-    reads_path = settings.data.path is not None and not isinstance(data, Trials)
-    reporter.warn(*checks.config_warnings(settings, parts, reads_path=reads_path), last=True)
+
+    plan = plan_study(settings, given, reporter)
     if data is None and settings.data.path is None:
         size = "" if "small" in changes else "small "
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
-    reporter.note(*trials.notes)
+    reporter.note(*plan.trials.notes)
 
     text = config_text(settings)
     out = None if out is None else Path(out).expanduser()
     folder = RunFolder(out, settings.name, digest(text), overwrite=overwrite)
     folder.begin(text)
-    kept = Cache((folder.path / "cache" if cache is None else Path(cache).expanduser()).resolve())
-    study = Study(settings, trials, extractor, parts, kept, workers, reporter)
+    cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
+    executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
     try:
-        datasets = list(study.datasets())
-        content = digest([dataset.content for dataset, _ in datasets])
-        folder.check_data(content)
-        for dataset, targets in datasets:
-            planned = study.plan(dataset, targets)
-            study.evaluate(planned, dataset)
-            if settings.save_model:
-                study.save_models(planned, dataset, folder.path)
-        study.report_skipped()
+        tables, record = _run_stages(plan, executor, folder)
     except InputError:
         reporter.say_warnings()  # they may explain the error
         with contextlib.suppress(InputError):  # the disk may be what failed
             folder.give_up()
         raise
-    study.tables["summary"] = [
-        part.assign(simulated=trials.simulated) for part in study.tables["summary"]
-    ]
-    study.tables["columns"] = [extractor.columns]
-    record = study.record(content, len(datasets[0][0].table))
-    folder.finish(study.tables, seconds=round(time.monotonic() - started, 1), **record)
-
-    from torcheeg_feats.report import write_report
-
-    write_report(folder.path)
+    folder.finish(tables, seconds=round(time.monotonic() - started, 1), **record)
+    report.write_report(folder.path)
     return Run(folder.path)
+
+
+def _run_stages(
+    plan: StudyPlan, executor: Executor, folder: RunFolder
+) -> tuple[list[Tables], dict[str, Any]]:
+    """Extract, cross-validate, score and save models. Return the run's tables and its record."""
+    extracted, reporter = extract_features(plan, executor), executor.reporter
+    content = digest([features.content for features, _ in extracted])
+    folder.check_data(content)
+
+    tables: list[Tables] = []
+    skipped = [row for features, _ in extracted for row in features.skipped]
+    for features, targets in extracted:
+        report_targets(plan.config, targets, features.table, reporter)
+        splits, unusable = cross_validate(plan, features, targets, executor)
+        skipped += unusable
+        tables += score_splits(plan, features, splits, reporter)
+        if plan.config.save_model:
+            summary = concatenate_table(tables, "summary")
+            save_models(plan, features, splits, summary, folder.path, executor)
+
+    left_out = report_skipped(skipped, reporter, has_scores=bool(tables))
+    tables.append({"skipped": [left_out], "columns": [plan.extractor.columns]})
+    return tables, run_record(plan, executor, content, len(extracted[0][0].table))

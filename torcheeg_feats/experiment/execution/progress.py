@@ -1,9 +1,13 @@
 """Telling the user how far a run is."""
 
+import time
 from collections.abc import Sequence
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, Self
 
-from torcheeg_feats._base.errors import InputError
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from .reporter import Reporter
 
 # Without a terminal there is no bar, so a line is printed this often.
 _SECONDS_BETWEEN_LINES = 60
@@ -46,16 +50,50 @@ class TimeEstimator:
         )
 
 
-def raise_failures(results: Sequence[Any], what: str) -> None:
-    """Raise one error for all the jobs that failed."""
-    failures = list(dict.fromkeys(str(r) for r in results if isinstance(r, InputError)))
-    n_failed = sum(isinstance(result, InputError) for result in results)
-    if not failures:
-        return
-    if n_failed == len(results):
-        raise InputError(
-            failures[0] + (f" (All {n_failed} {what} failed.)" if n_failed > 1 else "")
+class ProgressDisplay:
+    """Shows the progress of some jobs: a bar in a terminal or notebook, else a line now and then."""
+
+    def __init__(
+        self, title: str, costs: Sequence[float], at_once: int, reporter: Reporter
+    ) -> None:
+        self._title, self._costs, self._reporter = title, costs, reporter
+        self._start = self._last_line = time.monotonic()
+        self._estimator, self._n_done = TimeEstimator(sum(costs), at_once, self._start), 0
+        console = reporter.console
+        has_widgets = console.is_jupyter and find_spec("ipywidgets") is not None
+        self._is_live = console.is_terminal or has_widgets
+        self._bar = Progress(
+            TextColumn(title),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("{task.description}"),
+            console=console,
+            disable=not self._is_live or console.quiet,
+            transient=True,
         )
-    kept = f"The other {len(results) - n_failed} {what} are done and kept for the next run."
-    more = [f"... and {len(failures) - 5} more."] if len(failures) > 5 else []
-    raise InputError("\n".join([*failures[:5], *more, kept]))
+        self._line = self._bar.add_task("", total=len(costs))
+
+    def __enter__(self) -> Self:
+        self._bar.__enter__()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._bar.__exit__(*error)
+        if error[0] is None:
+            n_cached = self._n_done - len(self._estimator.finished)
+            cached = f", {n_cached} from the cache" if n_cached else ""
+            taken = duration(time.monotonic() - self._start)
+            self._reporter.say(f"{self._title}: {self._n_done} done in {taken}{cached}")
+
+    def job_done(self, position: int, *, was_cached: bool) -> None:
+        """Count the job at this position among the costs as finished."""
+        now = time.monotonic()
+        self._n_done += 1
+        self._estimator.record(now, self._costs[position], was_cached=was_cached)
+        n_computed, seconds = len(self._estimator.finished), self._estimator.seconds_left()
+        left = f"about {duration(seconds)} left"
+        self._bar.update(self._line, advance=1, description=left if n_computed else "")
+        is_due = n_computed == 1 or now - self._last_line > _SECONDS_BETWEEN_LINES
+        if is_due and seconds > 10 and not self._is_live:
+            self._reporter.say(f"{self._title}: {self._n_done}/{len(self._costs)}, {left}")
+            self._last_line = now

@@ -1,22 +1,22 @@
 """From a config to the feature rows of all its subjects."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data import Trials, load, simulate
-from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.execution.cache import Cache, digest
-from torcheeg_feats.experiment.execution.progress import raise_failures
-from torcheeg_feats.experiment.execution.reporter import Reporter
-from torcheeg_feats.experiment.execution.workers import Workers
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats.data import Trials
+from torcheeg_feats.data.labels import Classes
+from torcheeg_feats.experiment.execution.cache import digest
+from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
+from torcheeg_feats.experiment.planning.plan import StudyPlan
+from torcheeg_feats.experiment.planning.targets import Targets, resolve_targets
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 
-from .averaging import Averaging
+from .averaging import Averaging, plan_averaging
 from .feature_rows import FeatureRows, StoredColumns
 from .one_subject import (
     ExtractionJob,
@@ -43,32 +43,7 @@ class RunFeatures:
     onset: float | None = None  # the seconds before the stimulus, where all subjects agree on them
 
 
-def open_trials(config: Config, given: Trials | None) -> Trials:
-    """The trials given, those at the config's path, or else simulated ones."""
-    data = config.data
-    if given is not None:
-        trials = given
-    elif data.path is not None:
-        trials = load(data.path, **data.options)
-    else:
-        trials = simulate(**{"seed": config.seed} | data.simulate)
-    with located("data.subjects"):
-        return trials if data.subjects is None else trials.select(data.subjects)
-
-
-def build_extractor(config: Config, trials: Trials) -> FeatureExtractor:
-    """The config's extractor for these trials."""
-    windows = [{"windows": {"seconds": config.window, "overlap": config.window_overlap}}]
-    return FeatureExtractor(
-        config.features,
-        sfreq=trials.sfreq,
-        ch_names=trials.ch_names,
-        preprocess=[*config.preprocess, *(windows if config.window else [])],
-        compiled=config.compiled,
-    )
-
-
-def readable_table(trials: Trials) -> pd.DataFrame:
+def _readable_table(trials: Trials) -> pd.DataFrame:
     """The trial table of the subjects that can be read. Extraction tells of the others."""
     tables, failure = [], None
     for source in trials.sources:
@@ -106,33 +81,36 @@ def _count_warnings(used: pd.DataFrame, mean_codes: np.ndarray) -> list[str]:
     ]
 
 
-def extract_subjects(
-    config: Config,
-    trials: Trials,
-    extractor: FeatureExtractor,
-    averaging: Mapping[str, Averaging],
-    cache: Cache,
-    workers: Workers,
-    reporter: Reporter,
-    *,
-    keep_signals: bool,
-) -> RunFeatures:
-    """Extract every subject. One that fails is named only after the others are done."""
-    drop = config.data.bad_trials == "drop"
+def _length_warnings(seconds: tuple[float, float], extractor: FeatureExtractor) -> list[str]:
+    if seconds[1] <= 1.1 * seconds[0] or any(
+        s.name in ("crop", "windows") for s in extractor.steps
+    ):
+        return []
+    return [
+        f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with "
+        "the length, which can give a label away: set `window`, or crop the trials."
+    ]
+
+
+def _extract_each(
+    plan: StudyPlan, averaging: Mapping[str, Averaging], executor: Executor
+) -> tuple[list[SubjectFeatures], list[tuple[str, ...]]]:
+    """Extract every subject, and list what was left out. A failure waits for the other subjects."""
+    drop, reporter = plan.config.data.bad_trials == "drop", executor.reporter
     jobs = [
         ExtractionJob(
             source,
-            extractor,
-            config.dtype,
+            plan.extractor,
+            plan.config.dtype,
             drop,
-            cache,
+            executor.cache,
             averaging.get(source.subject),
-            keep_signals,
+            plan.needs_signals,
             list_trials=True,
         )
-        for source in trials.sources
+        for source in plan.trials.sources
     ]
-    results = reporter.map("Features", workers, extract_subject, jobs)
+    results = executor.map("Features", extract_subject, jobs)
     skipped: list[tuple[str, ...]] = [
         ("", job.source.subject, "", str(result))
         for job, result in zip(jobs, results, strict=True)
@@ -150,36 +128,56 @@ def extract_subjects(
             reporter.note(*subject.quality_warnings)
             skipped += subject.skipped
 
+    return done, skipped
+
+
+def _extract_all(
+    plan: StudyPlan, averaging: Mapping[str, Averaging], executor: Executor
+) -> RunFeatures:
+    """Concatenate the subjects' features, and warn of what could give a label away."""
+    extractor, reporter = plan.extractor, executor.reporter
+    done, skipped = _extract_each(plan, averaging, executor)
     table = pd.concat([subject.trials for subject in done], ignore_index=True)
-    firsts = np.cumsum([0] + [len(subject.trials) for subject in done])
+    with_first_trial = list(zip(done, np.cumsum([0] + [len(s.trials) for s in done]), strict=False))
+    signals = [subject.signals for subject in done if subject.signals is not None]
     feature_rows = FeatureRows(
         np.concatenate([subject.values for subject in done]),
-        np.concatenate(
-            [s.trial_of_row + first for s, first in zip(done, firsts[:-1], strict=True)]
-        ),
+        np.concatenate([s.trial_of_row + first for s, first in with_first_trial]),
         StoredColumns.of(extractor),
-        concatenate_signals([subject.signals for subject in done]) if keep_signals else None,
+        concatenate_signals(signals) if signals else None,
     )
-    if config.normalize_subjects:
+    if plan.config.normalize_subjects:
         feature_rows = feature_rows.normalized_within(pd.factorize(table["subject"])[0])
     seconds = min(s.seconds[0] for s in done), max(s.seconds[1] for s in done)
-    if seconds[1] > 1.1 * seconds[0] and not any(
-        step.name in ("crop", "windows") for step in extractor.steps
-    ):
-        reporter.warn(
-            f"trials last from {seconds[0]:g} to {seconds[1]:g} s. Counts and energies grow with "
-            "the length, "
-            "which can give a label away: set `window`, or crop the trials."
-        )
-    used = pd.concat(
-        [s.used.assign(row=s.used["row"] + first) for s, first in zip(done, firsts, strict=False)]
-    )
+    used = pd.concat([s.used.assign(row=s.used["row"] + first) for s, first in with_first_trial])
     copies = used[used["signal"].duplicated(keep=False)]
     mean_codes = np.array([code for subject in done for code in subject.mean_codes], int)
-    reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
-    content = digest([subject.content for subject in done])
     onsets = {subject.onset for subject in done}
-    if keep_signals:
+    reporter.warn(*_length_warnings(seconds, extractor))
+    reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
+    if plan.needs_signals:
         reporter.warn(*lost_onset_warnings(extractor, onsets))
+    content = digest([subject.content for subject in done])
     onset = onsets.pop() if len(onsets) == 1 else None
     return RunFeatures(table, feature_rows, content, skipped, seconds, copies, mean_codes, onset)
+
+
+def extract_features(plan: StudyPlan, executor: Executor) -> list[tuple[RunFeatures, Targets]]:
+    """Compute the features of all subjects, and pair them with the targets that they serve.
+
+    There is one pair for all targets. With `average_trials`, each target has its own means of
+    trials, and so a pair of its own.
+    """
+    wanted, midpoints = plan.config.targets, plan.trials.midpoints
+    if not plan.config.average_trials:
+        features = _extract_all(plan, {}, executor)
+        return [(features, resolve_targets(wanted, features.table, midpoints))]
+    table = _readable_table(plan.trials)
+    targets, pairs = resolve_targets(wanted, table, midpoints), []
+    for name, classes in targets.classes.items():
+        features = _extract_all(
+            plan, plan_averaging(name, classes.codes, table["subject"]), executor
+        )
+        of_means = {name: Classes(classes.names, features.mean_codes)}
+        pairs.append((features, replace(targets, classes=of_means)))
+    return pairs

@@ -27,10 +27,10 @@ def _changed(section: BaseModel, *keys: str) -> list[str]:
 
 
 def _idle_keys(
-    config: Config, parts: ConfiguredPipelines, reads_path: bool
+    config: Config, configured: ConfiguredPipelines, reads_path: bool
 ) -> Iterator[tuple[str, str]]:
     """Each key that is set to no effect, with what it would need."""
-    pipelines = [pipeline for listed in parts.combinations for pipeline in listed]
+    pipelines = [pipeline for listed in configured.combinations for pipeline in listed]
     for key in _changed(config.split, "folds", "repeats", "test_fraction"):
         readers = [name for name, scheme in SCHEMES.items() if key in scheme.keys]
         if not set(readers) & set(config.split.scheme):
@@ -63,17 +63,17 @@ def _idle_keys(
 
 
 def config_warnings(
-    config: Config, parts: ConfiguredPipelines, *, reads_path: bool
+    config: Config, configured: ConfiguredPipelines, *, reads_path: bool
 ) -> Iterator[str]:
     """What can be seen in the config alone."""
-    for key, need in _idle_keys(config, parts, reads_path):
+    for key, need in _idle_keys(config, configured, reads_path):
         yield f"{key} has no effect here: it needs {need}."
     if 0 < config.permutations < LEAST_PERMUTATIONS:
         yield (
             f"{config.permutations} permutations cannot give p = 0.05, so they do not decide the "
             f"verdict. Give {LEAST_PERMUTATIONS} or more."
         )
-    if config.normalize_subjects and any(network.encoder for network in parts.networks()):
+    if config.normalize_subjects and any(network.encoder for network in configured.networks()):
         yield "normalize_subjects reaches the features, but not the signals that an encoder gets."
     if config.average_trials and config.save_model:
         yield (
@@ -82,10 +82,10 @@ def config_warnings(
         )
 
 
-def check_normalizable(extractor: FeatureExtractor, parts: ConfiguredPipelines) -> None:
+def check_normalizable(extractor: FeatureExtractor, configured: ConfiguredPipelines) -> None:
     """Refuse per-subject normalisation of features that a network computes as it learns."""
     has_parameters = any(True for _ in extractor.parameters())
-    if any(network.spatial_filter or has_parameters for network in parts.networks()):
+    if any(network.spatial_filter or has_parameters for network in configured.networks()):
         raise InputError("normalize_subjects cannot reach learned features: turn one off.")
 
 

@@ -57,12 +57,14 @@ def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool
     return dataclasses.replace(pipeline, variants=tuple(variants))
 
 
-def plan_problems(parts: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
+def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
     """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
     planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
-    known = dict.fromkeys(parts.config.targets) | targets.classes
+    known = dict.fromkeys(configured.config.targets) | targets.classes
     total = 0
-    for comparison, pipelines in zip(parts.config.comparisons, parts.combinations, strict=True):
+    for comparison, pipelines in zip(
+        configured.config.comparisons, configured.combinations, strict=True
+    ):
         wanted = None if targets.are_fallback else comparison.targets
         for base in enabled_names(known, wanted, "target"):
             classes = targets.classes[base]
@@ -72,7 +74,7 @@ def plan_problems(parts: ConfiguredPipelines, targets: Targets) -> list[Predicti
             }
             for subset in _class_subsets(classes.names, comparison.class_subsets):
                 planned.setdefault((base, subset), {}).update(usable)
-                total += len(usable) * len(parts.config.split.scheme)
+                total += len(usable) * len(configured.config.split.scheme)
                 check_count(total, MOST_PIPELINES, "pipelines")
     return [
         PredictionProblem(

@@ -1,15 +1,19 @@
 """Fitting a target's headline pipeline on all its trials, to be saved."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.splits import Fold, inner_folds
+from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.experiment.validation.evaluator import candidates, evaluator_for, rank_columns
 from torcheeg_feats.experiment.validation.pools import TrialPool, seeded_generator
 from torcheeg_feats.experiment.validation.tuning import choose_settings
@@ -17,7 +21,8 @@ from torcheeg_feats.models.classifiers.neural import NeuralClassifier
 from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 
 from .model import Model
-from .model_files import model_bytes
+from .model_files import model_bytes, write_model
+from .run_folder import file_stem
 
 
 @dataclass(frozen=True)
@@ -126,3 +131,38 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     return model_bytes(
         Model(pool.problem.target, evaluator.classes, extractor, fitted, arrays, info)
     ), False
+
+
+def save_models(
+    plan: StudyPlan,
+    features: RunFeatures,
+    splits: list[SplitResults],
+    summary: pd.DataFrame,
+    folder: Path,
+    executor: Executor,
+) -> None:
+    """Refit each target's headline pipeline on all its trials, and write it into `folder`."""
+    reporter = executor.reporter
+    jobs: dict[str, RefitJob] = {}
+    for first, *others in (split.pools for split in splits):
+        target = first.problem.target
+        if not first.problem.is_whole_target or target in jobs:
+            continue
+        if others:
+            reporter.warn(
+                "the saved model is fitted on all subjects together, but its score is within "
+                "subjects. For a personal model, give one of data.subjects.",
+                about=target,
+            )
+        score = summary[summary["headline"] & (summary["target"] == target)].iloc[0]
+        jobs[target] = RefitJob.of(
+            first, features, plan.config, score, simulated=plan.trials.simulated
+        )
+    if splits and not jobs:
+        reporter.warn("save_model has no effect here: it needs a target with all its classes.")
+    results = executor.map("Models", refit, list(jobs.values()))
+    raise_failures(results, "models")
+    for target, members in zip(jobs, results, strict=True):
+        path = folder / "models" / f"{file_stem(target)}.zip"
+        write_model(path, members)
+        reporter.say(f"Model: {path}")

@@ -14,7 +14,7 @@ import pandas as pd
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.experiment.scoring.tables import Tables
+from torcheeg_feats.experiment.scoring.tables import Tables, concatenate_table
 from torcheeg_feats.report import run_files
 
 _PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")
@@ -129,11 +129,9 @@ class RunFolder:
                 self.path, "a run of this config on data that has changed since"
             )
 
-    def finish(self, pieces: Tables, **record: Any) -> None:
+    def finish(self, tables: list[Tables], **record: Any) -> None:
         """Write the tables, and last the record that says they are complete."""
-        for name, leading in run_files.TABLES.items():
-            parts = [part for part in pieces.get(name, []) if len(part)]
-            table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=leading)
-            safe_csv.write_csv(self.path / f"{name}.csv", table)
+        for name in run_files.TABLES:
+            safe_csv.write_csv(self.path / f"{name}.csv", concatenate_table(tables, name))
         versions = {"torcheeg-feats": __version__, "python": platform.python_version()}
         self._record("finished", versions=versions | {p: version(p) for p in _PACKAGES}, **record)

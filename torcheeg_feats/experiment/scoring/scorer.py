@@ -32,6 +32,7 @@ class Scorer:
     permuted: Sequence[FoldPredictions]
     metric: str
     leaks: bool  # the design lets a model score without decoding the target
+    simulated: bool = False
 
     @cached_property
     def baseline_test(self) -> BaselineTest:
@@ -81,7 +82,7 @@ class Scorer:
             "n_trials": tested.n_distinct,
             "n_columns": len(tested.problem.pipelines[pipeline].columns),
             "headline": is_honest and pipeline == 0 and tested.problem.is_whole_target,
-            "simulated": False,  # the runner knows, and fills it in
+            "simulated": self.simulated,
             "metric": self.metric,
             "score": estimate.score,
             "baseline": estimate.baseline,

@@ -1,10 +1,13 @@
 """The tables of scores of one target under one split."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
+
+from torcheeg_feats.report.run_files import TABLES
 
 from . import statistics
 from .predictions import FoldPredictions
@@ -89,3 +92,9 @@ def score_tables(scorer: Scorer) -> Tables:
     if len(comparisons):
         tables["comparisons"].append(_with_leading_columns(comparisons, **problem))
     return tables
+
+
+def concatenate_table(tables: Iterable[Tables], name: str) -> pd.DataFrame:
+    """Put the pieces of one of a run's tables together. Without any, it has its leading columns."""
+    pieces = [piece for each in tables for piece in each.get(name, []) if len(piece)]
+    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=TABLES[name])

@@ -1,6 +1,7 @@
 """Which columns, families, bands and electrodes the selectors choose."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -136,7 +137,7 @@ class UsageCounter:
                 tables["usage"].insert(0, self.table(key | _FROM_FOLDS, pipelines[0], *joint))
         return tables
 
-    def resampled_tables(self, jobs: list[ResamplingJob], results: list[Arrays]) -> Tables:
+    def resampled_tables(self, jobs: Sequence[ResamplingJob], results: Sequence[Arrays]) -> Tables:
         """`usage` among the first `top` columns of each subsample, for the units of one problem."""
         tables: Tables = defaultdict(list)
         pool = jobs[0].pool

@@ -1,0 +1,87 @@
+"""The plan of a study: its trials, extractor and pipelines, checked before any signal is read."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from torcheeg_feats._base.errors import located, warnings_sent_to
+from torcheeg_feats.data import Trials, load, simulate
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.cache import extractor_key, uncacheable_code
+from torcheeg_feats.experiment.execution.reporter import Reporter
+from torcheeg_feats.features import FeatureExtractor
+
+from .checks import check_normalizable, config_warnings, target_warnings
+from .pipelines import ConfiguredPipelines
+from .targets import Targets
+
+
+def _open_trials(config: Config, given: Trials | None) -> Trials:
+    """The trials given, those at the config's path, or else simulated ones."""
+    data = config.data
+    if given is not None:
+        trials = given
+    elif data.path is not None:
+        trials = load(data.path, **data.options)
+    else:
+        trials = simulate(**{"seed": config.seed} | data.simulate)
+    with located("data.subjects"):
+        return trials if data.subjects is None else trials.select(data.subjects)
+
+
+def _build_extractor(config: Config, trials: Trials) -> FeatureExtractor:
+    """The config's extractor for these trials."""
+    windows = [{"windows": {"seconds": config.window, "overlap": config.window_overlap}}]
+    return FeatureExtractor(
+        config.features,
+        sfreq=trials.sfreq,
+        ch_names=trials.ch_names,
+        preprocess=[*config.preprocess, *(windows if config.window else [])],
+        compiled=config.compiled,
+    )
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    """What a run will compute, and on which trials."""
+
+    config: Config
+    trials: Trials
+    extractor: FeatureExtractor
+    pipelines: ConfiguredPipelines
+
+    @property
+    def needs_signals(self) -> bool:
+        """Whether a network needs the signals as well as their features."""
+        return any(network.needs_signals(self.extractor) for network in self.pipelines.networks())
+
+
+def plan_study(config: Config, given: Trials | None, reporter: Reporter) -> StudyPlan:
+    """Open the data, build the extractor and the pipelines, and warn of idle settings."""
+    trials = _open_trials(config, given)
+    with warnings_sent_to(reporter.warn):
+        extractor = _build_extractor(config, trials)
+    pipelines = ConfiguredPipelines(config, extractor.columns)
+    if config.normalize_subjects:
+        check_normalizable(extractor, pipelines)
+    if name := uncacheable_code([extractor_key(extractor), pipelines.variants]):
+        reporter.note(f"{name} is code of your own, so what it computes is never cached.")
+    reads_path = config.data.path is not None and given is None
+    reporter.warn(*config_warnings(config, pipelines, reads_path=reads_path), last=True)
+    return StudyPlan(config, trials, extractor, pipelines)
+
+
+def report_targets(
+    config: Config, targets: Targets, table: pd.DataFrame, reporter: Reporter
+) -> None:
+    """Tell the user what follows from the targets' classes, once the trial table has been read."""
+    reporter.note(*targets.notes)
+    reporter.warn(*targets.warnings)
+    for name, classes in targets.classes.items():
+        with located(name):
+            reporter.warn(*target_warnings(config, classes, table), about=name)
+    if "block" in table and "leave_one_trial_out" in config.split.scheme:
+        reporter.warn(
+            "leave_one_trial_out splits the data's blocks, which can leak. Prefer "
+            "leave_one_block_out."
+        )

@@ -1,0 +1,39 @@
+"""The content of `run.json`."""
+
+from typing import Any
+
+from torcheeg_feats.experiment.execution.executor import Executor
+from torcheeg_feats.experiment.execution.workers import check_device
+from torcheeg_feats.experiment.planning.plan import StudyPlan
+from torcheeg_feats.experiment.planning.splits import SCHEMES
+
+
+def run_record(plan: StudyPlan, executor: Executor, content: str, n_trials: int) -> dict[str, Any]:
+    """Collect what the report needs beside the tables. `content` is the digest of the data."""
+    config, trials, workers = plan.config, plan.trials, executor.workers
+    is_papers_data = (
+        config.published and config.published.dataset == trials.dataset and not trials.simulated
+    )
+    return {
+        "name": config.name,
+        "description": config.description,
+        "seed": config.seed,
+        "device": workers.device if workers.scheduler else check_device(workers.device),
+        "data": {
+            "path": config.data.path,
+            "dataset": trials.dataset,
+            "simulated": trials.simulated,
+            "subjects": len(trials.subjects),
+            "trials": n_trials,
+            "sfreq": trials.sfreq,
+            "ch_names": trials.ch_names,
+            "content": content,
+        },
+        "splits": {scheme: SCHEMES[scheme].description for scheme in config.split.scheme},
+        "window": config.window,
+        "normalize_subjects": config.normalize_subjects,
+        "permutations": config.permutations,
+        "published": config.published.model_dump() if config.published and is_papers_data else None,
+        "warnings": executor.reporter.warnings,
+        "notes": executor.reporter.notes,
+    }
