@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from torch import nn
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.splits import Fold, inner_folds
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
-from torcheeg_feats.experiment.validation.evaluator import candidates, evaluator_for, rank_columns
+from torcheeg_feats.experiment.validation.evaluator import (
+    Evaluator,
+    evaluator_for,
+)
 from torcheeg_feats.experiment.validation.pools import TrialPool, seeded_generator
 from torcheeg_feats.experiment.validation.tuning import choose_settings
-from torcheeg_feats.models.classifiers.neural import NeuralClassifier
-from torcheeg_feats.selection.scaling import fit_pca, fit_scaler
 
 from .model import Model
 from .model_files import model_bytes, write_model
@@ -78,59 +81,43 @@ class RefitJob:
         )
 
 
+def fit_model(
+    evaluator: Evaluator, pipeline: Pipeline, point: int, target: str, info: dict[str, Any]
+) -> Model:
+    """Fit a pipeline at one grid point on all the evaluator's trials, as on a training fold."""
+    everything = Fold(np.arange(len(evaluator.codes)), np.arange(0))
+    ((_, rows),) = evaluator.stacks([everything], len(pipeline.columns))
+    ((_, reduction),) = evaluator.reduce(rows, [pipeline])
+    count, variant = divmod(point, len(pipeline.variants))
+    classifier, width = pipeline.variants[variant][1], int(reduction.widths[0, count])
+    kept, n_inputs = reduction.kept(0, width), width
+    tensors = {name: values[0, 0, kept] for name, values in reduction.scaler._asdict().items()}
+    position = 0 if pipeline.reducer.pca is None else count
+    if (pca := reduction.inputs[position].pca) is not None:
+        n_inputs = int(pca.widths[0])
+        tensors |= {"pca_mean": pca.mean[0, 0, :width], "pca_axes": pca.axes[0, :width, :n_inputs]}
+    fitted = classifier.fit_fold(
+        evaluator.classifier_stacks(rows, reduction)[position], 0, n_inputs
+    )
+    return Model(
+        target,
+        evaluator.classes,
+        rows.fitted_extractor(0, pipeline.columns[kept], with_steps=True),
+        fitted.cpu() if isinstance(fitted, nn.Module) else fitted,
+        {name: values.cpu().numpy() for name, values in tensors.items()},
+        info | pipeline.names | {"setting": pipeline.settings()[point]},
+    )
+
+
 def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
-    """The saved form of the model. Its grid point is chosen by inner folds of all the trials."""
+    """Choose a grid point on inner folds of all the trials, and return that model's saved form."""
     pool, config, pipeline = job.pool, job.config, job.pool.problem.pipelines[0]
     evaluator = evaluator_for(pool, pool.codes, config, device)
     everything = Fold(np.arange(len(pool.trials)), np.arange(0))
-    inner = inner_folds(
-        everything,
-        evaluator.whole,
-        pool.codes,
-        config.split.inner_folds,
-        seeded_generator(config.seed, "refit"),
-    )
+    rng = seeded_generator(config.seed, "refit")
+    inner = inner_folds(everything, evaluator.whole, pool.codes, config.split.inner_folds, rng)
     point = int(choose_settings(evaluator, [inner], (pipeline,), config.split.metric)[0, 0])
-    count, variant = divmod(point, len(pipeline.variants))
-    classifier = pipeline.variants[variant][1]
-
-    ((_, rows),) = evaluator.stacks([everything], len(pipeline.columns))
-    train, test = rows.columns(pipeline.columns)
-    scaler = fit_scaler(train, config.scale)
-    train = scaler(train)
-    ranking = rank_columns(
-        train,
-        rows,
-        candidates(train, pipeline.reducer.prune),
-        pipeline,
-        pipeline.widths[count],
-        config.seed,
-    )
-    width = min(pipeline.widths[count], int(ranking.sizes[0]))
-    kept = np.arange(width) if ranking.order is None else ranking.order[0, :width].cpu().numpy()
-    arrays = {name: values[0, 0, kept].cpu().numpy() for name, values in scaler._asdict().items()}
-    extractor = rows.fitted_extractor(0, pipeline.columns[kept], with_steps=True)
-
-    if isinstance(classifier, NeuralClassifier):
-        (stack,) = evaluator.problems(train, test, rows, ranking, pipeline)
-        fitted = classifier.fit_fold(stack, 0, width)[0].cpu()
-    else:
-        x, codes = train[..., kept], rows.labels[0].cpu().numpy()
-        if pipeline.reducer.pca is not None:
-            pca = fit_pca(x, pipeline.reducer.pca)
-            pca = pca._replace(axes=pca.axes[..., : int(pca.widths[0])])
-            arrays |= {
-                "pca_mean": pca.mean[0, 0].cpu().numpy(),
-                "pca_axes": pca.axes[0].cpu().numpy(),
-            }
-            x = pca(x)
-        fitted = classifier.estimator(codes, evaluator.classes, config.seed).fit(
-            x[0].cpu().numpy(), codes
-        )
-    info = job.info | pipeline.names | {"setting": pipeline.settings()[point]}
-    return model_bytes(
-        Model(pool.problem.target, evaluator.classes, extractor, fitted, arrays, info)
-    ), False
+    return model_bytes(fit_model(evaluator, pipeline, point, pool.problem.target, job.info)), False
 
 
 def save_models(

@@ -9,9 +9,8 @@ from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import Arrays, Cache
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import Fold
-from torcheeg_feats.selection.scaling import fit_scaler
 
-from .evaluator import candidates, evaluator_for, rank_columns
+from .evaluator import evaluator_for
 from .pools import TrialPool, seeded_generator
 
 
@@ -39,14 +38,11 @@ def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
     arrays = {}
     for position, pipeline in enumerate(job.pipelines()):
         k = min(max(usage.top), len(pipeline.columns))
+        to_the_top = dataclasses.replace(pipeline, counts=(k,), widths=(k,))
         rankings = np.empty((len(folds), k), np.int32)
         for positions, rows in evaluator.stacks(folds, len(pipeline.columns)):
-            train = rows.columns(pipeline.columns)[0]
-            train = fit_scaler(train, job.config.scale)(train)
-            allowed = candidates(train, pipeline.reducer.prune)
-            rankings[positions] = rank_columns(
-                train, rows, allowed, pipeline, k, job.config.seed
-            ).of(pipeline)
+            ((_, reduction),) = evaluator.reduce(rows, [to_the_top])
+            rankings[positions] = reduction.ranking
         arrays[str(position)] = rankings
     return arrays
 

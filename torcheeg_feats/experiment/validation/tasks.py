@@ -75,10 +75,10 @@ def _evaluate(task: Task, device: str) -> Arrays:
         rng = seeded_generator(task.config.seed, pool.subject, task.permutation, number)
         inner.append(inner_folds(fold, whole, task.codes, split.inner_folds, rng))
     arrays = {"chosen": choose_settings(evaluator, inner, pipelines, split.metric)}
-    for position, outcomes in enumerate(evaluator.predict(task.folds, pipelines)):
-        predictions = np.concatenate([outcome.predictions for outcome in outcomes], -1)
+    for position, results in enumerate(evaluator.predict(task.folds, pipelines)):
+        predictions = np.concatenate([result.predictions for result in results], -1)
         arrays[f"predictions{position}"] = predictions.astype(np.int8)
-        arrays[f"ranking{position}"] = np.stack([o.ranking for o in outcomes]).astype(np.int32)
+        arrays[f"ranking{position}"] = np.stack([o.ranking for o in results]).astype(np.int32)
     return arrays
 
 

@@ -23,10 +23,10 @@ def choose_settings(
     """
     chosen = np.zeros((len(pipelines), len(folds)), np.int32)
     tuned = [position for position, pipeline in enumerate(pipelines) if pipeline.grid_size > 1]
-    outcomes = evaluator.predict(
+    results = evaluator.predict(
         [f for inner in folds for f in inner], [pipelines[i] for i in tuned]
     )
-    for position, by_fold in zip(tuned, outcomes, strict=True):
+    for position, by_fold in zip(tuned, results, strict=True):
         remaining = iter(by_fold)
         for outer, inner in enumerate(folds):
             if inner:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import ClassVar, Literal, dataclass_transform
+from typing import Any, ClassVar, Literal, dataclass_transform
 
 import numpy as np
 import sklearn
@@ -40,6 +40,11 @@ class Classifier:
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         """An unfitted scikit-learn classifier for training rows with these class codes."""
         raise NotImplementedError
+
+    def fit_fold(self, folds: FoldStack, fold: int, width: int) -> Any:
+        """Fit the classifier to the leading `width` columns of one fold, to be saved."""
+        x, codes = folds.train[fold, :, :width].cpu().numpy(), folds.labels[fold].cpu().numpy()
+        return self.estimator(codes, folds.classes, folds.seed).fit(x, codes)
 
     def _one_by_one(self, folds: FoldStack) -> np.ndarray:
         def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:

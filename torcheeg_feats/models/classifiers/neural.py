@@ -2,15 +2,16 @@
 
 import copy
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
-from torch import nn
+from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Overlap, Positive
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.options import idle_options
 from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.gate_selector import seeded
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
     from torcheeg_feats.models.networks.classifier import EEGClassifier
 
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+def _inputs_of(model: "EEGClassifier", features: Tensor, signals: Any) -> dict[str, Any]:
+    """Pick what the model's batches must hold: the features, the signals, or both."""
+    arrays: dict[str, Any] = (
+        {"features": features.float().cpu()} if model.features_are_frozen else {}
+    )
+    return arrays | ({"x": signals} if model.needs_signals else {})
 
 
 class NeuralClassifier(WeightedClassifier, name="neural"):
@@ -81,49 +90,36 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
             **{name: copy.deepcopy(getattr(self, name)) for name in architecture},
         )
 
-    def fit_fold(
-        self, folds: FoldStack, fold: int, width: int
-    ) -> "tuple[EEGClassifier, np.ndarray]":
-        """The model of one fold's leading columns, and its probabilities for the test rows."""
-        from torcheeg_feats.models.networks.batches import RowDataset
-        from torcheeg_feats.models.networks.training import probabilities, train, validation_rows
+    def fit_fold(self, folds: FoldStack, fold: int, width: int) -> "EEGClassifier":
+        from torcheeg_feats.models.networks.training import train, validation_rows
 
         origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
         assert origin is not None
         with seeded(folds.seed):
             model = self._build(origin.extractor_of(fold, width), codes, folds.classes)
-            sides = []
-            for features, rows in [
-                (folds.train, origin.train_rows),
-                (folds.test, origin.test_rows),
-            ]:
-                arrays = (
-                    {"features": features[fold, :, :width].float().cpu()}
-                    if model.features_are_frozen
-                    else {}
-                )
-                sides.append(
-                    arrays | ({"x": origin.signals_of(rows[fold])} if model.needs_signals else {})
-                )
-            training, test = sides[0] | {"y": codes}, sides[1]
+            signals = origin.signals_of(origin.train_rows[fold])
+            arrays = _inputs_of(model, folds.train[fold, :, :width], signals) | {"y": codes}
             held = validation_rows(origin.groups[fold], codes, self.validation_fraction, folds.seed)
             train(
                 model,
-                RowDataset(training, np.flatnonzero(~held)),
-                RowDataset(training, np.flatnonzero(held)),
+                RowDataset(arrays, np.flatnonzero(~held)),
+                RowDataset(arrays, np.flatnonzero(held)),
                 epochs=self.epochs,
                 patience=self.patience,
                 batch_size=self.batch_size,
                 precision=self.precision,
                 device=folds.train.device,
             )
-        n_test = folds.test.shape[1]
-        return model, probabilities(
-            model, RowDataset(test, np.arange(n_test))
-        ) if n_test else np.empty(0)
+        return model
+
+    def _predict_fold(self, folds: FoldStack, fold: int, width: int) -> np.ndarray:
+        from torcheeg_feats.models.networks.training import probabilities
+
+        assert folds.origin is not None
+        model, rows = self.fit_fold(folds, fold, width), folds.origin.test_rows[fold]
+        arrays = _inputs_of(model, folds.test[fold, :, :width], folds.origin.signals_of(rows))
+        return probabilities(model, RowDataset(arrays, np.arange(len(rows)))).argmax(1)
 
     def predict(self, folds: FoldStack) -> np.ndarray:
-        widths = folds.widths.tolist()
-        return np.array(
-            [[self.fit_fold(folds, i, w)[1].argmax(1) for w in row] for i, row in enumerate(widths)]
-        )
+        widths = enumerate(folds.widths.tolist())
+        return np.array([[self._predict_fold(folds, fold, w) for w in row] for fold, row in widths])
