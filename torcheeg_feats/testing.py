@@ -1,4 +1,4 @@
-"""An extractor's columns computed by the CPU reference, and how far the two lie apart."""
+"""Checking an extractor against the reference definitions."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,7 +19,7 @@ __all__ = ["reference_features", "relative_errors"]
 
 
 class _ReferenceSignals(NamedTuple):
-    """Trials `(trial, channel, time)`, with what the families may ask of them."""
+    """Trials `(trial, channel, time)` in NumPy, with their baseline and stimulus onset."""
 
     x: np.ndarray
     baseline: np.ndarray | None
@@ -43,7 +43,7 @@ class _ReferenceSignals(NamedTuple):
 
 
 def _apply_step(step: Step, x: np.ndarray) -> np.ndarray:
-    """Signals after a step that treats them and their baseline alike."""
+    """Apply a preprocessing step by the reference. Crops and windows are handled by the caller."""
 
     def channels(names: Sequence[str]) -> np.ndarray:
         return x[:, electrodes.indices(names, step.ch_names)]

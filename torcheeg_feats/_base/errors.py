@@ -35,7 +35,7 @@ def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
 
 
 def unknown(what: str, value: object, valid: Iterable[object]) -> InputError:
-    """The error for a name that is not among the valid ones, suggesting the nearest."""
+    """Build the error for an invalid name. It suggests the closest valid one, and lists them all."""
     names = [str(name) for name in valid]
     by_lower_case = {name.lower(): name for name in names}
     close = get_close_matches(str(value).lower(), by_lower_case, n=1)

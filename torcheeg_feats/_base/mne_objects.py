@@ -13,12 +13,12 @@ def is_mne(source: object) -> bool:
 
 
 def onset_of(source: Any) -> float | None:
-    """The stimulus's time from the first sample of `Epochs` or `Evoked`; None for a `Raw`."""
+    """Return the seconds from the first sample to the stimulus, or None for a `Raw`."""
     return None if hasattr(source, "n_times") else 0.0 - float(source.times[0])
 
 
 def refuse_mne(source: object, instead: str) -> None:
-    """Keep an MNE object from passing for an array, which would be in volts."""
+    """Refuse an MNE object where an array is expected, since its values would be in volts."""
     if is_mne(source[0] if isinstance(source, list | tuple) and source else source):
         raise InputError(
             f"an MNE object holds volts and channel names, which an array loses. {instead}"

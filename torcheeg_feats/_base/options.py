@@ -12,7 +12,7 @@ from .errors import InputError, unknown
 
 
 def as_list(value: Any) -> Any:
-    """Let one value stand for a list of one, and an array for a list."""
+    """Wrap a single value in a list, and turn an array into a list."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return [value] if isinstance(value, str | int | float) else value
 
@@ -24,7 +24,7 @@ Overlap = Annotated[float, Field(ge=0, lt=1)]
 
 
 def explain_validation_error(problem: Mapping[str, Any]) -> str:
-    """One pydantic error as a clause."""
+    """Reword one of pydantic's errors for the user."""
     if problem["type"] == "value_error":
         return str(problem["ctx"]["error"])
     message = problem["msg"].replace("Input should", "should").replace("tuple", "list")
@@ -56,7 +56,7 @@ def validate_fields(instance: Any) -> None:
 
 
 def match_name(what: str, name: object, valid: Iterable[str]) -> str:
-    """The valid name that `name` spells, in any letter case."""
+    """Return the valid name that equals `name` in any letter case, or raise an error."""
     names = list(valid)
     if name in names:
         return str(name)
@@ -69,7 +69,7 @@ def match_name(what: str, name: object, valid: Iterable[str]) -> str:
 def known_options(
     options: Mapping[Any, Any], valid: Iterable[str], what: str = "option"
 ) -> dict[str, Any]:
-    """The options under their valid names. An unknown or repeated one is refused."""
+    """Return the options under their valid names. An unknown or repeated option is refused."""
     names, known = list(valid), {}
     for given, value in options.items():
         name = match_name(what, given, names)

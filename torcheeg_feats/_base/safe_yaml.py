@@ -47,7 +47,7 @@ _Loader.add_constructor(None, _Loader.construct_undefined)
 
 
 def _check(node: yaml.Node, budget: list[int], depth: int = 1) -> None:
-    """Walk the document with its aliases expanded, as its users will."""
+    """Check a node for size, depth, repeated keys and bad bytes, with its aliases expanded."""
     budget[0] -= 1
     if budget[0] < 0 or depth > MOST_CONFIG_DEPTH:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Decoding text files as people's programs save them."""
+"""Decoding text files, whatever their encoding and line ends."""
 
 import codecs
 import re
@@ -17,7 +17,7 @@ UNDECODED = "\ufffd"
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding that a file's first bytes mark or betray; UTF-8 otherwise."""
+    """Detect UTF-16 and UTF-32 from a file's first bytes, and assume UTF-8 otherwise."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -30,7 +30,7 @@ def detect_encoding(head: bytes) -> str:
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
-    """Text with plain line ends. Bytes of a legacy code page become `UNDECODED`."""
+    """Decode bytes and normalise the line ends. Bytes that do not decode become `UNDECODED`."""
     try:
         text = content.decode(encoding or detect_encoding(content), errors="replace")
     except LookupError:
@@ -39,6 +39,6 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def check_decoded(value: str, fix: str = "Save the file as UTF-8.") -> None:
-    """Refuse a value that matters and was written in an unknown code page."""
+    """Refuse a value that holds bytes which could not be decoded."""
     if UNDECODED in value:
         raise InputError(f"'{value}' is written in a legacy code page, which is ambiguous. {fix}")

@@ -18,7 +18,7 @@ def _first_lines(classes: Mapping[str, Any]) -> dict[str, str]:
 
 
 def catalogue() -> dict[str, dict[str, str]]:
-    """Names and descriptions, by heading."""
+    """Return the names that a config may use, with their descriptions, grouped by heading."""
     return {
         "Configs": {name: load_config(name).description for name in bundled_configs()},
         "Presets": {name: preset.description for name, preset in PRESETS.items()},

@@ -31,7 +31,7 @@ class Classes:
     codes: np.ndarray
 
     def only(self, names: tuple[str, ...]) -> "Classes":
-        """The same trials, with every other class left unlabelled."""
+        """Keep only the named classes. The trials of the others become unlabelled."""
         for name in names:
             if name not in self.names:
                 raise unknown("class", name, self.names)
@@ -51,7 +51,7 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def midpoint(table: pd.DataFrame, name: str, midpoints: Mapping[str, float]) -> float | None:
-    """Where a rating is cut into low and high, or None if the column holds classes.
+    """Return the value that divides a rating into low and high, or None for a column of classes.
 
     Unless the data set says, a column named like one of DEAP's ratings is cut at 5, provided
     that it is not made of class codes.
@@ -65,7 +65,7 @@ def midpoint(table: pd.DataFrame, name: str, midpoints: Mapping[str, float]) -> 
 
 
 def check_guessed_cut(values: pd.Series, cut: float) -> None:
-    """Refuse to cut at the middle of DEAP's scale a rating that is plainly on another."""
+    """Refuse the default threshold of 5 for a rating that is plainly not on DEAP's 1 to 9 scale."""
     low, high = values.min(), values.max()
     if low < 0 or high > 2 * cut or (high <= cut and len(values.dropna())):
         raise InputError(
@@ -75,7 +75,7 @@ def check_guessed_cut(values: pd.Series, cut: float) -> None:
 
 
 def describe_cut(values: pd.Series, cut: float) -> str:
-    """Where a rating is cut, and how many trials fall on each side."""
+    """Describe a rating's range, its threshold, and how many trials fall on each side."""
     return (
         f"'{values.name}' runs from {values.min():g} to {values.max():g} and is cut at {cut:g}: "
         f"{(values <= cut).sum()} trials are low and {(values > cut).sum()} high."
@@ -110,7 +110,7 @@ def column_classes(table: pd.DataFrame, name: str, threshold: float | None) -> C
 def rule_classes(
     table: pd.DataFrame, rules: Rules, otherwise: str | None, thresholds: Mapping[str, float | None]
 ) -> Classes:
-    """Each trial's first matching rule. Trials that lack a needed rating get no class."""
+    """Give each trial the class of the first rule that it meets. A missing rating gives no class."""
     levels = {name: column_classes(table, name, cut) for name, cut in thresholds.items()}
     for name, classes in levels.items():
         if classes.names not in (("low", "high"), ("high", "low"), ("0", "1")):

@@ -1,4 +1,4 @@
-"""Recognising what a path holds."""
+"""`load`: recognising the format or data set at a path, and calling its reader."""
 
 import dataclasses
 from collections.abc import Callable
@@ -44,7 +44,7 @@ def _at_rate(trials: Trials, rate: float | None) -> Trials:
 
 
 def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
-    """Trials that are cut at events know where those lie, as epochs do."""
+    """Record when the stimulus comes in trials that were cut at events."""
     if options.events is None:
         return trials
     onset = 0.0 - (options.offset or 0)

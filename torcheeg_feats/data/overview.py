@@ -12,7 +12,7 @@ from .trials import Trials
 
 @dataclass(frozen=True)
 class Overview:
-    """Facts and labels by name, what deserves a look, and the subjects that cannot be read."""
+    """What `info` shows: facts, labels, warnings, and the errors of subjects that cannot be read."""
 
     facts: dict[str, str]
     labels: dict[str, str]

@@ -16,7 +16,7 @@ _LEAST_STD, _MOST_STEP = 0.05, 3000.0
 
 
 def _problems(trial: np.ndarray) -> dict[str, np.ndarray]:
-    """For each kind of problem, which channels of a trial have it."""
+    """Return a mask of the trial's channels for each problem: not finite, flat and clipped."""
     low, high = trial.min(-1, keepdims=True), trial.max(-1, keepdims=True)
     finite = (np.isfinite(low) & np.isfinite(high))[:, 0]
     flat = finite & (low == high)[:, 0]
@@ -52,7 +52,7 @@ def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
 
 
 def unit_warnings(data: SubjectData) -> list[str]:
-    """A sentence if the signals do not look like microvolts."""
+    """Return a warning if the signals do not look like microvolts."""
     sample = np.asarray(data.signals[0][:, :100_000], float)
     sample = sample[np.isfinite(sample).all(-1) & (np.ptp(sample, axis=-1) != 0)]
     if not len(sample):

@@ -80,7 +80,7 @@ class Simulation:
 
 
 def _labels(options: Simulation, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The trial table, and each planted label's level: centred, one apart between classes."""
+    """Draw the trial table, and code each label with an effect as numbers one apart around 0."""
     n = options.trials * options.sessions
     table = pd.DataFrame({"session": np.arange(n) // options.trials + 1})
     if options.classes is None:

@@ -28,7 +28,7 @@ class SubjectData:
     onset: float | None = None  # the seconds of each trial before its stimulus, if that is known
 
     def select(self, rows: Sequence[int]) -> "SubjectData":
-        """Some of the trials."""
+        """Keep only the trials at `rows`."""
         if list(rows) == list(range(len(self.signals))):
             return self
         baselines = None if self.baselines is None else [self.baselines[row] for row in rows]
@@ -240,7 +240,7 @@ def per_trial_table(columns: Mapping[str, Any], n_trials: int) -> pd.DataFrame:
 
 
 def by_subject(table: pd.DataFrame) -> Iterator[tuple[str, tuple[int, ...], pd.DataFrame]]:
-    """Each subject's name, row numbers and rows. Without the column, all are subject 1."""
+    """Yield each subject's name, row numbers and rows. Without that column, all are subject 1."""
     names = table["subject"].astype(str) if "subject" in table else np.full(len(table), "1")
     for name, part in table.groupby(names, sort=False):
         yield str(name), tuple(part.index), part

@@ -21,7 +21,7 @@ def _listed(specs: Any) -> list[Any]:
 
 
 def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
-    """A preset's own steps follow the user's, but come before a cut into windows."""
+    """Replace each preset by its families and steps. Its steps follow the user's, but precede windows."""
     specs: list[Any] = []
     steps = _listed(preprocess)
     ends_in_windows = bool(steps) and (

@@ -1,4 +1,4 @@
-"""Many families as one module."""
+"""`FeatureExtractor`, which computes many families as one module."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self

@@ -40,7 +40,7 @@ def narrowed(family: Family, wanted: Collection[str]) -> Family | None:
 
 
 def channels_read(steps: Sequence[Step], after: Collection[str]) -> set[str]:
-    """The input channels that some channels after the steps depend on."""
+    """Trace channels back through the steps to the input channels that they are computed from."""
     needed = set(after)
     for step in reversed(steps):
         needed = step.sources(needed)

@@ -51,11 +51,11 @@ class Step(Configurable):
         self.out_sfreq, self.out_ch_names = self.sfreq, self.ch_names
 
     def change(self, signal: Signal) -> Signal:
-        """The signal after this step."""
+        """Apply this step to a signal."""
         raise NotImplementedError
 
     def sources(self, channels: set[str]) -> set[str]:
-        """The channels before this step that some channels after it are made of."""
+        """Return the input channels that the given output channels are computed from."""
         return channels
 
     def forward(self, x: Any) -> Tensor:

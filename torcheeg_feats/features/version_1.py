@@ -8,7 +8,7 @@ from .families.time_frequency import HilbertHuang
 
 
 def restore_version_1(extractor: FeatureExtractor) -> None:
-    """Give the extractor the values that its classifier learned from, and say which were wrong."""
+    """Restore the settings that a version 1 model was trained with, and warn of its known errors."""
     modules, texts = list(extractor.modules()), []
     for family in modules:
         if isinstance(family, HilbertHuang) and "frequency" in family.kinds:

@@ -22,7 +22,7 @@ ABOVE_DELTA: Bands = {name: band for name, band in BANDS.items() if name != "del
 
 
 def nyquist_range(sfreq: float) -> tuple[float, float]:
-    """The upper edges that stand for Nyquist: from its true value to that of the nearest whole rate."""
+    """Return the range of upper band edges that count as Nyquist at a rate that is no whole number."""
     return min(sfreq, round(sfreq)) / 2, max(sfreq, round(sfreq)) / 2
 
 

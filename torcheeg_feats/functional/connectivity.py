@@ -48,7 +48,7 @@ def _check_frames(signal: Signal, frames: Framing, what: str) -> None:
 
 
 def _by_frequency(z: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
-    """`(..., channel, frame, frequency)` to `(..., used frequency, channel, frame)`."""
+    """Keep the bins that lie in a band, and move them first: `(..., bin, channel, frame)`."""
     return z.movedim(-1, -3).index_select(
         -3, constant(used_bins, edges, frames.length, sfreq, like=z)
     )
@@ -67,12 +67,12 @@ def _cross_products(z: Tensor, budget: int) -> Tensor:
 
 
 def _band_means(values: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
-    """`(..., used frequency, pair)` to `(..., pair, band)`."""
+    """Average values `(..., used bin, pair)` over each band, giving `(..., pair, band)`."""
     return numerics.matmul(values.mT, constant(_used_averaging, edges, frames, sfreq, like=values))
 
 
 def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
-    """`(..., used frequency, pair)`."""
+    """Compute the complex coherency `(..., used bin, pair)`, once for all the families that need it."""
 
     def compute() -> Tensor:
         z = spectra(signal, frames)

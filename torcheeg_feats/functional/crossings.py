@@ -65,7 +65,7 @@ def hoc(
     counted = signal.n_times - order + 1
     counts = [sign_changes(Signal(x).centered[..., -counted:], temperature)]
     for _ in range(order - 1):
-        # The same bits either way; a CPU's float64 convolution is the slower by far.
+        # Both give the same bits, but a float64 convolution is far slower on a CPU.
         x = x.diff() if x.device.type == "cpu" else difference_filter(x)
         counts.append(sign_changes(x[..., -counted:], temperature))
     return torch.stack(counts, -1).to(signal.dtype) + signal.nan_marker.unsqueeze(-1)

@@ -27,7 +27,7 @@ _RANK_TOLERANCE = 1e-14
 
 
 def _entropy(weights: Tensor, normalize: bool) -> Tensor:
-    """Of the distribution that `weights` are proportional to; 0 if they are all 0."""
+    """Compute the entropy of `weights` after scaling them to a sum of 1. All zeros give 0."""
     entropy = 0 - numerics.x_log_x(numerics.divide(weights, weights.sum(-1, keepdim=True))).sum(-1)
     return entropy / math.log(weights.shape[-1]) if normalize else entropy
 
@@ -133,11 +133,11 @@ def svd_entropy(
 def _matches_by_tensors(
     x: Tensor, order: int, tolerance: Tensor, temperature: float | None, budget: int
 ) -> Tensor:
-    """Compare the signal with itself, a block of lags at a time."""
+    """Count the matching pairs of templates of both lengths, a block of lags at a time."""
     n_times = x.shape[-1]
     n_templates = n_times - order
     step = min(block_length(3 * x.numel() * x.element_size(), x.device, budget), n_templates)
-    # What lies past the end is far from everything, so a template that reaches there matches none.
+    # Pad with a value far from every sample, so that a template past the end matches nothing.
     beyond = x.detach().amax(-1, keepdim=True) + 1e3 * tolerance.detach().unsqueeze(-1) * (
         1 + (temperature or 0)
     )

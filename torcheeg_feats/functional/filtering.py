@@ -41,7 +41,7 @@ def butterworth_sections(low: float, high: float, order: int, sfreq: float) -> S
 
 
 def _edge_padding(sections: Sections) -> int:
-    """SciPy's default: three times the number of taps."""
+    """Return how many samples SciPy pads each end with: three times the number of taps."""
     unused = min(sum(s[2] == 0 for s in sections), sum(s[5] == 0 for s in sections))
     return 3 * (2 * len(sections) + 1 - unused)
 
@@ -100,7 +100,7 @@ def forwards_only(signal: Signal, sections: Sections, *, passes_offset: bool) ->
 
 
 def _filtered(signal: Signal, sections: Sections, passes_offset: bool, causal: bool) -> Signal:
-    """The shared filtered signal, which keeps its samples in float64."""
+    """Filter a signal in float64, once for all the families that need it."""
     run = forwards_only if causal else zero_phase
     return signal.mapped(
         ("filter", sections, causal),
@@ -111,7 +111,7 @@ def _filtered(signal: Signal, sections: Sections, passes_offset: bool, causal: b
 def band_signal(
     signal: Signal, sfreq: float, band: Band, order: int, causal: bool = False
 ) -> Signal:
-    """The signal within a band."""
+    """Apply a Butterworth filter for a band."""
     low, high = band_edges(band, sfreq)
     return _filtered(signal, butterworth_sections(low, high, order, sfreq), low == 0, causal)
 
@@ -149,7 +149,7 @@ def notch_sections(frequency: float, quality: float, sfreq: float) -> Sections:
 
 
 def notched(signal: Signal, sfreq: float, frequency: float, quality: float, causal: bool) -> Signal:
-    """The signal without one frequency."""
+    """Apply a notch filter."""
     return _filtered(signal, notch_sections(frequency, quality, sfreq), True, causal)
 
 

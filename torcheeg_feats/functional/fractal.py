@@ -33,7 +33,7 @@ def _log_log_slope(values: Tensor, scales: tuple[int, ...]) -> Tensor:
 
 
 def _phase_weights(n_times: int, kmax: int) -> np.ndarray:
-    """Per lag, weights that average the steps within each sub-series, and then over them."""
+    """Compute weights (lag, time) that average the steps in each of Higuchi's sub-series, then those."""
     weights = np.zeros((kmax, n_times))
     for lag, row in enumerate(weights, 1):
         phase = np.arange(n_times - lag) % lag
@@ -103,7 +103,7 @@ def sevcik(signal: Signal) -> Tensor:
 
 
 def default_scales(n_times: int) -> tuple[int, ...]:
-    """From 4 samples to a tenth of the signal, in steps of 20 %."""
+    """Return DFA's default window lengths: from 4 samples to a tenth of the signal, 20 % apart."""
     n_steps = math.floor(math.log(n_times / 40) / math.log(1.2))
     return tuple(sorted({math.floor(4 * 1.2**step) for step in range(n_steps + 1)}))
 

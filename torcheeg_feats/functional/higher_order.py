@@ -30,7 +30,7 @@ def _bin_pairs(edges: Edges, length: int, sfreq: float) -> np.ndarray:
 
 
 def _band_pair_sums(edges: Edges, length: int, sfreq: float) -> np.ndarray:
-    """A matrix (pair, band * band) that also counts each pair's mirror image."""
+    """Build a matrix (bin pair, band * band) that sums over band pairs, with mirrored pairs included."""
     members = band_membership(edges, length, sfreq)
     first, second = _bin_pairs(edges, length, sfreq)
     as_given = members[first, :, None] * members[second, None, :]

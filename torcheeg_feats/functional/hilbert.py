@@ -30,9 +30,11 @@ def _quadrature_factors(n_times: int) -> np.ndarray:
 
 
 def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...], weighted: bool) -> Tensor:
-    """Modes `(row, time)` to `(row, band, 4)`: over the samples whose phase step lies within
-    each band's `limits`, the sums of amplitude, squared amplitude, phase step and 1. If
-    `weighted`, the last two are each multiplied by the squared amplitude."""
+    """Sum over the samples of modes `(row, time)` whose instantaneous frequency lies in each band.
+
+    The result `(row, band, 4)` holds the sums of amplitude, squared amplitude, phase step and 1. If
+    `weighted`, the last two are each multiplied by the squared amplitude.
+    """
     n = modes.shape[-1]
     quadrature = torch.fft.irfft(
         torch.fft.rfft(modes) * constant(_quadrature_factors, n, like=modes), n

@@ -33,19 +33,19 @@ def _bin_edges(x: Tensor, bins: int) -> tuple[Tensor, Tensor]:
 
 
 def _rounded_up(edges: Tensor, dtype: torch.dtype) -> Tensor:
-    """Edges in `dtype` that split values of that type exactly as `edges` do."""
+    """Round bin edges up to `dtype`, so that they put its values in the same bins as before."""
     near = edges.to(dtype)
     return torch.where(near < edges, near.nextafter(torch.full_like(near, torch.inf)), near)
 
 
 def _information(joint: Tensor) -> Tensor:
-    """Of joint probabilities `(..., bin, bin)`."""
+    """Compute the mutual information of joint probabilities `(..., bin, bin)`."""
     marginals = numerics.x_log_x(joint.sum(-1)).sum(-1) + numerics.x_log_x(joint.sum(-2)).sum(-1)
     return numerics.x_log_x(joint).sum((-2, -1)) - marginals
 
 
 def _by_counting(x: Tensor, edges: Tensor, budget: int) -> Tensor:
-    """`(trial, channel, time)` to `(trial, pair)`, by exact histograms."""
+    """Compute the mutual information `(trial, pair)` from exact joint histograms."""
     n_trials, n_channels, n_times = x.shape
     bins = edges.shape[-1]
     levels = torch.searchsorted(

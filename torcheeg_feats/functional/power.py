@@ -61,7 +61,7 @@ def _bins_within(edges: Edges, length: int, sfreq: float) -> tuple[int, ...]:
 
 
 def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
-    """(sample, 2 bin): the cosines of some bins, and then their sines."""
+    """Build a matrix (sample, 2 * bin) of the cosines of some bins, followed by their sines."""
     angles = 2 * np.pi * (np.outer(np.arange(length), bins) % length) / length
     return np.concatenate([np.cos(angles), np.sin(angles)], 1)
 

@@ -20,7 +20,7 @@ _MOST_RATIO_TERM = 2048
 
 
 def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
-    """The new rate over the old in small whole numbers, if there are such. Within a millionth it is 1."""
+    """Return `rate / sfreq` as a fraction of small whole numbers, or None if it is no such fraction."""
     ratio = Fraction(rate / sfreq).limit_denominator(_MOST_RATIO_TERM)
     is_simple = ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < (
         1e-6 if ratio == 1 else 1e-9
@@ -35,7 +35,7 @@ def check_rates(sfreq: float, rate: float) -> None:
 
 
 def _interpolated(x: Tensor, ratio: float) -> Tensor:
-    """torchaudio's filter at any ratio, tap by tap. Its own table of phases needs a simple one."""
+    """Resample at any ratio with torchaudio's filter. torchaudio itself needs a simple fraction."""
     cutoff = _ROLLOFF * min(ratio, 1)
     reach = math.ceil(_ZERO_CROSSINGS / cutoff)
     times = (

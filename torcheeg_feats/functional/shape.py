@@ -1,4 +1,4 @@
-"""Descriptors of each frame's spectrum, averaged over frames."""
+"""Spectral shape, linear prediction and autocorrelation, each averaged over frames."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ def _frequencies(n_fft: int, sfreq: float) -> np.ndarray:
 
 
 def _bin_weights(frames: Framing, sfreq: float) -> np.ndarray:
-    """(3, bin): the frequencies, and the weights that give the slope and the decrease."""
+    """Build weights (3, bin): the frequencies, and those that give spectral slope and decrease."""
     frequencies = _frequencies(frames.n_fft, sfreq)
     centered = frequencies - frequencies.mean()
     slope = centered / (centered @ centered) / taper_window(frames.taper, frames.length).sum()
@@ -63,7 +63,7 @@ def _moments(shares: Tensor, frequencies: Tensor) -> dict[str, Tensor]:
 
 
 def _flux(magnitude: Tensor, power: Tensor) -> Tensor:
-    """One less the cosine between neighbouring frames, as half their squared distance."""
+    """Compute spectral flux: one minus the cosine similarity of neighbouring frames' spectra."""
     norms = numerics.sqrt(power.sum(-2))
     distances = numerics.divide(magnitude, norms.unsqueeze(-2)).diff().square().sum(-2) / 2
     return distances.masked_fill((norms[..., 1:] == 0) | (norms[..., :-1] == 0), 0)

@@ -60,7 +60,7 @@ def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
 def _mirrored(
     x: Tensor, inward: Tensor, count: Tensor, end: int, envelope: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Two knots `(row, envelope, 2)` past one end, nearest first: position, sample, and how many exist.
+    """Mirror two knots per envelope past one end. Return their positions, samples and count.
 
     `inward` holds the five extrema nearest that end; envelope 0 runs through the first.
     """
@@ -149,7 +149,7 @@ def _sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tens
 
 
 def intrinsic_modes(signal: Signal, modes: int, sifts: int, stop: str) -> Tensor:
-    """The shared modes `(..., mode, time)`, in float64."""
+    """Decompose the signal into modes `(..., mode, time)` in float64, once for all families."""
     check_choices("stopping rule", [stop], STOPPING_RULES)
     if modes < 1 or sifts < 1:
         raise InputError(f"emd needs 1 or more modes and sifts, not {modes} and {sifts}.")

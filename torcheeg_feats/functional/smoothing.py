@@ -1,4 +1,4 @@
-"""Differentiable stand-ins for comparisons, which tend to them as the temperature falls."""
+"""Smooth versions of comparisons, which approach the exact ones as the temperature falls."""
 
 import torch
 from torch import Tensor
@@ -9,7 +9,7 @@ from ._runtime import numerics
 
 
 def check_temperature(temperature: float) -> float:
-    """The temperature, if it is above 0."""
+    """Refuse a temperature that is not above 0, and otherwise return it."""
     if not temperature > 0:
         raise InputError(f"temperature must be above 0, or None for exact values: {temperature}.")
     return temperature

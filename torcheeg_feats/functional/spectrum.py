@@ -51,7 +51,7 @@ def taper_window(taper: str, length: int) -> np.ndarray:
 
 
 def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
-    """Frames `(..., frame, sample)`, each less its mean and tapered. A last partial one is left."""
+    """Cut frames `(..., frame, sample)`, remove their means and taper them. A partial one is dropped."""
     signal.require(frames.length, "one frame")
     if use_kernel(signal.samples):
         x, shape = (
@@ -97,7 +97,7 @@ def unit_power_spectra(signal: Signal, frames: Framing) -> Tensor:
 
 
 def power_per_bin(frames: Framing) -> np.ndarray:
-    """What turns a periodogram into a one-sided density times the bin width."""
+    """Return the factor per bin that turns a periodogram into one-sided power."""
     one_sided = np.full(frames.length // 2 + 1, 2.0)
     one_sided[0] = 1
     if frames.length % 2 == 0:

@@ -86,7 +86,7 @@ def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -
 
 
 def _difference_variances(signal: Signal) -> Tensor:
-    """Of the signal, and of its first and second differences: `(..., 3)`."""
+    """Compute the variances `(..., 3)` of the signal and of its first and second differences."""
     if use_kernel(signal.samples):
         return per_row(moments.difference_variances, signal.samples, (3,)).to(signal.dtype)
     variances, x = [signal.variance], signal.samples

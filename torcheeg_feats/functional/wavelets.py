@@ -75,7 +75,7 @@ def _convolve_and_decimate(blocks: Tensor, taps: Tensor) -> Tensor:
 
 
 def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
-    """One level: the approximation and the detail of `x`."""
+    """Compute one level of the transform: the approximation and the detail of `x`."""
     *batch, n = x.shape
     x, filters, n_taps = x.reshape(-1, n), filters.flip(-1), filters.shape[-1]
     before, n_out = n_taps - 2, (n + n_taps - 1) // 2
@@ -98,12 +98,12 @@ def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
 
 def _offset_is_set_aside(wavelet: Wavelet, mode: str) -> bool:
     # In PyWavelets an offset reaches the details through zero padding, and through the truncated
-    # Meyer filter, which does not sum to 0. Learned filters need not either, but are spared it.
+    # Meyer filter, which does not sum to 0. Learned filters always get the centred signal.
     return isinstance(wavelet, Tensor) or (mode != "zero" and wavelet != "dmey")
 
 
 def _level(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> tuple[Tensor, Tensor]:
-    """The shared approximation (without the offset, where possible) and detail at a level."""
+    """Compute a level's approximation and detail once. The offset is left out where it can be."""
 
     def compute() -> tuple[Tensor, Tensor]:
         if level > 1:
@@ -186,7 +186,7 @@ def band_level(band: str, sfreq: float) -> int:
 
 
 def misnamed_bands(bands: Sequence[str], sfreq: float) -> str | None:
-    """A warning where the levels, which halve the rate, lie over 10 % off the usual octaves."""
+    """Return a warning if the levels' octaves lie over 10 % off the bands that they are named for."""
     if abs(sfreq / 2 ** round(math.log2(sfreq)) - 1) <= _MOST_OCTAVE_SHIFT:
         return None
     ranges = []

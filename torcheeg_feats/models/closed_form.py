@@ -16,7 +16,7 @@ _MOST_COVARIANCE_FEATURES = 4000
 
 
 def _leading_sums(terms: Tensor, widths: Tensor) -> Tensor:
-    """Sums of each fold's leading terms: `(fold, a, b, feature)` to `(fold, count, a, b)`."""
+    """Sum the first `widths` terms of each fold: `(fold, a, b, feature)` to `(fold, count, a, b)`."""
     last = (widths - 1)[:, None, None, :].expand(*terms.shape[:3], -1)
     return terms.cumsum(-1).gather(-1, last).movedim(-1, 1)
 

@@ -16,7 +16,7 @@ from torcheeg_feats.selection.base import check_whole_number
 
 
 class Trees(NamedTuple):
-    """The arrays (tree, node) of a forest, as `kernels.forest` describes them."""
+    """The arrays (tree, node) of a forest, as `kernels/cpu/forest.py` describes them."""
 
     feature: np.ndarray
     threshold: np.ndarray
@@ -24,7 +24,7 @@ class Trees(NamedTuple):
     shares: np.ndarray
 
     def probabilities(self, x: np.ndarray) -> np.ndarray:
-        """`(sample, feature)` to `(sample, class)`."""
+        """Predict the class probabilities `(sample, class)` of `x` (sample, feature)."""
         return forest_probabilities(np.require(x, np.float32, ["C", "W"]), *self)
 
 

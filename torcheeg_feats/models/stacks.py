@@ -14,7 +14,7 @@ FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class StackOrigin(NamedTuple):
-    """Where a stack's rows and columns come from, for a classifier that needs more than numbers."""
+    """What a network needs beside a stack's values: its rows' signals and groups, and extractors."""
 
     train_rows: np.ndarray
     test_rows: np.ndarray
@@ -25,7 +25,7 @@ class StackOrigin(NamedTuple):
 
 @dataclass(frozen=True)
 class FoldStack:
-    """Classification problems: in each fold, one for each of its `widths` leading columns."""
+    """Training and test data of many folds. Each is classified at several counts of leading columns."""
 
     train: Tensor  # (fold, sample, feature)
     labels: Tensor  # (fold, sample), codes into `classes`
@@ -36,14 +36,14 @@ class FoldStack:
     origin: StackOrigin | None = None
 
     def split(self, length: int) -> Iterator["FoldStack"]:
-        """Stacks of at most `length` folds."""
+        """Split the stack into stacks of at most `length` folds."""
         for start in range(0, len(self.train), length):
             rows = slice(start, start + length)
             parts = self.train[rows], self.labels[rows], self.test[rows], self.widths[rows]
             yield FoldStack(*parts, self.classes, self.seed)
 
     def one_by_one(self, fit_predict: FitPredict) -> np.ndarray:
-        """The predictions `(fold, count, sample)` of a classifier that takes one problem at a time."""
+        """Call `fit_predict` for each fold and count, and return the predictions `(fold, count, sample)`."""
         arrays = [t.cpu().numpy() for t in (self.train, self.labels, self.test, self.widths)]
         out = np.empty((*self.widths.shape, self.test.shape[1]), np.int64)
         for predictions, train, labels, test, widths in zip(out, *arrays, strict=True):

@@ -1,4 +1,4 @@
-"""Descriptors of each frame, averaged over frames."""
+"""Spectral shape, linear prediction and autocorrelation, each averaged over frames."""
 
 from collections.abc import Sequence
 
@@ -30,7 +30,7 @@ _KINDS = (
 
 
 def _describe(f: np.ndarray, a: np.ndarray) -> dict[str, float]:
-    """Of one frame's magnitudes `a` at the frequencies `f`."""
+    """Compute the shape features of one frame, from its magnitudes `a` at the frequencies `f`."""
     if not a.any():
         return dict.fromkeys(_KINDS, 0.0)
     centroid = np.average(f, weights=a)

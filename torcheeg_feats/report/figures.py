@@ -68,7 +68,7 @@ def _panels(
 
 
 def pipelines(run: SavedRun) -> Figure | None:
-    """Each pipeline's honest score with its interval, beside its on-test score."""
+    """Draw each pipeline's held-out score with its interval, beside its optimistic on-test score."""
 
     def of(headline: pd.Series) -> pd.DataFrame:
         return beside_on_test(run.rows("summary", headline, PROBLEM))[:MOST_PIPELINES]

@@ -34,7 +34,7 @@ def _draw(run: SavedRun) -> dict[str, Figure | None]:
 
 
 def _save_figures(run: SavedRun, folder: Path) -> dict[str, str]:
-    """Write each figure as a PNG file, and give it as a data address."""
+    """Write each figure as a PNG file, and return it as a data URL for the page."""
     addresses = {}
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")

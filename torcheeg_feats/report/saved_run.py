@@ -23,7 +23,7 @@ class SavedRun:
 
     @classmethod
     def read(cls, folder: Path) -> "SavedRun":
-        """Everything but the predictions, which are large and summed up in the other tables."""
+        """Read the record and every table but the predictions, which the report does not need."""
         record = run_files.read_record(folder)
         if record.get("status") != "finished":
             raise InputError(f"the run in {folder} has not finished. Run its command again.")
@@ -54,7 +54,7 @@ def pipeline_names(rows: pd.DataFrame) -> pd.Series:
 
 
 def beside_on_test(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row per pipeline: its honest scores, and its on-test score as `on_test`."""
+    """Merge a summary into one row per pipeline, with its on-test score in the column `on_test`."""
     is_optimistic = summary["tuning"] == "on_test"
     optimistic = summary.loc[is_optimistic, [*PROBLEM, *PARTS, "score"]]
     return summary[~is_optimistic].merge(

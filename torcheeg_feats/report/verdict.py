@@ -1,4 +1,4 @@
-"""A score in plain words."""
+"""A score's verdict, and how scores and p-values are worded."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ def p_text(p: float) -> str:
 
 
 def decide_verdict(score: float, baseline: float, p: float) -> str:
-    """A summary row's `verdict`. A p of NaN stands for a design that no test suits."""
+    """Decide a summary row's `verdict`. A p of NaN means that no test suits the design."""
     if p != p:
         return NONE
     return ABOVE if p <= SIGNIFICANCE and score > baseline else NOT_ABOVE

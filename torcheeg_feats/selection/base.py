@@ -18,7 +18,7 @@ BLOCK_BYTES = 64 * 2**20
 
 
 def block_size(item_bytes: int) -> int:
-    """How many items of scratch space make one block."""
+    """Return how many items, each with `item_bytes` of scratch space, fit in one block."""
     return max(BLOCK_BYTES // max(item_bytes, 1), 1)
 
 
@@ -92,7 +92,7 @@ class Selector(ColumnChooser):
         check_whole_number("k", self.k, 1)
 
     def option_warnings(self, n_rows: int) -> list[str]:
-        """What speaks against these options on so many training rows."""
+        """Return warnings about options that do not suit this number of training rows."""
         return []
 
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:

@@ -52,7 +52,7 @@ def _scatter(x: Tensor, labels: Tensor, n_classes: int, *, with_factor: bool) ->
 
 
 def _cohen(scatter: Scatter) -> Tensor:
-    """Between over within sum of squares; infinite for a column that separates perfectly."""
+    """Compute Cohen's f squared. It is infinite for a column that separates the classes perfectly."""
     between = scatter.between.square().sum(1)
     return (between / scatter.within_squares).masked_fill(between == 0, 0)
 
@@ -65,7 +65,10 @@ def _wilks_gain(explained: Tensor, additions: Tensor) -> Tensor:
 
 
 def _largest_eigenvalue(matrix: Tensor) -> Tensor:
-    """Of semi-definite matrices, by repeated squaring: an eigensolver would sync with the host."""
+    """Find the largest eigenvalue of semi-definite matrices by repeated squaring.
+
+    An eigensolver would make a GPU wait for the host.
+    """
     power = matrix
     for _ in range(_SQUARINGS):
         power = power / power.norm(dim=(-2, -1), keepdim=True).clamp_min(1e-300)
@@ -92,7 +95,7 @@ def _roy_gain(explained: Tensor, additions: Tensor) -> Tensor:
 
 
 class ForwardSelection(NamedTuple):
-    """The outcome of forward selection, each `(fold, step)` but the last."""
+    """The columns that forward selection chose `(fold, step)`, and its state after each step."""
 
     chosen: Tensor
     is_multivariate: Tensor
@@ -102,7 +105,7 @@ class ForwardSelection(NamedTuple):
 def _select_forwards(
     scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure: str
 ) -> ForwardSelection:
-    """Add the best column `k` times. Each step sweeps it out of all the others at once."""
+    """Add the best column `k` times. After each step it is regressed out of all the others."""
     gain = _wilks_gain if measure == "wilks" else _roy_gain
     univariate = _cohen(scatter)
     between, within = scatter.between.clone(), scatter.within.clone()

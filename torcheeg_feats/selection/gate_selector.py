@@ -92,7 +92,7 @@ class GateSelector(Selector):
         )
 
     def _train(self, gate: Gate, x: Tensor, labels: Tensor, n_classes: int) -> Tensor:
-        """Train, and give each column's mean gate parameter: the longer it stays open, the higher."""
+        """Train the gate, and return each column's gate parameter averaged over the steps."""
         layers = [nn.Linear(x.shape[1], self.hidden or n_classes)]
         network = nn.Sequential(
             *layers, *([nn.ReLU(), nn.Linear(self.hidden, n_classes)] if self.hidden else [])
@@ -109,7 +109,7 @@ class GateSelector(Selector):
             gate.anneal(step / self.steps)
             rows = torch.randperm(len(x), device=x.device)[:_BATCH_SIZE]
             loss = nn.functional.cross_entropy(network(gate(x[rows])), labels[rows])
-            # The price rises slowly, or gates would shut before the network has found their use.
+            # The penalty rises slowly, or gates would shut before the network has learned to use them.
             price = self.penalty * len(gate.groups) * min(2 * step / self.steps, 1)
             optimizer.zero_grad()
             (loss + price * gate.penalty()).backward()

@@ -26,7 +26,7 @@ def _as_column_table(columns: Columns) -> pd.DataFrame:
 
 
 def _group_keys(columns: pd.DataFrame, group_by: str | Sequence[str] | None) -> pd.DataFrame:
-    """For each column, its group, and a second one or NaN."""
+    """Return each column's group, and the second electrode's group for a pair (else NaN)."""
     if group_by is None:
         return pd.DataFrame({"first": columns["name"], "second": None})
     if not isinstance(group_by, str):

@@ -59,7 +59,7 @@ def automatic_levels(n_rows: int) -> int:
 
 
 def equal_frequency_levels(x: Tensor, n_levels: int) -> Tensor:
-    """As `equal_width_levels`, by rank. Equal values share the level of their middle rank."""
+    """Discretise each column into levels of equal frequency. Equal values share a level."""
     n, blocks = x.shape[1], []
     for block in x.split(block_size(32 * x.shape[0] * n), 2):
         # NumPy sorts short rows several times faster than torch does on a CPU.
@@ -93,7 +93,7 @@ def _joint_sums(levels: Tensor, other: Tensor, n_cells: int, stride: int, table:
 def _entropy_and_relevance(
     levels: Tensor, n_levels: int, labels: Tensor, n_classes: int, table: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Of levels `(fold, feature, sample)`: minus the entropy, and the information about the class.
+    """Return the negative entropy of levels `(fold, feature, sample)`, and their class information.
 
     Both are n times their value, as n I(a; b) = S(a, b) - S(a) - S(b) + n log n, where S sums
     n log n over the cells.
@@ -174,7 +174,7 @@ class MRMR(Selector):
         k: int,
         table: Tensor,
     ) -> Tensor:
-        """`rank` on levels `(fold, sample, feature)`. Ties go to the lower index."""
+        """Run mRMR's greedy loop on levels `(fold, sample, feature)`. Ties go to the lower index."""
         if use_kernel(levels):
             chosen = labels.new_empty(len(levels), k)
             quotient = self.criterion == "quotient"

@@ -17,7 +17,7 @@ _COLUMNS_PER_BLOCK = 256
 
 
 def _unit_columns(x: Tensor) -> Tensor:
-    """`(fold, feature, sample)`, each column centred and of length 1, or 0 if it is constant."""
+    """Centre each column and scale it to length 1 (0 if constant), as `(fold, feature, sample)`."""
     unit = (x - x[:, :1]).mT
     unit.sub_(unit.mean(-1, keepdim=True))
     norms = torch.linalg.vector_norm(unit, dim=-1, keepdim=True)
@@ -43,7 +43,7 @@ def uncorrelated(x: Tensor, threshold: float) -> Tensor:
         for earlier in unit[:, :start].split(rows_per_step, 1) if start else ():
             alive &= numerics.matmul(block, earlier.mT).abs_().amax(-1) <= threshold
         apart = ~(numerics.matmul(block, block.mT).abs_() > threshold).triu(1)
-        # On the host it is free to look at which columns clash at all.
+        # On the CPU, skip the columns that correlate with none; on a GPU that would cost a sync.
         clashing = np.flatnonzero(~apart.numpy().all((0, 2))) if is_host else range(stop - start)
         for column in clashing:
             alive &= apart[:, column] | ~alive[:, column, None]

@@ -14,7 +14,7 @@ from .scaling import fit_scaler
 def _neighbor_weights(
     distances: Tensor, own: Tensor, labels: Tensor, sizes: Tensor, n_neighbors: int
 ) -> tuple[Tensor, Tensor]:
-    """Each sample's nearest of every class, and what their differences count for.
+    """Find each sample's nearest neighbours in every class, and the weight of each neighbour.
 
     Both are `(fold, sample, class * neighbor)`. A sample's distance to itself must be infinite.
     """

@@ -45,7 +45,7 @@ class Projection(NamedTuple):
 
 
 def fit_pca(train: Tensor, keep: float) -> Projection:
-    """The PCA of `train` (fold, sample, feature): a share of the variance, or a count from 1 up."""
+    """Fit a PCA to `train` (fold, sample, feature). `keep` is a share of the variance, or a count."""
     mean = train.mean(1, keepdim=True)
     centered = train - mean
     is_wide = train.shape[2] > train.shape[1]

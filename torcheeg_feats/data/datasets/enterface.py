@@ -42,7 +42,7 @@ def _ids(path: Path) -> tuple[int, int]:
 
 
 def _emotions(path: Path) -> list[list[str]]:
-    """Per block, the class in each session."""
+    """Read the class of each block (row) in each session (column)."""
     with located(path):
         rows = [line.lower().split() for line in TextLines.read(path, None).lines if line.strip()]
         if len(rows) != _N_BLOCKS or not {word for row in rows for word in row} <= set(_EMOTIONS):

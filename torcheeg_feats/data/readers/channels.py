@@ -28,7 +28,7 @@ _REFERENCE = re.compile(
 
 
 def non_eeg_kind(name: str) -> str | None:
-    """What a name says a channel is, if not EEG."""
+    """Return the kind of channel that a name stands for, such as `EOG`, or None if it may be EEG."""
     if electrodes.is_electrode(name):
         return None
     return next(
@@ -39,7 +39,7 @@ def non_eeg_kind(name: str) -> str | None:
 
 @dataclass(frozen=True)
 class ChannelChoice:
-    """The EEG among a file's channels: positions, standard names, and why the rest are not."""
+    """Which of a file's channels are EEG, their standard names, and why the others are not."""
 
     positions: list[int]
     names: list[str]
@@ -49,7 +49,7 @@ class ChannelChoice:
 def choose_channels(
     names: Sequence[str], known_others: Mapping[int, str], options: ReadOptions
 ) -> ChannelChoice:
-    """The channels of `options`, or else all that neither `known_others` nor their names rule out."""
+    """Choose the channels that the options name, or else all that are not known to be non-EEG."""
     others = {
         i: kind
         for i, name in enumerate(names)

@@ -39,11 +39,11 @@ class CommonMontage:
 
     @classmethod
     def of(cls, ch_names: list[str], sfreq: float, options: ReadOptions) -> "CommonMontage":
-        """That of the first recording, at the rate of `resample` if it is given."""
+        """Take the first recording's channels, and its rate unless `resample` gives another."""
         return cls(ch_names, options.resample or sfreq, options.resample is not None)
 
     def conform(self, data: SubjectData, ch_names: list[str], sfreq: float) -> SubjectData:
-        """One recording's trials, with their channels matched by name."""
+        """Reorder one recording's channels to match the montage, and resample it if that is allowed."""
         if sfreq != self.sfreq and not self.may_resample:
             raise InputError(
                 f"it is sampled at {sfreq:g} Hz, but the first recording at {self.sfreq:g} Hz. "
@@ -74,7 +74,7 @@ class CommonMontage:
 
 
 def concatenate_files(parts: Sequence[tuple[object, SubjectData]]) -> SubjectData:
-    """The trials of several files, whose notes then begin with the file's name."""
+    """Concatenate the trials of several files. Each note gets its file's name in front."""
     has_baselines = all(part.baselines is not None for _, part in parts)
     return SubjectData(
         [trial for _, part in parts for trial in part.signals],

@@ -44,7 +44,7 @@ class Recording:
 
 
 def marker_events(values: np.ndarray, *, with_lengths: bool = False) -> list[Event]:
-    """An event wherever a marker channel changes to a code: anything but 0, NaN or blank."""
+    """Find an event wherever a marker channel changes to a value other than 0, NaN or blank."""
     series = pd.Series(values)
     names = series.astype(object).where(series.notna() & ~series.isin([0, "", "0"]), "")
     starts = np.flatnonzero(names.ne(names.shift(fill_value="")))
@@ -61,14 +61,14 @@ def marker_events(values: np.ndarray, *, with_lengths: bool = False) -> list[Eve
 
 
 def describe_events(events: Sequence[Event]) -> str:
-    """Each name with its count."""
+    """List the events' names, each with its count."""
     return listing(
         (f"'{name}' x {n}" for name, n in Counter(event.name for event in events).items()), most=10
     )
 
 
 def _event_aliases(name: str) -> set[str]:
-    """What an event answers to: BrainVision's `Stimulus/S  1` also to `S1` and `1`."""
+    """Return the names that select an event: `Stimulus/S  1` is also selected by `S1` and `1`."""
     short = name.rpartition("/")[2]
     number = re.fullmatch(r"Stimulus/S\s*(\d+)", name)
     return {
@@ -78,7 +78,7 @@ def _event_aliases(name: str) -> set[str]:
 
 
 def _chosen_events(events: list[Event], wanted: Sequence[str]) -> list[Event]:
-    """The events asked for, each under the name it was asked by."""
+    """Keep the events that the user asked for, and name them as the user did."""
     if not events:
         raise InputError(
             "it has no markers or annotations. Leave out `events`; duration=SECONDS cuts fixed "
@@ -100,7 +100,7 @@ def _chosen_events(events: list[Event], wanted: Sequence[str]) -> list[Event]:
 def cut_trials(
     recording: Recording, spans: Sequence[tuple[int, int]], baseline: float | None
 ) -> SubjectData:
-    """The trials at `spans` of samples, and `baseline` seconds before each."""
+    """Read the trials at `spans` of samples, and `baseline` seconds before each."""
     n_before = round((baseline or 0) * recording.sfreq)
     for start, stop in spans:
         if not n_before <= start < stop <= recording.n_times:
@@ -130,7 +130,10 @@ def cut_trials(
 def _event_spans(
     recording: Recording, options: ReadOptions
 ) -> tuple[list[tuple[int, int]], list[str], list[str]]:
-    """Each event's trial: of `duration`, else of the event's own length, else up to the next event."""
+    """Return the span of samples and the name of each event's trial, and notes on lost trials.
+
+    A trial lasts `duration` if that is given, else as long as its event, else until the next event.
+    """
     every = sorted(set(recording.events()))
     events, onsets = (
         _chosen_events(every, options.events or ()),
@@ -169,7 +172,7 @@ def _event_spans(
 
 
 def overlap_notes(spans: Sequence[tuple[int, int]]) -> list[str]:
-    """A sentence if any trials share samples."""
+    """Return a warning if any trials share samples."""
     n = sum(later[0] < earlier[1] for earlier, later in pairwise(sorted(spans)))
     return (
         [
@@ -182,7 +185,7 @@ def overlap_notes(spans: Sequence[tuple[int, int]]) -> list[str]:
 
 
 def trials_from_options(recording: Recording, options: ReadOptions) -> SubjectData:
-    """Trials at the chosen events, or fixed windows of `duration`, or else the whole recording."""
+    """Cut trials at the chosen events, or into windows of `duration`, or keep the recording whole."""
     labels: dict[str, list[str]] = {}
     if options.events is not None:
         spans, labels["event"], notes = _event_spans(recording, options)

@@ -88,7 +88,7 @@ def files_in(path: Path) -> list[File]:
 
 
 def one_per_name(files: Iterable[File]) -> dict[str, File]:
-    """The files by their names without suffix. Of two formats, the first in the alphabet is kept."""
+    """Map each file's name, without its suffix, to the file. Of two formats, one is kept: `.dat` first."""
     chosen: dict[str, File] = {}
     for file in sorted(files, key=lambda file: file.inner.name.lower()):
         first = chosen.setdefault(file.inner.stem.lower(), file)

@@ -22,7 +22,7 @@ FORMATS = (
 
 
 def is_text(path: Path) -> bool:
-    """Whether a file's name promises a table."""
+    """Whether a file's suffix is that of a text table."""
     return path.suffix.lower() in tables.SUFFIXES
 
 
@@ -37,7 +37,7 @@ def open_recording(path: Path, options: ReadOptions) -> Recording:
 
 
 def _open(source: Any, options: ReadOptions) -> Any:
-    """A `Recording`, or MNE `Epochs`."""
+    """Open a file or an MNE object as a `Recording`, or as MNE `Epochs` if it is cut already."""
     if isinstance(source, Path) and is_text(source):
         return open_export(source, options)
     opened, notes = mne_files.open_file(source) if isinstance(source, Path) else (source, ())
@@ -64,7 +64,7 @@ def _read(
 
 
 def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
-    """One subject per file or MNE object. Epochs whose metadata has a `subject` hold several."""
+    """Load each file or MNE object as one subject. Epochs with a `subject` column hold several."""
     name, first = next(iter(sources.items()))
     with located(name) if len(sources) > 1 else contextlib.nullcontext():
         opened = _open(first, options)

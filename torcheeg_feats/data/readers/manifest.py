@@ -31,7 +31,7 @@ _HEAD_BYTES = 2**16
 
 
 def is_manifest(path: Path, options: ReadOptions) -> bool:
-    """Whether a table has a column of files."""
+    """Whether a text table is a manifest, which it is if it has a column of file names."""
     return (
         tables.find_header(
             TextLines.read(path, options.encoding, most_bytes=_HEAD_BYTES), _ALIASES["file"]
@@ -52,7 +52,7 @@ def _check_one_spelling(cells: pd.Series) -> None:
 
 
 def _label(cells: pd.Series, delimiter: str, options: ReadOptions) -> pd.Series:
-    """Numbers if every value is one, else text. A blank is missing; so is `NA` among numbers."""
+    """Parse a label column as numbers if every value is one, else as text. Blanks become NaN."""
     given = cells[~cells.str.lower().isin(MISSING)]
     if len(given) and given.map(is_number).all() and not given.str.match(r"0\d").any():
         return tables.numbers(
@@ -118,7 +118,7 @@ def _read_table(path: Path, options: ReadOptions) -> pd.DataFrame:
 
 
 def _file_trials(recording: Recording, rows: pd.DataFrame, options: ReadOptions) -> SubjectData:
-    """One trial per row; or, where the options say how to cut, as many as the file's one row gives."""
+    """Cut one file's trials: one per manifest row, or as the options `events` and `duration` say."""
     labels = rows.drop(columns=["line", "file", *_SPAN])
     if options.events is not None or options.duration is not None or options.offset is not None:
         if rows[_SPAN].notna().any(axis=None):
@@ -162,7 +162,7 @@ def _read_subject(rows: pd.DataFrame, options: ReadOptions, montage: CommonMonta
 
 
 def load_table(table: pd.DataFrame, location: Path, options: ReadOptions) -> Trials:
-    """The trials of a manifest that is read already."""
+    """Load the trials that a parsed manifest lists."""
     with located(table["file"].iloc[0].name):
         first = open_recording(table["file"].iloc[0], options)
     montage = CommonMontage.of(first.channels.names, first.sfreq, options)

@@ -30,7 +30,7 @@ _TRIGGER_BITS = 0xFFFF  # BioSemi's higher bits report the amplifier's state
 
 
 def kind_of(path: Path) -> str | None:
-    """The format that a file's name promises, if MNE reads it."""
+    """Return the format that a file's suffix stands for, or None if MNE does not read it."""
     return next(
         (kind for suffix, kind in KINDS.items() if path.name.lower().endswith(suffix)), None
     )
@@ -42,7 +42,7 @@ def is_epochs(source: Any) -> bool:
 
 
 def _check_whole(path: Path) -> None:
-    """MNE reads what is left of a cut-off EDF or BDF without complaint."""
+    """Refuse a truncated EDF or BDF, which MNE would read in part without complaint."""
     with path.open("rb") as stream:
         header = stream.read(256)
         n_records, n_signals = (
@@ -61,7 +61,7 @@ def _check_whole(path: Path) -> None:
 
 
 def open_file(path: Path, **options: Any) -> tuple[Any, tuple[str, ...]]:
-    """The MNE object of a file, not yet read, and MNE's remarks on it."""
+    """Open a file with MNE without reading its samples. Also return MNE's relevant warnings."""
     import mne
 
     kind = kind_of(path)
@@ -113,7 +113,7 @@ def _read(raw: Any, picks: list[int], start: int, stop: int) -> np.ndarray:
 
 
 def status_events(raw: Any, mask: int = _TRIGGER_BITS) -> list[Event]:
-    """The codes of every status channel."""
+    """Find the events on every trigger channel."""
     events = []
     for position in [i for i, kind in enumerate(raw.get_channel_types()) if kind == "stim"]:
         with reading_as("a recording"):

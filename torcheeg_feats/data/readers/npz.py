@@ -50,7 +50,7 @@ def _read_header(stream: IO[bytes], name: str) -> _Header:
 
 
 def _stored_offset(path: Path, member: zipfile.ZipInfo) -> int:
-    """Where an uncompressed member's bytes begin in the archive."""
+    """Return the offset at which an uncompressed member's bytes begin in the archive."""
     with path.open("rb") as stream:
         stream.seek(member.header_offset)
         local = stream.read(_ZIP_LOCAL_HEADER_BYTES)
@@ -59,7 +59,7 @@ def _stored_offset(path: Path, member: zipfile.ZipInfo) -> int:
 
 
 def _read_rows(path: Path, name: str, rows: tuple[int, ...]) -> np.ndarray:
-    """Some trials of an array, without holding the others in memory."""
+    """Read some trials of an array, without loading the others into memory."""
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as stream:
         shape, is_fortran, dtype = _read_header(stream, name)
         member, start = archive.getinfo(f"{name}.npy"), stream.tell()

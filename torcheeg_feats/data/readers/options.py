@@ -23,7 +23,7 @@ def _unit(value: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """See `load`."""
+    """The checked options of `load`, whose docstring describes them."""
 
     events: Names | None = None
     offset: Annotated[float, Field(allow_inf_nan=False)] | None = None

@@ -49,7 +49,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _with_parents(source: ConfigSource, folder: Path, depth: int = 0) -> dict[str, Any]:
-    """The config's own keys over those of the one it `extends`. `data` and `split` are merged."""
+    """Read a config and merge it over the one that it `extends`. `data` and `split` merge by key."""
     if depth > MOST_CONFIG_DEPTH:
         raise InputError("`extends` goes round in a circle: remove one.")
     keys = [*Config.model_fields, "extends", "small"]

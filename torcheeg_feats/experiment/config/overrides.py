@@ -14,7 +14,7 @@ _NAMED_SECTIONS = ("targets", "feature_sets", "selectors", "classifiers")
 
 
 def copy_containers(value: Any) -> Any:
-    """A copy of the containers, so that overrides change nothing of the caller's."""
+    """Copy nested mappings and lists, so that overrides leave the caller's config unchanged."""
     if isinstance(value, Mapping):
         return {key: copy_containers(item) for key, item in value.items()}
     return [copy_containers(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,4 +1,4 @@
-"""What a config may say."""
+"""The keys of a config, with their types, defaults and limits."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -64,7 +64,7 @@ Specs = Annotated[list[Any], BeforeValidator(lambda v: [v] if isinstance(v, str 
 
 
 class Section(BaseModel):
-    """A mapping whose keys are all known."""
+    """A part of a config. An unknown key is refused with a suggestion."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
@@ -107,7 +107,7 @@ class FeatureSet(Section):
 
 
 class Split(Section):
-    """How trials are dealt into training and test folds."""
+    """How trials are divided into training and test folds."""
 
     scheme: Annotated[
         tuple[Annotated[str, name_among(*SCHEME_NAMES)], ...],
@@ -123,7 +123,7 @@ class Split(Section):
 
 
 class Comparison(Section):
-    """Every combination of the listed parts. A part that is left out means all of them."""
+    """Asks for every combination of the listed names. A list that is left out means all names."""
 
     targets: Names | None = None
     features: Names | None = None
@@ -158,7 +158,7 @@ class Published(Section):
 
 
 class Config(Section):
-    """One experiment. Under a name, null switches an entry off."""
+    """The config of one study. A target, feature set, selector or classifier set to null is off."""
 
     version: int = CONFIG_VERSION
     name: str = "run"
@@ -199,7 +199,7 @@ class Config(Section):
 
 
 def named_entries(section: str, value: Any) -> Any:
-    """Spell out the short forms: a list of names, and a bare value in the place of a mapping."""
+    """Expand the short forms of a section, such as a list of names, into a mapping of mappings."""
     main = {
         "targets": "column",
         "feature_sets": "include",
@@ -223,7 +223,7 @@ def named_entries(section: str, value: Any) -> Any:
 
 
 def enabled_names(entries: Mapping[str, Any], wanted: Names | None, what: str) -> list[str]:
-    """The wanted names, or all, without those that are switched off."""
+    """Return the wanted names, or all names, without those that are switched off."""
     for name in wanted or ():
         if name not in entries:
             raise unknown(what, name, entries)

@@ -1,4 +1,4 @@
-"""Finished work on disk, found by a digest of all that went into it."""
+"""The cache of finished work on disk. Each entry is named by a digest of all its inputs."""
 
 import dataclasses
 import hashlib
@@ -31,7 +31,7 @@ Arrays = dict[str, np.ndarray]
 
 
 class UncacheableCode(Exception):
-    """A value brings code of its own, whose edits no digest can be sure to see."""
+    """A value holds the user's own code. No digest could see every edit, so it is not cached."""
 
 
 class _ObjectHasher(NumpyHasher):
@@ -89,13 +89,13 @@ def signal_digest(signal: np.ndarray) -> str:
 
 
 def extractor_key(extractor: FeatureExtractor) -> list[Any]:
-    """All that an extractor's values depend on: its settings, its weights and its modules' classes."""
+    """Collect what an extractor's values depend on: its settings, weights and modules' classes."""
     classes = [type(module) for module in extractor.modules()]
     return [extractor.settings(), extractor.state_dict(), classes]
 
 
 def uncacheable_code(value: Any) -> str | None:
-    """The name of some code in `value` that keeps its results out of the cache."""
+    """Return the name of a user's class or function that keeps `value` from being cached, or None."""
     try:
         digest(value)
     except UncacheableCode as error:
@@ -128,7 +128,7 @@ class Cache:
     folder: Path | None
 
     def get(self, kind: str, inputs: Any, compute: Callable[[], Arrays]) -> tuple[Arrays, bool]:
-        """The arrays for `inputs`, and whether they were found.
+        """Return the arrays for `inputs`, from the cache or from `compute`, and whether they were cached.
 
         A damaged entry is made anew, and what cannot be keyed is computed every time.
         """

@@ -38,7 +38,7 @@ class TimeEstimator:
             self.start = now
 
     def seconds_left(self) -> float:
-        """0 while it is unknown."""
+        """Estimate the seconds that are left, or return 0 if no job has been computed yet."""
         n, since, costs = len(self.finished), self.start, self.costs
         if not n:
             return 0

@@ -26,7 +26,7 @@ class Reporter:
                 self.say(f"Note: {note}")
 
     def warn(self, *texts: str, about: str = "", last: bool = False) -> None:
-        """Keep what bears on the meaning of the scores, to be shown beside them.
+        """Keep warnings that affect what the scores mean. They are shown beside the scores.
 
         The same text about several targets or files becomes one warning that names them all.
         Those that are `last`, such as a reader's many, follow the others.
@@ -37,7 +37,7 @@ class Reporter:
 
     @property
     def warnings(self) -> list[str]:
-        """Every warning so far, once."""
+        """Every warning so far, without repeats."""
         return [
             f"{listing(names, most=4)}: {text}" if names else text
             for text, names in sorted(

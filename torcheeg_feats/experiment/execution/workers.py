@@ -38,7 +38,11 @@ def check_device(name: str) -> str:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """Busy neighbours slow threaded torch manyfold, and sums must not depend on the job count."""
+    """Compute on one thread.
+
+    Threaded torch is many times slower beside other busy workers, and the order of its sums would
+    depend on the number of jobs.
+    """
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -51,7 +55,7 @@ def _one_thread() -> Iterator[None]:
 def _run_job(
     work: Callable[[Job, str], Result], job: Job, index: int, device: str
 ) -> tuple[int, Any]:
-    """Bad input comes back as a value, so that it does not end the other jobs."""
+    """Run one job on its device. An InputError is returned, not raised, so that other jobs go on."""
     try:
         device = check_device(device)
         if device == "cuda":
@@ -89,7 +93,7 @@ class Workers:
     def map(
         self, work: Callable[[Job, str], Result], jobs: Sequence[Job]
     ) -> Iterator[tuple[int, Result | InputError]]:
-        """Each job's position and the result of `work(job, device)`, as they finish."""
+        """Yield each job's position and the result of `work(job, device)`, in the order they finish."""
         if self.scheduler is not None:
             yield from self._on_cluster(work, jobs)
         elif self.count() == 1 or len(jobs) == 1:
@@ -146,7 +150,7 @@ class Workers:
 
 
 class _DaskCall:
-    """A job that Dask ships whole, rather than searching its arguments for graph keys."""
+    """Wraps a job so that Dask ships it whole, and does not search its arguments for graph keys."""
 
     def __init__(self, *arguments: Any) -> None:
         self.arguments = arguments

@@ -1,4 +1,4 @@
-"""From a config to the feature rows of all its subjects."""
+"""Extracting every subject of a study, and concatenating their features."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -44,7 +44,7 @@ class RunFeatures:
 
 
 def _readable_table(trials: Trials) -> pd.DataFrame:
-    """The trial table of the subjects that can be read. Extraction tells of the others."""
+    """Read the trial tables of the subjects that can be read. Extraction reports the others."""
     tables, failure = [], None
     for source in trials.sources:
         try:
@@ -68,7 +68,7 @@ def _copy_warnings(copies: pd.DataFrame) -> list[str]:
 
 
 def _count_warnings(used: pd.DataFrame, mean_codes: np.ndarray) -> list[str]:
-    """Subjects that lack a class can leave the means of one class larger than another's."""
+    """Warn if one class's means hold more trials than another's, and so are less noisy."""
     if not len(mean_codes):
         return []
     counts = used.groupby("row").size().groupby(mean_codes).mean()

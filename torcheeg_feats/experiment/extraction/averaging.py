@@ -24,7 +24,7 @@ class Averaging:
     most: int | None = None  # trials in a mean
 
     def members(self, usable: list[int]) -> list[np.ndarray]:
-        """Per class, the positions among the `usable` trials of those in its mean, spread evenly."""
+        """Choose equally many of the `usable` trials from each class, evenly spaced in time."""
         codes = self.codes[usable]
         groups = [np.flatnonzero(codes == code) for code in np.unique(codes[codes >= 0])]
         n = min([*map(len, groups), self.most or len(codes)])
@@ -32,14 +32,14 @@ class Averaging:
 
 
 def plan_averaging(target: str, codes: np.ndarray, subjects: pd.Series) -> dict[str, Averaging]:
-    """By subject. Where each subject has one class, all of them share one count."""
+    """Plan each subject's means. If each subject has one class, all means get the same count."""
     labelled = pd.Series(codes)[codes >= 0].groupby(subjects)
     most = int(labelled.size().min()) if labelled.nunique().max() == 1 else None
     return {name: Averaging(target, codes[subjects == name], most) for name in subjects.unique()}
 
 
 def averaged(data: SubjectData, members: list[np.ndarray]) -> SubjectData:
-    """One mean trial per group of rows, named after the first of them."""
+    """Average each group of rows into one trial, which takes the labels of the group's first."""
 
     def means(trials: Any) -> list[np.ndarray]:
         if any(len({trials[row].shape for row in rows}) > 1 for rows in members):

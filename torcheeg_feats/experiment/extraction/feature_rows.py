@@ -19,7 +19,7 @@ def zscored(values: np.ndarray) -> np.ndarray:
 
 
 class FittedBlock(NamedTuple):
-    """Where a fitted family's columns stand, and where its summaries do."""
+    """A fitted family, its slice of the extractor's columns, and its slice of the stored values."""
 
     family: FittedFamily
     columns: slice
@@ -28,15 +28,19 @@ class FittedBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class StoredColumns:
-    """How an extractor's columns map to the values that are stored per row."""
+    """Maps an extractor's columns to the values that are stored for each row.
 
-    positions: np.ndarray  # per column; arbitrary for a fitted one
+    An ordinary family stores its columns. A fitted family, such as CSP, stores label-free summaries
+    (covariances), from which each fold computes the columns.
+    """
+
+    positions: np.ndarray  # per column, its place among the stored values; unused if it is fitted
     fitted: tuple[FittedBlock, ...]
     extractor: FeatureExtractor
 
     @classmethod
     def of(cls, extractor: FeatureExtractor) -> "StoredColumns":
-        """The layout of `extractor._summarise`."""
+        """Work out the positions in what `extractor._summarise` returns."""
         positions: list[int] = []
         fitted, n_stored = [], 0
         for family in extractor.families:
@@ -62,13 +66,13 @@ class FeatureRows:
     normalized_by: np.ndarray | None = None  # per row, the group within which it is z-scored
 
     def rows(self, trials: np.ndarray) -> np.ndarray:
-        """The rows of some trials, which must be in ascending order."""
+        """Return the rows that belong to some trials, in ascending order."""
         is_wanted = np.zeros(self.trial_of_row[-1] + 1, bool)
         is_wanted[trials] = True
         return np.flatnonzero(is_wanted[self.trial_of_row])
 
     def of_trials(self, trials: np.ndarray) -> "FeatureRows":
-        """Only these trials, numbered from 0."""
+        """Keep only these trials, which must be in ascending order, and number them from 0."""
         rows = self.rows(trials)
         if len(rows) == len(self.values):
             return self
@@ -82,7 +86,7 @@ class FeatureRows:
         )
 
     def normalized_within(self, group_of_trial: np.ndarray) -> "FeatureRows":
-        """Each column z-scored within each group; those of fitted families as each fold makes them.
+        """Z-score each column within each group. A fitted family's columns are z-scored per fold.
 
         Their summaries are brought to one size, so that no group outweighs the others in the fit.
         """

@@ -1,4 +1,4 @@
-"""From a subject's trials to its rows of features."""
+"""Reading and checking one subject's trials, and computing their features."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class SubjectFeatures:
     trial_of_row: np.ndarray
     content: str  # a digest of the signals and labels
     used: pd.DataFrame  # see `_trials_used`; empty unless the job lists its trials
-    notes: tuple[str, ...] = ()  # the reader's, on what it cut or left out
+    notes: tuple[str, ...] = ()  # what the reader cut or left out
     quality_warnings: tuple[str, ...] = ()  # on flat or clipped channels, and on units
     skipped: tuple[tuple[str, ...], ...] = ()
     seconds: tuple[float, float] = (0, 0)  # the shortest and the longest trial
@@ -59,12 +59,12 @@ class ExtractionJob:
     averaging: Averaging | None = None
     keep_signals: bool = False
     list_trials: bool = False  # fill `used`, which takes a digest of every trial
-    is_fitted: bool = False  # give the columns themselves, not what fitted families summarise
+    is_fitted: bool = False  # fitted families are ready, so compute their columns, not summaries
     onset: float | None = None  # for data that does not say where its stimulus lies
 
 
 def _batches(data: SubjectData) -> list[list[int]]:
-    """Rows of the trials that have one length."""
+    """Group the rows of the trials by length, since only equal lengths can share a batch."""
     by_length: dict[Any, list[int]] = {}
     for row, trial in enumerate(data.signals):
         before = None if data.baselines is None else data.baselines[row].shape
@@ -73,7 +73,7 @@ def _batches(data: SubjectData) -> list[list[int]]:
 
 
 def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
-    """The summaries of every trial or window, and the trial that each row belongs to."""
+    """Compute the stored values of every trial or window, and the trial that each row belongs to."""
     per_trial: dict[int, np.ndarray] = {}
     dtype, extract = job.dtype, job.extractor if job.is_fitted else job.extractor._summarise
     for rows in _batches(data):
@@ -95,7 +95,7 @@ def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
 
 
 def _preprocessed(data: SubjectData, extractor: FeatureExtractor) -> np.ndarray:
-    """The signal behind each feature row."""
+    """Return the preprocessed signal of each feature row, for a network."""
     parts = [
         extractor.preprocessed(torch.from_numpy(trial.astype(np.float32))).cpu().numpy()
         for trial in data.signals
@@ -111,7 +111,7 @@ def concatenate_signals(parts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
-    """Why each unusable trial is so: a value that is not finite, or no signal at all."""
+    """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
     flat = problems[problems["problem"] == "flat"].groupby("row").size()
     reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
     for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
@@ -120,7 +120,7 @@ def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
 
 
 def _trials_used(data: SubjectData, members: Sequence[Any]) -> pd.DataFrame:
-    """Per trial in use: its name, a digest of its signal, and the row of the table that it enters."""
+    """List each trial in use with a digest of its signal, and the table row that it goes into."""
     rows = [(row, position) for row, positions in enumerate(members) for position in positions]
     used = data.table.iloc[[position for _, position in rows]][["subject", "trial"]]
     return used.assign(
@@ -209,7 +209,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
 
 
 def window_rows(features: SubjectFeatures, extractor: FeatureExtractor) -> pd.DataFrame:
-    """The trial table with one row per feature row; windows get their number and start time."""
+    """Repeat the trial table's rows once per window, and add each window's number and start time."""
     rows = features.trials.iloc[features.trial_of_row].reset_index(drop=True)
     last = extractor.steps[-1] if extractor.steps else None
     if isinstance(last, SlidingWindows):

@@ -21,7 +21,7 @@ MOST_IMBALANCE = 0.2
 
 
 def _changed(section: BaseModel, *keys: str) -> list[str]:
-    """The keys that differ from their defaults. A stored config spells the defaults out."""
+    """Return the keys whose values differ from their defaults."""
     fields = type(section).model_fields
     return [key for key in keys if getattr(section, key) != fields[key].default]
 
@@ -29,7 +29,7 @@ def _changed(section: BaseModel, *keys: str) -> list[str]:
 def _idle_keys(
     config: Config, configured: ConfiguredPipelines, reads_path: bool
 ) -> Iterator[tuple[str, str]]:
-    """Each key that is set to no effect, with what it would need."""
+    """Yield each key that is set but has no effect, with what it would need to have one."""
     pipelines = [pipeline for listed in configured.combinations for pipeline in listed]
     for key in _changed(config.split, "folds", "repeats", "test_fraction"):
         readers = [name for name, scheme in SCHEMES.items() if key in scheme.keys]
@@ -65,7 +65,7 @@ def _idle_keys(
 def config_warnings(
     config: Config, configured: ConfiguredPipelines, *, reads_path: bool
 ) -> Iterator[str]:
-    """What can be seen in the config alone."""
+    """Yield the warnings that follow from the config alone."""
     for key, need in _idle_keys(config, configured, reads_path):
         yield f"{key} has no effect here: it needs {need}."
     if 0 < config.permutations < LEAST_PERMUTATIONS:
@@ -90,7 +90,7 @@ def check_normalizable(extractor: FeatureExtractor, configured: ConfiguredPipeli
 
 
 def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> Iterator[str]:
-    """What follows from a target's classes. One that normalisation would erase is refused."""
+    """Yield warnings about a target's class shares, and refuse one that normalisation would erase."""
     labelled = table[classes.codes >= 0]
     codes = classes.codes[classes.codes >= 0]
     shares = np.unique(codes, return_counts=True)[1] / len(codes)

@@ -23,7 +23,7 @@ def _matching(columns: pd.DataFrame, patterns: tuple[str, ...]) -> np.ndarray:
 
 
 def channels_of(columns: pd.DataFrame) -> list[str]:
-    """The channels that some columns belong to."""
+    """List the channels that the columns of a table belong to."""
     return pd.concat([columns["channel"], columns["channel2"]]).dropna().unique().tolist()
 
 

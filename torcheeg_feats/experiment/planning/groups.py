@@ -7,7 +7,7 @@ import pandas as pd
 
 
 class Groups(NamedTuple):
-    """Per trial, whole numbers that say what it belongs to."""
+    """The number of each trial's own index, block, session and subject, from smallest to largest."""
 
     trial: np.ndarray
     block: np.ndarray
@@ -28,12 +28,12 @@ class Groups(NamedTuple):
         return cls(trial, within(session, "block") if "block" in table else trial, session, subject)
 
     def at(self, rows: np.ndarray) -> "Groups":
-        """The groups of some trials, numbered anew."""
+        """Keep only the trials at `rows`, and number their groups from 0 again."""
         return Groups(*(pd.factorize(ids[rows])[0] for ids in self))
 
 
 def count_distinct(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Per trial, how many different values its group holds. Both are whole numbers from 0."""
+    """Count the distinct values in each trial's group. Both arrays hold whole numbers from 0."""
     span = values.max() + 1
     return np.bincount(np.unique(groups * span + values) // span)[groups]
 
@@ -44,8 +44,9 @@ def has_one_class_each(groups: np.ndarray, codes: np.ndarray) -> bool:
 
 
 def groups_on_both_sides(groups: Groups, keeps_whole: str) -> tuple[np.ndarray, str]:
-    """Per trial, the smallest group that a split cuts through; and the kind of those groups.
+    """Find the smallest groups that a split puts in both training and test folds.
 
+    Return each trial's group, and the kind of those groups, such as `session`.
     A model can recognise such a group by its signal, and answer its most common class. Where a
     split cuts through none, all trials are group 0 and the kind is empty.
     """

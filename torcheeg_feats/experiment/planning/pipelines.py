@@ -1,4 +1,4 @@
-"""Expanding a config's parts and comparisons into the pipelines to evaluate."""
+"""Expanding a config's feature sets, selectors and classifiers into the pipelines to evaluate."""
 
 import math
 from dataclasses import dataclass
@@ -22,30 +22,33 @@ from torcheeg_feats.models.classifiers.user_estimator import UserEstimator
 from .feature_sets import channels_of, select_columns
 from .reducers import ColumnReducer, build_reducer, order_by_kind
 
-# Each variant of a classifier, under the words for its grid point.
+# Each variant of a classifier, with its description, such as "C=0.1".
 Variants = tuple[tuple[str, Classifier], ...]
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    """A feature set, a selector and a classifier. Its grid is counts by variants."""
+    """A feature set, a selector and a classifier.
+
+    Its grid has one point for each count of columns and each variant of the classifier's options.
+    """
 
     features: str
     selector: str
     classifier: str
     columns: np.ndarray
     reducer: ColumnReducer
-    counts: tuple[int, ...]  # the values of k that differ on these columns
+    counts: tuple[int, ...]  # the values of k, capped at the number of columns or kinds
     widths: tuple[int, ...]  # how many leading columns each keeps
     variants: Variants
 
     @property
     def names(self) -> dict[str, str]:
-        """How the tables name this pipeline."""
+        """The pipeline's values in the columns `features`, `selector` and `classifier` of a table."""
         return {"features": self.features, "selector": self.selector, "classifier": self.classifier}
 
     def settings(self) -> list[str]:
-        """Each grid point in words."""
+        """Describe each grid point, as in `k=10 C=0.1`."""
         counts = [f"k={k}" if self.reducer.k else "" for k in self.counts]
         return [
             " ".join(filter(None, pair)) for pair in product(counts, (v[0] for v in self.variants))
@@ -63,7 +66,7 @@ def check_count(count: int, most: int, what: str) -> None:
 
 
 def build_variants(entry: dict[str, Any]) -> Variants:
-    """A classifier at each combination of the options that are given as lists."""
+    """Build the classifier once for each combination of the options that are given as lists."""
     model = next((value for key, value in entry.items() if str(key).lower() == "model"), None)
     if isinstance(model, BaseEstimator):
         if not is_classifier(model):
@@ -109,7 +112,7 @@ class ConfiguredPipelines:
             )
 
     def networks(self) -> list[NeuralClassifier]:
-        """Every variant of a network in use."""
+        """List the variants of every pipeline whose classifier is a network."""
         variants = [v for pipelines in self.combinations for p in pipelines for _, v in p.variants]
         return [variant for variant in variants if isinstance(variant, NeuralClassifier)]
 
@@ -127,9 +130,9 @@ class ConfiguredPipelines:
         size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
         check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
         named: list[tuple[str, np.ndarray]] = []
-        for joined in combinations(sets, size):
-            columns = np.unique(np.concatenate([self.sets[name] for name in joined]))
-            named += self._channel_subsets("+".join(joined), columns, comparison.channel_subsets)
+        for names in combinations(sets, size):
+            columns = np.unique(np.concatenate([self.sets[name] for name in names]))
+            named += self._channel_subsets("+".join(names), columns, comparison.channel_subsets)
             check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
         return [
             self._pipeline(name, columns, selector, classifier)
@@ -139,7 +142,7 @@ class ConfiguredPipelines:
     def _channel_subsets(
         self, name: str, columns: np.ndarray, subsets: Any
     ) -> list[tuple[str, np.ndarray]]:
-        """The set on each subset of its channels, named `set@Fp1+Fp2`. On all, it keeps its name."""
+        """Restrict a feature set to each subset of its channels, under a name such as `set@Fp1+Fp2`."""
         if subsets is None:
             return [(name, columns)]
         table = self.table.iloc[columns]

@@ -21,13 +21,13 @@ class PredictionProblem:
     """A target and the pipelines to evaluate on it. The first is the headline."""
 
     target: str
-    base: str  # the target of which this one may be a subset of classes
+    base: str  # the config's target; differs from `target` for a subset of its classes
     classes: Classes
     pipelines: tuple[Pipeline, ...]
 
     @property
     def is_whole_target(self) -> bool:
-        """Whether it has all the classes of its target."""
+        """Whether this problem has all the classes of its target, rather than a subset."""
         return self.target == self.base
 
 
@@ -42,7 +42,7 @@ def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
 
 
 def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool) -> Pipeline:
-    """Weights for the config's own classes mean nothing on a stand-in target: it is balanced."""
+    """Check the class weights. On a fallback target with other classes, balance the classes instead."""
     variants = []
     for words, variant in pipeline.variants:
         if isinstance(variant, WeightedClassifier) and isinstance(
@@ -58,7 +58,7 @@ def _with_usable_weights(pipeline: Pipeline, classes: Classes, is_fallback: bool
 
 
 def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[PredictionProblem]:
-    """Every target, and subset of its classes, with the pipelines that the comparisons give it."""
+    """List each target, and each subset of its classes, with the pipelines to evaluate on it."""
     planned: dict[tuple[str, tuple[str, ...]], dict[Any, Pipeline]] = {}
     known = dict.fromkeys(configured.config.targets) | targets.classes
     total = 0

@@ -42,7 +42,7 @@ METHODS = {
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnReducer:
-    """What is done to the scaled columns before a classifier sees them."""
+    """A config's selector: optional pruning, a ranking with its counts `k`, and an optional PCA."""
 
     method: str = "none"
     k: Counts | None = None
@@ -75,12 +75,12 @@ class ColumnReducer:
         return self.method in RANKINGS
 
     def selector(self) -> Selector:
-        """The selector of `method`."""
+        """Build the selector that `method` names."""
         return RANKINGS[self.method](**dict(self.options))
 
 
 def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
-    """A reducer from its entry in a config, where the method's own options stand beside the rest."""
+    """Build a reducer from a config's entry, which also holds the options of its method."""
     given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
     method = match_name("method", given or "none", METHODS)
     own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
@@ -100,6 +100,6 @@ def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
 
 
 def order_by_kind(columns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The columns' positions sorted by kind, and how many the first 1, 2, ... kinds hold."""
+    """Sort the columns by kind. Return that order, and the column count of the first 1, 2, ... kinds."""
     kinds = columns.groupby(["family", "kind"], sort=False).ngroup().to_numpy()
     return np.argsort(kinds, kind="stable"), np.bincount(kinds).cumsum()

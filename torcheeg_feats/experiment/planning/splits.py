@@ -1,4 +1,4 @@
-"""Dealing trials into folds. Windows follow their trial, so none can straddle a split."""
+"""Dividing trials into folds. Windows stay with their trial, so none can straddle a split."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def _holding_out(part_of_trial: np.ndarray) -> list[Fold]:
 def stratified_folds(
     groups: np.ndarray, codes: np.ndarray, n_folds: int, rng: np.random.Generator
 ) -> list[Fold]:
-    """Up to `n_folds` folds of whole groups, with each class spread as evenly as it can be."""
+    """Divide whole groups into up to `n_folds` folds, with each class spread as evenly as possible."""
     _, first, group_of_trial = np.unique(groups, return_index=True, return_inverse=True)
     order = np.lexsort((rng.random(len(first)), codes[first]))
     return _holding_out((np.argsort(order) % n_folds)[group_of_trial])
@@ -52,7 +52,7 @@ def _subject_splits(
 
 
 class Scheme(NamedTuple):
-    """One way to split."""
+    """A split scheme: how it makes folds, and which groups it keeps together."""
 
     description: str
     model_per: str  # the field of `Groups` that has models of its own; empty for one model of all
@@ -123,7 +123,7 @@ SCHEMES = {
 def rebalanced(
     folds: list[Fold], whole: np.ndarray, codes: np.ndarray, rng: np.random.Generator
 ) -> list[Fold]:
-    """The folds, each cut down to the training count of every class that the poorest one has.
+    """Drop training trials until every fold has the same number of each class.
 
     Holding out a trial makes its class the rarer one in training, and a classifier with nothing
     else to go by then answers wrongly more often than chance. Equal counts take that hint away.
@@ -137,10 +137,10 @@ def rebalanced(
         [np.bincount(code_of_unit[u], minlength=codes.max() + 1) for u in in_training]
     )
     # Folds within different sessions draw on different trials, and are not compared.
-    pools = np.array([np.concatenate(fold).min() for fold in folds])
+    sessions = np.array([np.concatenate(fold).min() for fold in folds])
     result = []
-    for fold, kept, count, pool in zip(folds, in_training, counts, pools, strict=True):
-        for code, surplus in enumerate(count - counts[pools == pool].min(0).clip(1)):
+    for fold, kept, count, session in zip(folds, in_training, counts, sessions, strict=True):
+        for code, surplus in enumerate(count - counts[sessions == session].min(0).clip(1)):
             for _ in range(surplus):
                 kept = kept[kept != rng.choice(kept[code_of_unit[kept] == code])]
         result.append(Fold(fold.train[np.isin(units[fold.train], kept)], fold.test))
@@ -150,8 +150,8 @@ def rebalanced(
 def inner_folds(
     fold: Fold, whole: np.ndarray, codes: np.ndarray, n_folds: int, rng: np.random.Generator
 ) -> list[Fold]:
-    """Folds of the training trials alone, on which a grid point is chosen."""
-    if len(np.unique(whole[fold.train])) < 2:  # one training subject: its trials are all there is
+    """Divide an outer fold's training trials into inner folds, on which a grid point is chosen."""
+    if len(np.unique(whole[fold.train])) < 2:  # only one training group, so split its trials
         whole = np.arange(len(whole))
     folds = stratified_folds(whole[fold.train], codes[fold.train], n_folds, rng)
     return [

@@ -1,4 +1,4 @@
-"""A config's targets, as classes of the trials at hand."""
+"""Turning a config's targets into one class per trial."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from torcheeg_feats.experiment.config.schema import Target
 
 @dataclass(frozen=True)
 class Targets:
-    """The classes of each target, and whether the data's own labels stand in for the config's."""
+    """The classes of each target. `are_fallback` says that the data lacks the config's targets."""
 
     classes: dict[str, Classes]
     are_fallback: bool
@@ -36,7 +36,7 @@ def _columns_needed(name: str, target: Target, table: pd.DataFrame) -> list[str]
 def _cuts(
     name: str, target: Target, table: pd.DataFrame, midpoints: Mapping[str, float]
 ) -> dict[str, float | None]:
-    """Where each column of a target is cut; None for one that holds classes."""
+    """Return the threshold of each column that a target reads, or None for a column of classes."""
     return {
         column: labels.midpoint(table, column, midpoints)
         if target.threshold is None
@@ -54,7 +54,7 @@ def _classes(
 
 
 def _describe_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str, bool]:
-    """A cut in words, and whether it calls for a warning."""
+    """Describe a threshold, and say whether it is doubtful enough for a warning."""
     if is_guess:
         labels.check_guessed_cut(values, cut)
     is_doubtful = is_guess or not values.min() <= cut < values.max()
@@ -75,8 +75,11 @@ def _own_labels(table: pd.DataFrame) -> list[str]:
 def resolve_targets(
     wanted: Mapping[str, Target | None], table: pd.DataFrame, midpoints: Mapping[str, float]
 ) -> Targets:
-    """An optional target is passed over where the data lacks it. If none is left, or none is
-    given, the data's own labels are the targets."""
+    """Work out the classes of each target.
+
+    An optional target is skipped where the data lacks its columns. If none is left, or none is
+    given, the data's own labels are the targets.
+    """
     found = {}
     warnings: list[str] = []
     notes: list[str] = []

@@ -33,7 +33,10 @@ def _range_text(low: float, high: float) -> str:
 
 @dataclass(frozen=True)
 class _ChannelMatcher:
-    """Reads a subject with the model's channels in the model's order. One it never uses is made up."""
+    """Reads a subject with the model's channels, in the model's order.
+
+    A channel that the model never uses is filled with a copy of one that it does use.
+    """
 
     source: SubjectSource
     positions: tuple[int, ...]
@@ -94,7 +97,7 @@ class Model:
     def _scores(
         self, values: np.ndarray, signals: np.ndarray | None, device: str
     ) -> tuple[np.ndarray, Any]:
-        """Each row's class code, and its probabilities if the classifier has them."""
+        """Predict each row's class code, and its probabilities if the classifier has them."""
         values = zscored(values) if self.info["normalize_subjects"] else values
         x = (values - self.arrays["center"]) * self.arrays["factor"]
         if "pca_axes" in self.arrays:
@@ -130,7 +133,7 @@ class Model:
         ]
 
     def _onset_warnings(self, onset: float | None) -> list[str]:
-        """Models of format version 1 know no onset but that of their family's option."""
+        """Warn if a model of format version 1 would look for ERP peaks at the wrong times."""
         from_start = any(isinstance(m, ERP) and m.onset == 0 for m in self.extractor.modules())
         if not (onset and onset > 0 and from_start) or "onset" in self.info:
             return []

@@ -37,7 +37,7 @@ _TRUSTED = [
 
 
 def _is_tree(feature: np.ndarray, left: np.ndarray, right: np.ndarray, n_features: int) -> bool:
-    """Whether every split names a real feature and leads to later nodes, so that no walk strays."""
+    """Whether every split names a real feature and points to later nodes inside the tree."""
     nodes = np.arange(feature.shape[-1])
     leads_on = (nodes < left) & (left < len(nodes)) & (nodes < right) & (right < len(nodes))
     return bool(len(nodes) and np.all((feature < 0) | (leads_on & (feature < n_features))))
@@ -93,7 +93,7 @@ def _tensors(module: torch.nn.Module) -> bytes:
 
 
 def model_bytes(model: Model) -> dict[str, bytes]:
-    """The members of a model's zip."""
+    """Serialise a model as the members of its zip file, by name."""
     if problems := unnamed_families(model.extractor.families):
         raise InputError(problems[0])
     is_network = isinstance(model.classifier, torch.nn.Module)

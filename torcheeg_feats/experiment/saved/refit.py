@@ -30,7 +30,7 @@ from .run_folder import file_stem
 
 @dataclass(frozen=True)
 class RefitJob:
-    """A unit of all labelled trials, and what the model should remember of its run."""
+    """A pool of all the labelled trials, and what the saved model should record about its run."""
 
     pool: TrialPool
     config: Config
@@ -46,7 +46,7 @@ class RefitJob:
         *,
         simulated: bool,
     ) -> "RefitJob":
-        """The job for the problem of a unit, with its headline row of the summary."""
+        """Make the job for the problem of a scored pool, from its headline row of the summary."""
         labelled = np.flatnonzero(scored.problem.classes.codes >= 0)
         pool = TrialPool.of(
             scored.problem,

@@ -1,4 +1,4 @@
-"""Claiming a run's folder, and filling it."""
+"""Choosing a run's folder without overwriting other results, and writing its tables."""
 
 import platform
 import shutil
@@ -50,13 +50,13 @@ class Run:
 
 
 def file_stem(name: str) -> str:
-    """A user's name as a file name that stays in its folder, and differs if the name does."""
+    """Turn a user's name into a safe file name. Different names give different file names."""
     safe = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:80]
     return name if safe == name and name else f"{safe}-{zlib.crc32(name.encode()):08x}"
 
 
 def _holds_other_files(folder: Path) -> bool:
-    """Whether something is there that no run wrote. Such a place is never written to."""
+    """Whether the path holds files that no run wrote. Such a folder is never written to."""
     if not folder.exists() or (folder / run_files.RECORD).exists():
         return False
     return folder.is_file() or any(
@@ -81,7 +81,7 @@ class RunFolder:
     """The folder of the run in progress."""
 
     def __init__(self, out: Path | None, name: str, identity: str, *, overwrite: bool) -> None:
-        """Without `out`, the first of runs/NAME, runs/NAME-2, ... that is free."""
+        """Check that `out` may be used. Without it, take the first free of runs/NAME, runs/NAME-2, ..."""
         if out is None:
             stem = file_stem(name)
             candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
@@ -107,7 +107,7 @@ class RunFolder:
         return self._earlier.get("status") == "finished"
 
     def begin(self, config_text: str) -> None:
-        """Claim the folder. A finished run of the same config stays whole until it is replaced."""
+        """Mark the run as started, and clear old files. A finished run of this config stays for now."""
         if self._is_finished():
             return
         self._record("running")
@@ -118,7 +118,7 @@ class RunFolder:
         atomic.write(self.path / "config.yaml", config_text)
 
     def give_up(self) -> None:
-        """Free the folder after bad input: it holds no results, and a mended config may have it."""
+        """Mark the run as failed after bad input, so that a corrected config may reuse the folder."""
         if not self._is_finished() and not (self.path / "summary.csv").exists():
             self._record("failed")
 
@@ -130,7 +130,7 @@ class RunFolder:
             )
 
     def finish(self, tables: list[Tables], **record: Any) -> None:
-        """Write the tables, and last the record that says they are complete."""
+        """Write the tables, and then `run.json`, which says that they are complete."""
         for name in run_files.TABLES:
             safe_csv.write_csv(self.path / f"{name}.csv", concatenate_table(tables, name))
         versions = {"torcheeg-feats": __version__, "python": platform.python_version()}

@@ -22,7 +22,7 @@ _FOLD_VARIANCE_FACTOR = 2
 
 
 class ScoreEstimate(NamedTuple):
-    """What can be said of one pipeline's predictions."""
+    """A pipeline's score, with its baseline, 95 % interval and p-value."""
 
     score: float
     baseline: float
@@ -34,7 +34,7 @@ class ScoreEstimate(NamedTuple):
 
 
 class BaselineTest:
-    """Judges predictions of the trials of one target under one split.
+    """Tests whether the predictions of one target, under one split, are above the baseline.
 
     A model needs no signal to give one answer throughout. Nor does it need to decode the target
     to recognise a group that is on both sides of the split, a stratum, and to follow that group's
@@ -62,7 +62,7 @@ class BaselineTest:
         self.can_tell = self._p_value(tested.truth) <= SIGNIFICANCE
 
     def _by_class(self, groups: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The tests' weights, summed per `(group, class)`."""
+        """Sum the predictions' weights per `(group, class)`."""
         sums = np.zeros((groups.max() + 1, len(self._tested.problem.classes.names)))
         np.add.at(sums, (groups, codes), weights)
         return sums
@@ -87,7 +87,7 @@ class BaselineTest:
         return float(max(sums))
 
     def score(self, predictions: np.ndarray) -> float:
-        """The metric of some predictions."""
+        """Compute the run's metric for some predictions."""
         return round(float(self._weights @ (predictions == self._tested.truth)), 14)
 
     def by_subject(self, predictions: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ class BaselineTest:
         return np.bincount(self._tested.subject, hits) * len(self._tested.subjects)
 
     def _guessing_score(self, predictions: np.ndarray) -> float:
-        """What the same answers would score on average, dealt at random within each stratum."""
+        """Return the mean score of the same answers if they were shuffled within each stratum."""
         counts = self._by_class(self._strata, predictions, np.ones(len(predictions)))
         return float((self._class_weights * counts / counts.sum(1, keepdims=True)).sum())
 

@@ -33,7 +33,7 @@ _KEEPS_APART = {
 
 
 def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
-    """Why the units of one problem and split could score without decoding their target."""
+    """Explain how a split would let a model score without decoding the target, or return None."""
     scheme, rows = pools[0].scheme, np.concatenate([pool.trials for pool in pools])
     groups, whole = Groups.of(features.table).at(rows), SCHEMES[scheme].keeps_whole
     strata, kind = groups_on_both_sides(groups, whole)
@@ -54,7 +54,7 @@ def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
 
 
 def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
-    """What the predictions of a design without a leak call for."""
+    """Yield warnings about too little data for a verdict, or a score below guessing."""
     tested, baseline_test = scorer.tested, scorer.baseline_test
     estimate = baseline_test.estimate(tested.nested(0))
     if not (baseline_test.can_tell or scorer.permutations_decide):

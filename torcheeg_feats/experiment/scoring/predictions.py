@@ -17,8 +17,9 @@ from .statistics import metrics
 
 @dataclass(frozen=True)
 class FoldPredictions:
-    """Every test of a trial under one labelling, with each pipeline's predictions.
+    """The held-out predictions of every pipeline, for the true labels or for one permutation.
 
+    Each prediction of a held-out trial is called a test.
     In repeated splits a trial is tested more than once.
     """
 
@@ -37,7 +38,7 @@ class FoldPredictions:
     def gather(
         cls, tasks: Sequence[Task], arrays: Sequence[Arrays], table: pd.DataFrame
     ) -> "FoldPredictions":
-        """From tasks of one problem, scheme and permutation."""
+        """Concatenate the results of the tasks of one problem, scheme and permutation."""
         folds = [
             (task, n, fold) for task in tasks for n, fold in enumerate(task.folds, task.first_fold)
         ]
@@ -61,11 +62,11 @@ class FoldPredictions:
 
     @property
     def per_subject(self) -> bool:
-        """Whether each subject has models of their own. Then subjects count equally, else trials."""
+        """Whether each subject has models of their own. Scores are then means over subjects."""
         return SCHEMES[self.scheme].per_subject
 
     def at_every_setting(self, pipeline: int) -> np.ndarray:
-        """Predictions `(grid point, test)`."""
+        """Return the predictions `(grid point, test)`."""
         return np.concatenate([arrays[f"predictions{pipeline}"] for arrays in self.arrays], -1)
 
     def rankings(self, pipeline: int) -> np.ndarray:
@@ -83,7 +84,7 @@ class FoldPredictions:
         ]
 
     def confusion(self, predictions: np.ndarray) -> np.ndarray:
-        """Predictions `(..., test)` as counts `(..., subject, true, predicted)`."""
+        """Count predictions `(..., test)` into confusion matrices `(..., subject, true, predicted)`."""
         n = len(self.problem.classes.names)
         cells = (self.subject * n + self.truth) * n + predictions.reshape(-1, len(self.truth))
         counts = [np.bincount(row, minlength=len(self.subjects) * n * n) for row in cells]
@@ -96,13 +97,13 @@ class FoldPredictions:
         return metrics(confusion.sum(-3))
 
     def best_on_test(self, confusion: np.ndarray, metric: str) -> np.ndarray:
-        """Each test's grid point when the test folds choose it: per subject, or once for all."""
+        """Return each test's grid point if the test folds choose it, per subject or once for all."""
         if self.per_subject:
             return metrics(confusion)[metric].round(12).argmax(0)[self.subject]
         return np.full(len(self.truth), self.scores(confusion)[metric].round(12).argmax())
 
     def weights(self, metric: str) -> np.ndarray:
-        """What each test counts for: the overall `metric` is the sum of the correct ones' weights."""
+        """Return a weight per test, such that `metric` is the sum of the correct tests' weights."""
         scored_together = self.subject if self.per_subject else np.zeros_like(self.subject)
         weights = np.ones(len(self.truth))
         if metric == "balanced_accuracy":

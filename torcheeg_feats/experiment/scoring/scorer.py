@@ -36,7 +36,7 @@ class Scorer:
 
     @cached_property
     def baseline_test(self) -> BaselineTest:
-        """For the run's metric."""
+        """The test against the baseline, in the run's metric."""
         return BaselineTest(self.tested, self.metric)
 
     @cached_property
@@ -49,16 +49,16 @@ class Scorer:
 
     @cached_property
     def permutations_can_tell(self) -> bool:
-        """Whether the design has labellings enough for a permutation test to pass."""
+        """Whether the labels can be shuffled in enough distinct ways to reach significance."""
         return least_permutation_p(self.tested.groups, self.tested.truth) < verdict.SIGNIFICANCE
 
     @property
     def permutations_decide(self) -> bool:
-        """Whether there are shufflings enough for a verdict. Their test is exact, so it comes first."""
+        """Whether the permutation test gives the verdict. It is exact, so it does wherever it can."""
         return len(self.permuted) >= verdict.LEAST_PERMUTATIONS and self.permutations_can_tell
 
     def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
-        """The numbers of a summary row. Only an honest score without a leak is tested."""
+        """Compute a row of `summary`. A score that is tuned on the test folds or leaks gets no p-value."""
         tested, baseline_test = self.tested, self.baseline_test
         confusion, estimate = tested.confusion(predictions), baseline_test.estimate(predictions)
         accuracies = statistics.metrics(confusion)["accuracy"]
@@ -93,7 +93,7 @@ class Scorer:
 
     @cached_property
     def _baselines_by_subject(self) -> tuple[np.ndarray, np.ndarray]:
-        """What a constant answer scores: in accuracy, and in the run's metric."""
+        """Each subject's score for a constant answer: as accuracy, and in the run's metric."""
         majority, baseline = (
             statistics.metrics(self.tested.confusion(baseline_test.constant_answers))
             for baseline_test in (self._majority, self.baseline_test)

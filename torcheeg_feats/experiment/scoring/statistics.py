@@ -57,7 +57,7 @@ def paired_tests(differences: np.ndarray) -> PairedTests:
     mean, error = differences.mean(1), differences.std(1, ddof=1) / np.sqrt(n)
     has_spread = error > 1e-12
     p = 2 * scipy.stats.t.sf(np.abs(mean) / np.where(has_spread, error, 1), n - 1)
-    # Without any spread t is undefined, and the sign test speaks instead.
+    # Without any spread t is undefined, so the sign test is used.
     p = np.where(has_spread, p, np.where(np.abs(mean) < 1e-12, 1, 0.5 ** (n - 1)))
     order = np.argsort(p, kind="stable")
     holm = np.empty_like(p)

@@ -39,7 +39,7 @@ def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFram
 
 
 def score_tables(scorer: Scorer) -> Tables:
-    """`summary`, `subjects`, `predictions`, `confusion`, `grid` and `comparisons`, in pieces."""
+    """Make the rows of `summary`, `subjects`, `predictions`, `confusion`, `grid` and `comparisons`."""
     tables: Tables = defaultdict(list)
     tested = scorer.tested
     problem = {"target": tested.problem.target, "split": tested.scheme}
@@ -47,7 +47,7 @@ def score_tables(scorer: Scorer) -> Tables:
     honest_scores = []
     for position, pipeline in enumerate(tested.problem.pipelines):
         names = problem | pipeline.names
-        settings, everywhere = (
+        settings, by_point = (
             np.array(pipeline.settings(), object),
             tested.at_every_setting(position),
         )
@@ -55,7 +55,7 @@ def score_tables(scorer: Scorer) -> Tables:
             "none" if pipeline.grid_size == 1 else "nested": tested.chosen(position)[tested.fold]
         }
         if pipeline.grid_size > 1:
-            by_setting = tested.confusion(everywhere)
+            by_setting = tested.confusion(by_point)
             points["on_test"] = tested.best_on_test(by_setting, scorer.metric)
             grid = {
                 "setting": settings,
@@ -65,7 +65,7 @@ def score_tables(scorer: Scorer) -> Tables:
             tables["grid"].append(pd.DataFrame(names | grid | tested.scores(by_setting)))
 
         for tuning, point in points.items():
-            key, predictions = names | {"tuning": tuning}, everywhere[point, tests]
+            key, predictions = names | {"tuning": tuning}, by_point[point, tests]
             confusion, is_honest = tested.confusion(predictions), tuning != "on_test"
             if is_honest:
                 honest_scores.append(scorer.baseline_test.by_subject(predictions))

@@ -21,7 +21,7 @@ _FROM_FOLDS = {"source": "folds", "top": np.nan}
 
 
 def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_array]:
-    """Every family, type, band and channel (`by`, `value`), and its share in each column.
+    """List every family, type, band and channel, with a matrix of its share in each column.
 
     A pair counts half for each electrode, and a ratio or pair of bands half for each band.
     """
@@ -52,7 +52,7 @@ def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_
 
 
 def _fold_weights(tested: FoldPredictions, pipeline: int) -> np.ndarray:
-    """The accuracy behind each fold: its subject's, shared between their folds, or the overall one."""
+    """Weigh each fold by its subject's accuracy, or by the overall accuracy of a shared model."""
     confusion = tested.confusion(tested.nested(pipeline))
     if not tested.per_subject:
         return np.full(tested.fold.max() + 1, tested.scores(confusion)["accuracy"])
@@ -68,7 +68,7 @@ class UsageCounter:
         self.groups, self.shares = _memberships(columns)
 
     def _picks(self, rankings: np.ndarray, widths: np.ndarray) -> scipy.sparse.csr_array:
-        """A matrix (column, ranking) with 1 for each column among a ranking's first."""
+        """Build a matrix (column, ranking) with 1 where a column is among a ranking's first `widths`."""
         ranking, rank = np.nonzero(
             (np.arange(rankings.shape[1]) < widths[:, None]) & (rankings >= 0)
         )
@@ -82,7 +82,7 @@ class UsageCounter:
         picks: scipy.sparse.csr_array,
         weights: np.ndarray,
     ) -> pd.DataFrame:
-        """Per group: its share of the picks, its share of the columns on offer, and their ratio."""
+        """Compute each group's share of the chosen columns, its share of all columns, and their ratio."""
         picked = (self.shares @ picks).toarray() / picks.sum(0)
         offered = self.shares[:, pipeline.columns].sum(1) / len(pipeline.columns)
         weights = weights if weights.any() else np.ones_like(weights)
@@ -96,7 +96,7 @@ class UsageCounter:
         return pd.DataFrame(key | dict(table))
 
     def fold_tables(self, tested: FoldPredictions) -> Tables:
-        """`usage` and `selected` at each fold's chosen count, weighted by the accuracy it reached.
+        """Make `usage` and `selected` from the columns that each fold kept at its chosen count.
 
         Where several ranking methods share features and classifier, their joint usage comes first.
         """
@@ -138,7 +138,7 @@ class UsageCounter:
         return tables
 
     def resampled_tables(self, jobs: Sequence[ResamplingJob], results: Sequence[Arrays]) -> Tables:
-        """`usage` among the first `top` columns of each subsample, for the units of one problem."""
+        """Make `usage` from the first `top` columns of each subsample, for the pools of one problem."""
         tables: Tables = defaultdict(list)
         pool = jobs[0].pool
         for position, pipeline in enumerate(jobs[0].pipelines()):

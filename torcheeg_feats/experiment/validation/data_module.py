@@ -96,7 +96,7 @@ class EEGDataModule(lightning.LightningDataModule):
         self._features: dict[str, np.ndarray] = {}  # by the state of the model's extractor
 
     def _cut(self) -> None:
-        """Read the labelled trials, one row per trial or window, and deal them into parts."""
+        """Read the labelled trials or windows, and assign each to training, validation or test."""
         trials, codes = self.trials, self._labels.codes
         windows = self._window and SlidingWindows(
             sfreq=trials.sfreq,

@@ -55,7 +55,7 @@ class Evaluator:
     device: str
 
     def stacks(self, folds: Sequence[Fold], n_columns: int) -> Iterator[tuple[list[int], FoldRows]]:
-        """Folds of equal size, as many at a time as fit in memory, with their positions."""
+        """Stack folds of equal size, as many as fit in memory. Yield their positions and their rows."""
         trial_of_row = self.feature_rows.trial_of_row
         rows = [
             Fold(self.feature_rows.rows(fold.train), self.feature_rows.rows(fold.test))
@@ -117,7 +117,7 @@ class Evaluator:
     def predict(
         self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]
     ) -> list[list[FoldResult]]:
-        """The outcome of each pipeline (outer list) on each fold (inner list)."""
+        """Fit each pipeline (outer list) on each fold (inner list), and predict its test trials."""
         results: list[dict[int, FoldResult]] = [{} for _ in pipelines]
         widest = max((len(pipeline.columns) for pipeline in pipelines), default=0)
         for positions, rows in self.stacks(folds, widest) if pipelines else ():
@@ -130,7 +130,7 @@ class Evaluator:
 
 
 def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
-    """The evaluator of a unit's trials. Folds are computed in float64, which MPS lacks."""
+    """Make the evaluator of a pool. Folds need float64, so on Apple's MPS they run on the CPU."""
     device = "cpu" if torch.device(device).type == "mps" else device
     whole = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
     return Evaluator(

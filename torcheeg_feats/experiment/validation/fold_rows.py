@@ -17,7 +17,7 @@ from torcheeg_feats.features import FeatureExtractor
 
 @dataclass(frozen=True)
 class FoldRows:
-    """The rows `(fold, sample)` of folds of one shape, whose columns are gathered on demand."""
+    """The training and test rows `(fold, sample)` of a stack of folds of equal size."""
 
     feature_rows: FeatureRows
     train: np.ndarray
@@ -31,7 +31,7 @@ class FoldRows:
         return values.to(self.labels.device)[torch.from_numpy(rows).to(self.labels.device)].double()
 
     def fitted(self, position: int) -> tuple[Tensor, Tensor, Tensor]:
-        """A fitted family's state from the training rows, and its training and test columns."""
+        """Fit a fitted family on the training rows. Return its state, training columns and test columns."""
         if position not in self._fitted:
             family, _, summaries = self.feature_rows.stored.fitted[position]
             train = self._gather(self.train, summaries)
@@ -47,7 +47,7 @@ class FoldRows:
         return self._fitted[position]
 
     def _normalized(self, columns: np.ndarray, groups: np.ndarray) -> list[Tensor]:
-        """The training and the test rows of `(fold, row, column)`, z-scored within groups of rows."""
+        """Z-score `(fold, row, column)` within groups of rows, and return the training and test rows."""
         for rows in (groups == group for group in np.unique(groups)):
             columns[:, rows] = zscored(columns[:, rows])
         sides = [
@@ -71,7 +71,7 @@ class FoldRows:
     def fitted_extractor(
         self, fold: int, columns: np.ndarray, *, with_steps: bool
     ) -> FeatureExtractor:
-        """An extractor of some columns whose fitted families have the state of one fold."""
+        """Build an extractor of some columns, with its fitted families as one fold fitted them."""
         stored = self.feature_rows.stored
         families = stored.extractor.families
         for position, block in enumerate(stored.fitted):

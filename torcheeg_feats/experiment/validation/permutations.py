@@ -7,7 +7,7 @@ from torcheeg_feats.experiment.planning.groups import Groups, has_one_class_each
 
 
 def _exchangeable(groups: Groups, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What a shuffle moves: each trial's group, and each group's class and next larger group.
+    """Find the groups to shuffle. Return each trial's group, and each group's class and parent group.
 
     The largest groups that have one class each move as a whole, since their trials are not
     independent. They move within the next larger group, whose class shares thus stay.
@@ -19,7 +19,7 @@ def _exchangeable(groups: Groups, codes: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def shuffled_labels(groups: Groups, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Labels shuffled in a way that keeps the design, for a permutation test."""
+    """Shuffle the labels for a permutation test, keeping each subject's or session's class counts."""
     group_of_trial, shuffled, within = _exchangeable(groups, codes)
     for members in (within == stratum for stratum in np.unique(within)):
         shuffled[members] = rng.permutation(shuffled[members])
@@ -27,7 +27,10 @@ def shuffled_labels(groups: Groups, codes: np.ndarray, rng: np.random.Generator)
 
 
 def least_permutation_p(groups: Groups, codes: np.ndarray) -> float:
-    """The share of shufflings that give the true labels again, perhaps with classes swapped."""
+    """Return the smallest p-value that a permutation test can give on this design.
+
+    That is the share of shuffles that restore the true labels, perhaps with the classes swapped.
+    """
     _, classes, within = _exchangeable(groups, codes)
     counts = np.zeros((within.max() + 1, classes.max() + 1))
     np.add.at(counts, (within, classes), 1)

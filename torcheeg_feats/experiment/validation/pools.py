@@ -21,7 +21,7 @@ from torcheeg_feats.experiment.planning.splits import SCHEMES
 
 
 def seeded_generator(seed: int, *names: object) -> np.random.Generator:
-    """Random numbers that depend on the seed and on what they are for, and on nothing else."""
+    """Make a generator that depends only on the seed and on `names`, which say what it is for."""
     return np.random.default_rng([seed, *(zlib.crc32(str(name).encode()) for name in names)])
 
 
@@ -47,7 +47,7 @@ class TrialPool:
         groups: Groups,
         feature_rows: FeatureRows,
     ) -> "TrialPool":
-        """The unit of some rows of the run's trial table, from the groups and samples of all."""
+        """Make the pool of some rows of the run's trial table, from the groups and features of all."""
         own = feature_rows.of_trials(trials)
         content = digest(own.values, own.trial_of_row, own.signals, own.normalized_by)
         return cls(problem, scheme, subject, trials, groups.at(trials), own, content)
@@ -58,7 +58,7 @@ class TrialPool:
         return self.problem.classes.codes[self.trials]
 
     def inputs(self, config: Config, device: str) -> list[Any]:
-        """What every result on this unit depends on, for the cache."""
+        """Collect what every result on this pool depends on, for the cache's key."""
         stored = self.feature_rows.stored
         # Folds run the extractor's own code only to fit a family, or inside a network.
         runs_again = stored.fitted or self.feature_rows.signals is not None
@@ -93,7 +93,7 @@ def _why_unusable(
 def plan_pools(
     problem: PredictionProblem, scheme: str, table: pd.DataFrame, feature_rows: FeatureRows
 ) -> tuple[list[TrialPool], list[tuple[str, ...]]]:
-    """The problem's units under a scheme, and a row for each subject that has to be skipped."""
+    """Make a problem's pools under a scheme. Also return a row for each subject that is skipped."""
     labelled, groups = problem.classes.codes >= 0, Groups.of(table)
     subjects = table["subject"].unique().tolist() if SCHEMES[scheme].per_subject else [None]
     pools: list[TrialPool] = []
@@ -109,7 +109,7 @@ def plan_pools(
 
 
 def selector_warnings(pools: Sequence[TrialPool]) -> Iterator[str]:
-    """What the selectors say of the smallest unit's number of rows."""
+    """Yield the selectors' warnings about the number of rows in the smallest pool."""
     n_rows = min(len(pool.feature_rows.values) for pool in pools)
     for name, reducer in {p.selector: p.reducer for p in pools[0].problem.pipelines}.items():
         for text in reducer.selector().option_warnings(n_rows) if reducer.ranks else ():

@@ -16,7 +16,7 @@ from .pools import TrialPool, seeded_generator
 
 @dataclass(frozen=True)
 class ResamplingJob:
-    """Ranking a unit's columns on subsamples of its trials. No score comes from it."""
+    """Ranks a pool's columns on subsamples of its trials, for the usage tables only."""
 
     pool: TrialPool
     config: Config

@@ -1,4 +1,4 @@
-"""The units of work of a run: some outer folds of one problem, with their inner folds."""
+"""The jobs of cross-validation. A task is some outer folds of one pool, with their inner folds."""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ class Task:
 
     @property
     def cost(self) -> int:
-        """Its rough length, beside the run's other tasks."""
+        """A rough running time, relative to the run's other tasks."""
         return len(self.folds) * sum(
             len(pipeline.counts) * variant.COST
             for pipeline in self.pool.problem.pipelines
@@ -49,7 +49,7 @@ class Task:
 
 
 def plan_tasks(pool: TrialPool, config: Config, cache: Cache) -> Iterator[Task]:
-    """The tasks of a unit, for the true labels and then for each permutation."""
+    """Yield a pool's tasks, first for the true labels and then for each permutation."""
     scheme = SCHEMES[pool.scheme]
     for permutation in range(config.permutations + 1):
         rng = seeded_generator(config.seed, pool.subject, permutation)

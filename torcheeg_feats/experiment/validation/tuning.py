@@ -17,7 +17,7 @@ def grid_scores(predictions: np.ndarray, truth: np.ndarray, metric: str) -> np.n
 def choose_settings(
     evaluator: Evaluator, folds: list[list[Fold]], pipelines: tuple[Pipeline, ...], metric: str
 ) -> np.ndarray:
-    """The best grid point `(pipeline, outer fold)` over each outer fold's inner folds.
+    """Choose the best grid point `(pipeline, outer fold)` on each outer fold's inner folds.
 
     Ties go to the earlier point, which has the fewer features.
     """

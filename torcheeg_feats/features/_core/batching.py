@@ -22,7 +22,7 @@ from .mne_input import mne_to_array
 
 
 def as_trials(x: Any, ch_names: Sequence[str], what: str = "signals") -> Tensor:
-    """A float tensor `(..., channel, time)` that matches the channel names."""
+    """Convert `x` to a float tensor `(..., channel, time)`, and check its number of channels."""
     x = with_fixed_shape(as_float_tensor(x))
     n = len(ch_names)
     if x.ndim >= 2 and x.shape[-2] == n:
@@ -111,7 +111,7 @@ def extract_in_chunks(
                         "windows, or use the CPU."
                     ) from None
                 part = None
-            if part is None:  # out here, the failed chunk's tensors are freed
+            if part is None:  # outside `except`, so that the failed chunk's tensors are freed
                 length, memory_budget = (
                     max(min(length, len(trials) - start) // 2, 1),
                     max(memory_budget // 2, MIB),

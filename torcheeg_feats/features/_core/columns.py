@@ -38,14 +38,14 @@ class Column(NamedTuple):
 
 
 def describe(label: str, family: str, cell: Cell, site: Site) -> Column:
-    """The column named `label.kind.band.channel-channel2`, without the parts it lacks."""
+    """Name a column `label.kind.band.channel-channel2`, leaving out the parts that it lacks."""
     where = "-".join(channel for channel in site if channel is not None)
     parts = [label, None if cell.kind == family else cell.kind, cell.band, where]
     return Column(".".join(part for part in parts if part), family, *cell, *site)
 
 
 def column_table(columns: Sequence[Column], ch_names: Sequence[str]) -> pd.DataFrame:
-    """The columns as a table, once their names are known to be distinct.
+    """Make the table of the columns, and refuse two columns of one name.
 
     The layouts take the order of their channels from its `attrs["ch_names"]`.
     """

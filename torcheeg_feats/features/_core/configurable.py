@@ -60,7 +60,7 @@ class Configurable(_DataclassModule):
 
     @classmethod
     def configured(cls, options: dict[str, Any], sfreq: float, ch_names: Names) -> Any:
-        """An instance from a user's options, where a mistyped one gets a suggestion."""
+        """Build an instance from a user's options. A mistyped option gets a suggestion."""
         defaults = cls.defaults()
         with located(cls.name):
             options = known_options(options, defaults)

@@ -172,7 +172,7 @@ class Family(Configurable):
         return len(self.filter) * (each + _FILTER_WORKSPACE) if self.filter else each
 
     def _selected(self, signal: Signal) -> Signal:
-        """The chosen channels and time span."""
+        """Cut the signal down to the options `channels`, `span` and `last`."""
         if self.picked != self.ch_names:
             signal = signal.mapped(("channels", self.picks), lambda x: take(x, -2, self.picks))
         start, stop = sample_range(self.span, self.sfreq, signal.n_times)
@@ -244,11 +244,11 @@ class FittedFamily(Family):
     is_fitted = False
 
     def learn(self, summaries: Tensor, labels: Tensor, n_classes: int) -> Tensor:
-        """The fitted state `(fold, ...)` from summaries (fold, trial, summary) and class codes."""
+        """Fit each fold's state `(fold, ...)` to summaries (fold, trial, summary) and class codes."""
         raise NotImplementedError
 
     def project(self, summaries: Tensor, state: Tensor) -> Tensor:
-        """The columns `(fold, trial, column)` of summaries under each fold's state."""
+        """Compute the columns `(fold, trial, column)` from the summaries and each fold's state."""
         raise NotImplementedError
 
     def adopt(self, state: Tensor) -> None:
@@ -269,7 +269,7 @@ def families() -> dict[str, type[Family]]:
 
 
 def unnamed_families(built: Iterable[Family]) -> list[str]:
-    """A sentence for each family whose stored name would bring back another class."""
+    """Warn of each subclass without a name of its own, which would be loaded as its parent class."""
     return [
         f"{cls.__name__} would be loaded as the family '{family.name}'. Give it a name of its own, "
         f'as in class {cls.__name__}(..., name="mine").'

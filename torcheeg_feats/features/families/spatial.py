@@ -51,7 +51,7 @@ class CSP(FittedFamily, name="csp"):
         return torch.cat([functional.covariance(view).flatten(1) for view in self.views(signal)], 1)
 
     def _covariances(self, summaries: Tensor) -> Tensor:
-        """`(fold, band, trial, channel, channel)`."""
+        """Reshape summaries into covariances `(fold, band, trial, channel, channel)`."""
         n_bands, _, n_channels = self._shape
         return summaries.unflatten(-1, (n_bands, n_channels, n_channels)).transpose(1, 2)
 

@@ -26,15 +26,15 @@ def _keep_chunks_on_the_heap() -> None:
 
 
 class Workspace(NamedTuple):
-    """Working memory, in multiples of the input."""
+    """An estimate of working memory, in multiples of the input's size."""
 
     peak: float
-    # Of the largest single function: on a CPU, this much should stay in the cache.
+    # The need of the largest single function. On a CPU, this much should fit in the cache.
     busiest: float
 
 
 def chunk_length(item_bytes: int, workspace: Workspace, device: torch.device, budget: int) -> int:
-    """How many items to take at once."""
+    """Return how many signals or trials of `item_bytes` to process at once."""
     length = int(budget // (max(item_bytes, 1) * workspace.peak))
     if device.type == "cpu" and not torch.compiler.is_compiling():
         _keep_chunks_on_the_heap()
@@ -46,14 +46,14 @@ def chunk_length(item_bytes: int, workspace: Workspace, device: torch.device, bu
 
 
 def block_length(item_bytes: int, device: torch.device, budget: int, *, cached: bool = True) -> int:
-    """How many items of scratch space a function may hold at once."""
+    """Return how many items, each with `item_bytes` of scratch space, fit in one block."""
     on_cpu = _CPU_BLOCK_BYTES if cached else _CPU_CHUNK_BYTES
     allowed = min(budget // 2, on_cpu) if device.type == "cpu" else budget // 2
     return max(allowed // max(item_bytes, 1), 1)
 
 
 def concatenate_chunks(parts: Iterator[Tensor], length: int) -> Tensor:
-    """`torch.cat` to `length` rows. On the host, each part is dropped once it is copied."""
+    """Concatenate chunks into `length` rows. On the CPU each chunk is freed once it is copied."""
     first = next(parts)
     if len(first) == length:
         return first

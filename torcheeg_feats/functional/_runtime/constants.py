@@ -57,7 +57,7 @@ def _for_the_compiler(
 
 
 def constant(design: Design, *arguments: Hashable, like: Tensor) -> Tensor:
-    """`design(*arguments)` on the device of `like`, and in its precision unless it is integer."""
+    """Return `design(*arguments)` as a cached tensor, on the device and in the precision of `like`."""
     dtype = torch.float64 if like.dtype in (torch.float64, torch.complex128) else torch.float32
     if torch.jit.is_tracing():  # a tracer gives sizes as tensors
         arguments = tuple(a.item() if isinstance(a, Tensor) else a for a in arguments)

@@ -37,7 +37,7 @@ def holds_plain_values(x: Tensor) -> bool:
 
 
 def use_kernel(x: Tensor) -> bool:
-    """Whether `x` is plain CPU data that no gradient or tracer follows."""
+    """Whether a CPU kernel may take `x`: it is on the CPU, and no gradient or tracer follows it."""
     return (
         holds_plain_values(x)
         and x.device.type == "cpu"

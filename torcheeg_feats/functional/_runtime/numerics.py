@@ -60,12 +60,12 @@ def mean_square(x: Tensor) -> Tensor:
 
 
 def widen(x: Tensor) -> Tensor:
-    """`x` in float64, on every device that has it."""
+    """Convert `x` to float64, or to float32 on Apple's MPS, which has no float64."""
     return x.float() if x.device.type == "mps" else x.double()
 
 
 def keeping_precision(convert: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
-    """What a module's `.to()` does to each tensor, but without a cast to 16 bits."""
+    """Wrap the conversion of a module's `.to()`, so that it never casts to 16 bits."""
 
     def apply(x: Tensor) -> Tensor:
         out = convert(x)

@@ -35,7 +35,7 @@ def as_float_tensor(x: Any) -> Tensor:
 
 
 def without_autocast(device: torch.device) -> AbstractContextManager[Any]:
-    """A block in which autocast lowers nothing."""
+    """Turn autocast off inside a block."""
     if device.type in ("cpu", "cuda", "mps", "xpu"):
         return torch.autocast(device.type, enabled=False)
     return nullcontext()

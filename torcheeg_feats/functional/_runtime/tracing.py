@@ -1,4 +1,4 @@
-"""Noticing tracers, and keeping what they record from giving wrong values."""
+"""Detecting tracers, and keeping a trace from being used on signals of another shape."""
 
 import torch
 from torch import Tensor
@@ -23,7 +23,7 @@ def _require_shape(x: Tensor, shape: list[int]) -> Tensor:
 
 
 def with_fixed_shape(x: Tensor) -> Tensor:
-    """`x`, behind a check of its shape if it is being traced.
+    """Return `x`. Under a tracer, also record a check of its shape.
 
     A trace keeps chunks, frames and filters as constants, which hold for one shape only.
     """

@@ -16,7 +16,7 @@ _PARALLEL_REGION = threading.Lock()
 
 
 def compiled(loop: Callable[..., Any], **options: Any) -> Any:
-    """`numba.njit`, cached on disk wherever there is a writable place for it."""
+    """Compile a function with `numba.njit`, and cache it on disk if there is a writable place."""
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
         return numba.njit(cache=True, **options)(loop)

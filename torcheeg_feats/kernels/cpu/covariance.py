@@ -17,7 +17,7 @@ _BLOCK = 1536  # samples, so that all channels stay in the second-level cache
 def _fill_block(
     trial: np.ndarray, start: int, length: int, origins: np.ndarray, block: np.ndarray
 ) -> None:
-    """Copy `length` samples from `start`, less each channel's origin, and end on a whole vector."""
+    """Copy `length` samples from `start`, minus each channel's mean, and pad them with zeros."""
     width = VECTOR_BYTES // trial.itemsize
     whole = length // width * width
     for channel in range(len(trial)):

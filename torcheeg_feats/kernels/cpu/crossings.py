@@ -38,7 +38,7 @@ def _count_row(row: np.ndarray, counts: np.ndarray) -> None:
 
 @Kernel
 def count_crossings(rows: np.ndarray, counts: np.ndarray) -> None:
-    """Fill `counts` (row, order) from `rows` (row, time)."""
+    """Fill `counts` (row, order) with the zero crossings of each row and of its differences."""
     for r in prange(len(rows)):
         _count_row(rows[r], counts[r])
 

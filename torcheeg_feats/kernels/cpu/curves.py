@@ -1,4 +1,4 @@
-"""How far a signal travels, and between which bounds. A row that is not finite gives NaN."""
+"""Curve lengths for line length, Katz and Sevcik. A row that is not finite gives NaN."""
 
 import numpy as np
 from numba import prange

@@ -1,4 +1,4 @@
-"""What comes just before and just after the FFT of a signal's frames."""
+"""Cutting signals into tapered frames for the FFT, and squaring the spectra that it returns."""
 
 import numpy as np
 from numba import prange

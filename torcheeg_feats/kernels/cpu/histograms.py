@@ -16,7 +16,7 @@ MOST_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
 
 @lru_cache(maxsize=16)
 def covering_triples(n_channels: int) -> np.ndarray:
-    """Few triples of channels among which every pair occurs, found greedily."""
+    """Greedily choose a small set of channel triples that contains every pair of channels."""
     missing = 1 - np.eye(n_channels, dtype=int)
     triples = []
     for a, b in zip(*np.triu_indices(n_channels, 1), strict=True):
@@ -111,6 +111,6 @@ def pair_information(
     triples: np.ndarray,
     n_log_n: np.ndarray,
 ) -> None:
-    """Fill `out` (trial, pair) from `trials` (trial, channel, time) and their bin edges."""
+    """Fill `out` (trial, pair) with the mutual information of `trials` (trial, channel, time)."""
     for trial in prange(len(trials)):
         _trial_information(trials[trial], inner_edges[trial], triples, n_log_n, out[trial])

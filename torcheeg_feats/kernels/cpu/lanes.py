@@ -102,7 +102,10 @@ def _call(name: str, builder: Any, x: Any) -> Any:
 
 
 def _log(builder: Any, x: Any) -> Any:
-    """With x = m 2^e and m within a factor sqrt(2) of 1: e log 2 + 2 atanh((m - 1) / (m + 1))."""
+    """Emit code for the natural logarithm.
+
+    With x = m 2^e and m within a factor sqrt(2) of 1, log x = e log 2 + 2 atanh((m - 1) / (m + 1)).
+    """
     n_bits = 8 * VECTOR_BYTES // x.type.count
     precision, words = np.finfo(f"float{n_bits}"), ir.VectorType(ir.IntType(n_bits), x.type.count)
     add, sub, mul, div = (partial(_operate, op, builder) for op in ("add", "sub", "mul", "div"))
@@ -189,7 +192,7 @@ smallest, largest = _reduction(partial(_pick, "<")), _reduction(partial(_pick, "
 
 @compiled
 def aligned_zeros(n_rows: int, length: int, like: np.ndarray) -> np.ndarray:
-    """Zeros that begin on a cache line: a vector that straddles two takes twice as long to load."""
+    """Allocate zeros that begin on a cache line. A vector across two lines loads half as fast."""
     spare = np.zeros(n_rows * length + VECTOR_BYTES // like.itemsize, like.dtype)
     start = -np.int64(spare.ctypes.data) % VECTOR_BYTES // like.itemsize
     return spare[start : start + n_rows * length].reshape(n_rows, length)

@@ -13,7 +13,7 @@ from .lanes import SAMPLES_PER_SUM, VECTOR_BYTES, broadcast, load
 
 @compiled
 def _difference(a: float, b: float) -> float:
-    """A subtraction that the callers' reordering may not pull apart: it cancels the offset."""
+    """Subtract in a function of its own, so that a caller's reordered sum cannot lose the precision."""
     return a - b
 
 
@@ -42,14 +42,14 @@ def row_mean(row: np.ndarray) -> float:
 
 @Kernel
 def means(rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (row, 1)."""
+    """Fill `out` (row, 1) with the mean of each row."""
     for r in prange(len(rows)):
         out[r, 0] = row_mean(rows[r])
 
 
 @Kernel
 def variances(rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (row, 1)."""
+    """Fill `out` (row, 1) with the variance of each row, dividing by N."""
     for r in prange(len(rows)):
         out[r, 0] = _squares_about(rows[r], row_mean(rows[r])) / rows.shape[1]
 
@@ -73,7 +73,7 @@ def _segment_spread(row: np.ndarray, n_segments: int, out: np.ndarray) -> None:
         segment = row[start : start + length + (i < longer)]
         sums = _sum_and_squares_about(segment, np.float64(row[0]))
         means[i], total, squares = sums[0] / len(segment), total + sums[0], squares + sums[1]
-    # One pass is safe about a sample of the row: it lies within sqrt(N) deviations of the mean.
+    # One pass is precise enough: the sums are about a sample, within sqrt(N) SDs of the mean.
     variance = squares / len(row) - (total / len(row)) ** 2
     out[0] = 0.0 if variance == 0 else np.sqrt(means.var() / variance)
 

@@ -46,7 +46,10 @@ def _joint_by_comparison(
     tally: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """A sample that joins `r` earlier ones in a cell raises its n log n by a step known from `r`."""
+    """Sum n log n over each feature's joint histogram with `other`, by comparing samples in pairs.
+
+    A sample that shares its cell with `r` earlier samples adds (r + 1) log(r + 1) - r log r.
+    """
     mates, most = tally[0], 0
     for i in range(len(other)):
         earlier = 0
@@ -63,9 +66,9 @@ def _joint_by_comparison(
             _count_value(tally[r], mates, np.uint8(r))
     out[:] = 0
     for r in range(1, most + 1):
-        step, joined = n_log_n[r + 1] - n_log_n[r], tally[r]
+        step, n_joining = n_log_n[r + 1] - n_log_n[r], tally[r]
         for j in range(len(out)):
-            out[j] += step * joined[j]
+            out[j] += step * n_joining[j]
 
 
 @compiled

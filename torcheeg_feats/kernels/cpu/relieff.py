@@ -49,7 +49,7 @@ def _add_differences(block: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> N
 
 @compiled
 def _pair_weights(distances: np.ndarray, labels: np.ndarray, n_neighbors: int) -> np.ndarray:
-    """What the difference between a sample (row) and each of its neighbours counts for."""
+    """Weigh each sample's (row) nearest neighbours: negative in its own class, positive in others."""
     n, sizes = len(labels), np.bincount(labels)
     pairs = np.zeros((n, n))
     for i in range(n):

@@ -114,7 +114,7 @@ def _bins_below_cutoff(power: np.ndarray, energy: Any, t: int) -> Any:
 
 @compiled
 def _flux(shares: np.ndarray, scales: np.ndarray, t: int) -> Any:
-    """From each frame to the next; `scales` turn shares into unit vectors."""
+    """Compute the spectral flux from each frame to the next. `scales` make the spectra unit vectors."""
     sums, scale, next_scale = broadcast(shares, 0), load(scales, t), load(scales, t + 1)
     for k in range(len(shares)):
         step = _load_row(shares, k, t + 1) * next_scale - _load_row(shares, k, t) * scale

@@ -1,4 +1,4 @@
-"""Empirical mode decomposition, one signal at a time. `functional.sifting` states the rules."""
+"""Empirical mode decomposition, one signal at a time, by the rules in `functional/sifting.py`."""
 
 from typing import Any
 
@@ -64,7 +64,7 @@ def _mirrored(x: np.ndarray, inward: np.ndarray, end: int, envelope: int, out: n
     if (x[end] - x[inward[1]]) * np.sign(x[first] - x[inward[1]]) <= 0:
         start = -envelope  # -1 is the end sample itself
     else:
-        # Both envelopes must pass the end, so the last but one of those mirrored must.
+        # Mirror about the first extremum only if both envelopes then reach past the end.
         nearer = inward[min(n - 1, 4) - 1]
         if abs(nearer - first) >= abs(end - first):
             axis, start = first, 2 - envelope
@@ -101,13 +101,13 @@ def _knots(
 
 @compiled
 def _end_row(outer: float, inner: float) -> tuple[float, float]:
-    """The diagonal and its neighbour where the two pieces at an end, of these widths, are one cubic."""
+    """Return the diagonal and off-diagonal entry of a spline's not-a-knot condition at one end."""
     return (outer + inner) * (outer / inner + 2), inner - outer**2 / inner
 
 
 @fused
 def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
-    """Leave the linear, square and cubic coefficients of each piece in the first rows of `work`."""
+    """Fit a cubic spline. Its linear, square and cubic coefficients go to the first rows of `work`."""
     n = len(at)
     slope, square, cubic, width, upper = work[0], work[1], work[2], work[3], work[4]
     next_at, next_value = at[1:], value[1:]
@@ -167,7 +167,7 @@ def _sift(
     out: np.ndarray,
     gap: np.ndarray,
 ) -> None:
-    """Write `x` less the mean of two splines to `out`, and their distance to `gap` if it has room.
+    """Write `x` minus the mean of two splines to `out`, and their difference to a non-empty `gap`.
 
     Knots are a few samples apart, so each stretch writes whole vectors and the next overwrites
     the excess.
@@ -201,7 +201,9 @@ def _meets_rilling(x: np.ndarray, sifted: np.ndarray, gap: np.ndarray) -> bool:
 
 @compiled
 def _spans_more_than(x: np.ndarray, least: float) -> bool:
-    return abs(x[-1] - x[len(x) // 2]) > least or np.ptp(x) > least  # the first nearly always tells
+    return (
+        abs(x[-1] - x[len(x) // 2]) > least or np.ptp(x) > least
+    )  # the cheap test nearly always decides
 
 
 @compiled

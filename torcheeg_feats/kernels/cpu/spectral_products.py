@@ -1,4 +1,4 @@
-"""Sums over frames of products of spectral bins which are too small or irregular for a matrix product."""
+"""Sums over frames of products of spectral bins, for the bispectrum, wPLI and coherency."""
 
 import numpy as np
 from numba import prange
@@ -11,7 +11,7 @@ _U64 = np.uint64
 
 @compiled
 def _split_complex(series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The real and imaginary parts of `series` (series, frame, 2) in whole vectors, and their width."""
+    """Split `series` (series, frame, 2) into real and imaginary parts, padded to whole vectors."""
     width = VECTOR_BYTES // series.itemsize
     planes = np.zeros(
         (2, len(series), (series.shape[1] + width - 1) // width * width), series.dtype
@@ -130,6 +130,9 @@ def _trial_coherencies(spectra: np.ndarray, bins: np.ndarray, out: np.ndarray) -
 
 @Kernel
 def coherencies(spectra: np.ndarray, out: np.ndarray, bins: np.ndarray) -> None:
-    """Fill `out` (trial, bin, pair, 2) from `spectra` (trial, channel, frame, frequency, 2)."""
+    """Fill `out` (trial, bin, pair, 2) with the complex coherency of each pair of channels.
+
+    `spectra` is (trial, channel, frame, frequency, 2), with real and imaginary parts last.
+    """
     for trial in prange(len(spectra)):
         _trial_coherencies(spectra[trial], bins, out[trial])

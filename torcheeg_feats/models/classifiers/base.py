@@ -34,7 +34,7 @@ class Classifier:
         return [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
 
     def idle_options(self) -> Iterator[tuple[str, str]]:
-        """Each option that is set to no effect, with what it would need."""
+        """Yield each option that is set but has no effect, with what it would need to have one."""
         return iter(())
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
@@ -60,7 +60,7 @@ class Classifier:
 
 
 class WeightedClassifier(Classifier):
-    """The option of a classifier that can weigh its classes."""
+    """The base of the classifiers that take a `class_weight`."""
 
     class_weight: Literal["balanced"] | dict[str, Positive] | None = None
 

@@ -20,7 +20,7 @@ from .base import Classifier
 def _predict_in_blocks(
     folds: FoldStack, fold_bytes: int, scores: Callable[[FoldStack], Tensor]
 ) -> np.ndarray:
-    """The winners of a closed-form classifier, for as many folds at a time as fit."""
+    """Predict the classes of highest score, for as many folds at a time as fit in memory."""
     parts = folds.split(block_size(fold_bytes))
     return np.concatenate([scores(part).argmax(-1).cpu().numpy() for part in parts])
 

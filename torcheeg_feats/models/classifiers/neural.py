@@ -64,7 +64,7 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
             yield "patience", "a validation_fraction above 0"
 
     def needs_signals(self, extractor: FeatureExtractor) -> bool:
-        """Whether the stored features are not enough."""
+        """Whether the network needs the signals, because it has an encoder or its features learn."""
         return (
             self.encoder is not None
             or self.spatial_filter

@@ -43,7 +43,7 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
     def _by_kernel_matrix(
         self, train: np.ndarray, codes: np.ndarray, test: np.ndarray, classes: tuple[str, ...]
     ) -> np.ndarray:
-        """What `estimator` predicts, from one matrix product in the place of libsvm's loops."""
+        """Predict as `estimator` does, but from a precomputed kernel matrix, which is faster."""
         options = self.kernel()
         if options.get("gamma") == "scale":
             options["gamma"] = 1 / (train.shape[1] * train.var() or 1)

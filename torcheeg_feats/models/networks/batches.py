@@ -38,5 +38,5 @@ class RowDataset(Dataset[dict[str, Tensor]]):
     def loader(
         self, batch_size: int, *, shuffle: bool = False, finish: Callable[[Any], Any] = dict
     ) -> DataLoader[dict[str, Tensor]]:
-        """Batches of these rows, each after `finish`."""
+        """Make a loader of these rows, which passes each batch through `finish`."""
         return DataLoader(self, batch_size=batch_size, shuffle=shuffle, collate_fn=finish)

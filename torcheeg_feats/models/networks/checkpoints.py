@@ -16,7 +16,7 @@ CHECKPOINT_VERSION = 2
 
 
 def _settings_differ(stored: Any, own: Any) -> bool:
-    """Whether a checkpoint's settings differ from a model's. Options that are newer than it pass."""
+    """Whether a checkpoint's settings differ from a model's. Options added since then are ignored."""
     if isinstance(stored, Mapping) and isinstance(own, Mapping):
         return any(key not in own or _settings_differ(stored[key], own[key]) for key in stored)
     if isinstance(stored, list | tuple) and isinstance(own, list | tuple):

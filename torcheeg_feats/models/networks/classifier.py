@@ -203,7 +203,7 @@ class EEGClassifier(lightning.LightningModule):
     def _sum_over_batches(
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
     ) -> Tensor:
-        """A sum over the batches of every training process."""
+        """Sum `of_batch` over the batches, and over all processes in distributed training."""
         moved = (
             {key: value.to(self.device) for key, value in as_mapping(b).items()} for b in batches
         )

@@ -6,7 +6,7 @@ from torchmetrics.classification import MulticlassConfusionMatrix
 
 
 class _BalancedAccuracy(MulticlassConfusionMatrix):
-    """The mean recall of the classes that occur. `Recall` counts a class that does not as 0."""
+    """The mean recall of the classes that occur. torchmetrics' `Recall` counts an absent class as 0."""
 
     def compute(self) -> Tensor:
         counts = super().compute().float()

@@ -7,7 +7,7 @@ from torcheeg_feats._base.errors import InputError, check_choices
 
 
 def idle_options(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Each of a network's options that is set to no effect, with what it would need."""
+    """Yield each option that is set but has no effect, with what it would need to have one."""
     gate = options["gate"]
     needs = {
         "group_by": (gate is not None, "a gate"),

@@ -20,7 +20,7 @@ from .early_stopping import KeepBest
 def validation_rows(
     groups: np.ndarray, labels: np.ndarray, fraction: float, seed: int
 ) -> np.ndarray:
-    """A mask of whole groups to validate on, spread over the classes; none if there are too few."""
+    """Return a mask of whole groups to validate on, spread over the classes. Two groups always train."""
     _, first, group_of_row = np.unique(groups, return_index=True, return_inverse=True)
     n_held = min(math.ceil(fraction * len(first)), len(first) - 2)
     by_class = np.lexsort((np.random.default_rng(seed).random(len(first)), labels[first]))
@@ -30,7 +30,7 @@ def validation_rows(
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """A run trains hundreds of models, each of which would print the same advice."""
+    """Silence Lightning, which would print the same advice for each of a run's many models."""
     loggers = [
         logging.getLogger(name)
         for name in logging.root.manager.loggerDict
@@ -82,7 +82,7 @@ def train(
 
 @torch.no_grad()
 def probabilities(model: EEGClassifier, rows: RowDataset, batch_size: int = 256) -> np.ndarray:
-    """`(row, class)` from a model in evaluation mode."""
+    """Predict the class probabilities `(row, class)` with a model in evaluation mode."""
     batches = (
         {name: value.to(model.device) for name, value in batch.items()}
         for batch in rows.loader(batch_size)

@@ -37,7 +37,7 @@ def _as_numbers(column: pd.Series, name: str, layout: TableLayout) -> np.ndarray
 
 
 def _kind_by_values(column: pd.Series) -> str | None:
-    """What a column without a telling name is, if its values are not those of a signal."""
+    """Tell from its values whether a column is text, a counter, a time or a marker; else None."""
     column = column.dropna()
     if not pd.api.types.is_numeric_dtype(column):
         if column[:LINES_SNIFFED].astype(str).map(is_number).mean() > 0.5:
@@ -65,7 +65,7 @@ def _kind_by_values(column: pd.Series) -> str | None:
 
 
 def _other_columns(names: list[str], table: pd.DataFrame, layout: TableLayout) -> dict[int, str]:
-    """Why each column is not EEG, where its name alone does not say."""
+    """Find the columns that are not EEG although their names do not say so, each with its kind."""
     named = [
         all(map(electrodes.is_electrode, name.split("-"))) or electrodes.is_electrode(name)
         for name in names
@@ -82,7 +82,7 @@ def _other_columns(names: list[str], table: pd.DataFrame, layout: TableLayout) -
 
 
 def _lines_without_time(column: pd.Series) -> pd.Index:
-    """Where a column of timestamps is empty, or holds neither a number nor a clock time."""
+    """Return the numbers of the lines whose timestamp is missing or unreadable."""
     if pd.api.types.is_numeric_dtype(column):
         return column.index[~np.isfinite(column.to_numpy(float))]
     return column.index[~column.astype(str).str.contains(_TIME, na=False)]
@@ -143,7 +143,7 @@ def _timing(
             "(sfreq=HZ)."
         )
 
-    # A counter sees every lost sample, but not a pause of whole laps; timestamps see the long ones.
+    # A counter shows every lost sample unless it wrapped around; timestamps show the long gaps.
     found = [
         timestamps.gaps_in_counter(table[i].ffill().bfill().to_numpy(float)) for i in counters[:1]
     ]

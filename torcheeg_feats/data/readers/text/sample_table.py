@@ -31,7 +31,7 @@ class TableLayout:
 
 
 def _openbci_names(preamble: str, rows: list[list[str]]) -> list[str]:
-    """Before version 5 there is no header: an index, the channels, then sensors and times."""
+    """Name the columns of an OpenBCI file from before version 5, which has no header row."""
     stated = re.search(r"number of channels\s*=\s*(\d+)", preamble, re.I)
     n_after_index = len(rows[0]) - 1
     n_channels = (
@@ -46,7 +46,7 @@ def _openbci_names(preamble: str, rows: list[list[str]]) -> list[str]:
 
 
 def find_layout(lines: TextLines, options: ReadOptions) -> TableLayout:
-    """The first row of samples, and the names above it or implied by the recorder."""
+    """Find the first row of samples, the column names and the decimal mark."""
     head = {
         i: lines.cells(i) for i in range(min(LINES_SNIFFED, len(lines.lines))) if lines.cells(i)
     }
@@ -107,7 +107,7 @@ def find_layout(lines: TextLines, options: ReadOptions) -> TableLayout:
 
 
 def parse_rows(lines: TextLines, layout: TableLayout) -> tuple[pd.DataFrame, list[str]]:
-    """The rows, indexed by line number, with columns by position."""
+    """Parse the samples into a table indexed by line number. Also return notes on dropped lines."""
     delimiter, blank = lines.delimiter, f' \t"{lines.delimiter}'
     headers = {line for line in lines.lines[: layout.first_row] if line.strip()}
     body = {

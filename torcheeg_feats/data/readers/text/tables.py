@@ -1,4 +1,4 @@
-"""Tables as people save them: any common encoding, delimiter and decimal mark, under any title."""
+"""Reading tables in any common encoding, delimiter and decimal mark, with or without title rows."""
 
 import csv
 import re
@@ -94,7 +94,7 @@ def is_comment(line: str) -> bool:
 
 
 def _delimiter(sample: Sequence[str]) -> str:
-    """The first that splits most lines; a comma if none does, since then there is one column."""
+    """Return the first delimiter that splits most lines, or a comma for a table of one column."""
     for delimiter in _DELIMITERS:
         if sum(len(split(line, delimiter)) > 1 for line in sample) > len(sample) / 2:
             return delimiter
@@ -102,7 +102,7 @@ def _delimiter(sample: Sequence[str]) -> str:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, options: ReadOptions) -> str:
-    """The decimal mark that some cells show. `1,234` alone shows none."""
+    """Work out the decimal mark from some cells. A number such as `1,234` is no evidence."""
     if options.decimal is not None:
         return options.decimal
     shown: Counter[str] = Counter()

@@ -35,13 +35,13 @@ _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 class Gaps(NamedTuple):
-    """The samples before which others are missing, and how many are."""
+    """Where samples are missing: the index of the sample after each gap, and how many are lost."""
 
     at: np.ndarray
     missing: np.ndarray
 
     def notes(self, sfreq: float) -> list[str]:
-        """A sentence, if there are any."""
+        """Return a warning about the gaps, if there are any."""
         if not len(self.at):
             return []
         places = listing((f"{at / sfreq:.2f} s" for at in self.at), most=5)
@@ -52,13 +52,17 @@ class Gaps(NamedTuple):
 
 
 def _typical_step(times: np.ndarray) -> float:
-    """Over long strides, since samples arrive in bursts; the median, since some strides hold gaps."""
+    """Estimate the time between samples.
+
+    It is measured over long strides, since samples arrive in bursts, and as a median, since some
+    strides hold gaps.
+    """
     stride = max(min(256, len(times) // 8), 1)
     return float(np.median(times[stride:] - times[:-stride])) / stride
 
 
 def gaps_in_times(times: np.ndarray) -> Gaps:
-    """Steps well beyond the timestamps' own jitter."""
+    """Find gaps as steps that are much longer than the timestamps' jitter explains."""
     if len(times) < 3 or not (step := _typical_step(times)) > 0:
         return Gaps(np.arange(0), np.arange(0))
     excess = np.diff(times) / step - 1
@@ -67,7 +71,7 @@ def gaps_in_times(times: np.ndarray) -> Gaps:
 
 
 def gaps_in_counter(counter: np.ndarray) -> Gaps:
-    """Steps other than the usual one, in a counter that may wrap around."""
+    """Find gaps as steps that are longer than usual, in a sample counter that may wrap around."""
     steps = np.diff(counter)
     usual = np.median(steps) if len(steps) else 0
     if not usual > 0:
@@ -96,7 +100,7 @@ def _seconds_per_tick(column: str, times: np.ndarray, step: float) -> float:
 
 
 def rate_from_times(times: np.ndarray, column: str) -> tuple[float, str]:
-    """The sampling rate, taken as a usual one where that is within 1 %, and a sentence on it."""
+    """Estimate the sampling rate, rounded to a usual one within 1 %. Also return a note on it."""
     if len(times) < 3 or not _typical_step(times) > 0:
         raise InputError(
             f"the column '{column}' does not rise, so it gives no sampling rate. Give one: "
