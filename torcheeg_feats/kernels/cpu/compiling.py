@@ -1,8 +1,10 @@
 """Compiling a loop on first use, and running it on a given number of threads."""
 
+import hashlib
 import os
 import threading
 from collections.abc import Callable
+from importlib import resources
 from types import FunctionType
 from typing import Any
 
@@ -15,13 +17,28 @@ _IMPORTING_PROCESS = os.getpid()
 _PARALLEL_REGION = threading.Lock()
 
 
-def compiled(loop: Callable[..., Any], **options: Any) -> Any:
+def _sources_digest() -> str:
+    hasher = hashlib.sha256()
+    for source in sorted(resources.files(__package__).iterdir(), key=lambda file: file.name):
+        if source.name.endswith(".py"):
+            hasher.update(source.read_bytes())
+    return hasher.hexdigest()[:10]
+
+
+# Numba's disk cache notices a change in a function's own file, but not in the files that it calls.
+# It finds entries by name, so every name carries this digest of all the kernels' sources.
+_SOURCES = _sources_digest()
+
+
+def compiled(loop: Any, **options: Any) -> Any:
     """Compile a function with `numba.njit`, and cache it on disk if there is a writable place."""
+    renamed = FunctionType(loop.__code__, loop.__globals__, loop.__name__, loop.__defaults__)
+    renamed.__qualname__ = f"{loop.__name__}_{'threaded_' * ('parallel' in options)}{_SOURCES}"
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(loop)
+        return numba.njit(cache=True, **options)(renamed)
     except RuntimeError:
-        return numba.njit(**options)(loop)
+        return numba.njit(**options)(renamed)
 
 
 def reordered(loop: Callable[..., Any]) -> Any:
@@ -46,11 +63,7 @@ class Kernel:
     """
 
     def __init__(self, loop: Callable[..., Any]) -> None:
-        # Numba's disk cache goes by name, so the second build needs a name of its own.
-        twin = FunctionType(loop.__code__, loop.__globals__, f"{loop.__name__}_serial")
-        twin.__qualname__ = twin.__name__
-        self._serial = compiled(twin)
-        self._threaded = compiled(loop, parallel=True)
+        self._serial, self._threaded = compiled(loop), compiled(loop, parallel=True)
 
     def __call__(self, *arguments: Any, threads: int) -> None:
         threads = min(threads, vars(numba.config)["NUMBA_NUM_THREADS"])
