@@ -2,6 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+import pytest
+
+from tests.signals import NAMES, SFREQ, eeg_like
+from torcheeg_feats import FeatureExtractor
+from torcheeg_feats.features import families
+
 
 @dataclass(frozen=True)
 class Case:
@@ -115,3 +122,16 @@ CASES = {
     ),
     "csp": Case(({"filters": 2, "filter": ["alpha", "beta"]},), degree=0, flat=None),
 }
+
+OURS = sorted(
+    name for name, cls in families().items() if cls.__module__.startswith("torcheeg_feats")
+)
+# Two modes of two sifts take every branch of EMD, at a small share of its cost.
+QUICK = {"hilbert_huang": {"modes": 2, "sifts": 2}}
+every_family = pytest.mark.parametrize("name", OURS)
+
+
+def build(name, options=None, fitted_on=None):
+    extractor = FeatureExtractor({name: options or {}}, sfreq=SFREQ, ch_names=NAMES)
+    x = eeg_like(4, 4, 640, seed=9) if fitted_on is None else fitted_on
+    return extractor.fit(x, np.arange(len(x)) % 2)

@@ -11,15 +11,12 @@ import torch
 from torch._subclasses import FakeTensorMode
 
 from benchmarks.dispatch import count_operations
-from tests.features.cases import CASES
-from tests.signals import NAMES, SFREQ, eeg_like
+from tests.features.cases import CASES, OURS, QUICK, build, every_family
+from tests.signals import eeg_like
 from torcheeg_feats import FeatureExtractor, InputError, functional, reference
 from torcheeg_feats.experiment import reference_features, relative_errors
 from torcheeg_feats.features import families
 
-OURS = sorted(
-    name for name, cls in families().items() if cls.__module__.startswith("torcheeg_feats")
-)
 SMOOTHABLE = [name for name in OURS if "temperature" in families()[name].defaults()]
 VARIANTS = [
     pytest.param(name, options, id=f"{name}{i or ''}")
@@ -28,17 +25,8 @@ VARIANTS = [
 ]
 TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-9}
 DOCS = Path(__file__).parents[2] / "docs"
-# Two modes of two sifts take every branch of EMD, at a small share of its cost.
-QUICK = {"hilbert_huang": {"modes": 2, "sifts": 2}}
 
-every_family = pytest.mark.parametrize("name", OURS)
 every_variant = pytest.mark.parametrize(("name", "options"), VARIANTS)
-
-
-def build(name, options=None, fitted_on=None):
-    extractor = FeatureExtractor({name: options or {}}, sfreq=SFREQ, ch_names=NAMES)
-    x = eeg_like(4, 4, 640, seed=9) if fitted_on is None else fitted_on
-    return extractor.fit(x, np.arange(len(x)) % 2)
 
 
 def check_parity(extractor, x, dtype, device="cpu"):

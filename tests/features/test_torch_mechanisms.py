@@ -7,7 +7,7 @@ import pytest
 import torch
 from torch.autograd import forward_ad
 
-from tests.features.test_registry import QUICK, build, every_family
+from tests.features.cases import QUICK, build, every_family
 from tests.signals import eeg_like
 from torcheeg_feats import functional
 from torcheeg_feats.experiment import relative_errors

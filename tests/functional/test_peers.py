@@ -223,18 +223,3 @@ def test_csp_of_average_referenced_data_equals_the_reference(n_classes):
         assert not weights[5].any()
         expected = reference.csp(x, weights=reference.csp_filters(x, y, filters=6))
         np.testing.assert_allclose(functional.csp(x, weights=weights), expected, atol=tolerance)
-
-
-def test_threaded_kernels_equal_serial_ones():
-    from benchmarks.harness import threads
-    from torcheeg_feats import FeatureExtractor
-
-    extractor = FeatureExtractor(
-        ["hoc", "mutual_information"], sfreq=SFREQ, ch_names=list("abcdef")
-    )
-    x = eeg_like(5, 6, 300)
-    with threads(1):
-        serial = extractor(x)
-    with threads(2):
-        assert torch.equal(extractor(x), serial)
-        assert torch.get_num_threads() == 2

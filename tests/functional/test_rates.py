@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from tests.features.test_registry import OURS, QUICK
+from tests.features.cases import OURS, QUICK
 from tests.signals import NAMES, eeg_like, tone
 from torcheeg_feats import FeatureExtractor, functional, reference
 from torcheeg_feats.data import DataWarning

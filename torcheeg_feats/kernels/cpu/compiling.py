@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from importlib import resources
 from types import FunctionType
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 
@@ -62,7 +62,11 @@ class Kernel:
     The serial build serves one-thread workers and forked processes, where OpenMP is unsafe.
     """
 
+    # Every kernel by name, so that tests can compare the two builds of each.
+    registry: ClassVar[dict[str, "Kernel"]] = {}
+
     def __init__(self, loop: Callable[..., Any]) -> None:
+        Kernel.registry[f"{loop.__module__}.{loop.__name__}"] = self
         self._serial, self._threaded = compiled(loop), compiled(loop, parallel=True)
 
     def __call__(self, *arguments: Any, threads: int) -> None:
