@@ -42,9 +42,14 @@ def _used_averaging(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
     return band_averaging(edges, frames.length, sfreq)[used_bins(edges, frames.length, sfreq)]
 
 
-def _check_frames(signal: Signal, frames: Framing, what: str) -> None:
+def _bands_and_frames(
+    signal: Signal, what: str, sfreq: float, bands: Bands, frame: float, overlap: float, taper: str
+) -> tuple[Edges, Framing]:
+    """Check the options of a spectral measure, which needs two channels and two frames."""
+    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
     require_pairs(signal, what)
     signal.require(frames.length + frames.hop, f"{what}, which means nothing over one frame,")
+    return edges, frames
 
 
 def _by_frequency(z: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
@@ -101,8 +106,7 @@ def coherence(
     taper: str = "hamming",
 ) -> Tensor:
     """Mean squared coherence per band: `(..., channel, time)` to `(..., pair, band)`."""
-    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
-    _check_frames(signal, frames, "coherence")
+    edges, frames = _bands_and_frames(signal, "coherence", sfreq, bands, frame, overlap, taper)
     coherency = _coherency(signal, edges, frames, sfreq)
     return _band_means(numerics.squared_modulus(coherency), edges, frames, sfreq)
 
@@ -122,8 +126,9 @@ def imaginary_coherence(
 
     It is positive where the first channel leads. `absolute` drops the sign at each frequency.
     """
-    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
-    _check_frames(signal, frames, "imaginary_coherence")
+    edges, frames = _bands_and_frames(
+        signal, "imaginary_coherence", sfreq, bands, frame, overlap, taper
+    )
     imaginary = _coherency(signal, edges, frames, sfreq).imag
     return _band_means(imaginary.abs() if absolute else imaginary, edges, frames, sfreq)
 
@@ -139,8 +144,7 @@ def plv(
     taper: str = "hamming",
 ) -> Tensor:
     """The phase-locking value over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
-    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
-    _check_frames(signal, frames, "plv")
+    edges, frames = _bands_and_frames(signal, "plv", sfreq, bands, frame, overlap, taper)
     z = _by_frequency(spectra(signal, frames), edges, frames, sfreq)
     power = numerics.squared_modulus(z)
     phases = z * power.masked_fill(power == 0, torch.inf).rsqrt()
@@ -172,8 +176,7 @@ def wpli(
     taper: str = "hamming",
 ) -> Tensor:
     """The weighted phase-lag index over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
-    edges, frames = all_edges(bands, sfreq), framing(sfreq, frame, overlap, taper)
-    _check_frames(signal, frames, "wpli")
+    edges, frames = _bands_and_frames(signal, "wpli", sfreq, bands, frame, overlap, taper)
     z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
     row_bytes = z.shape[-2] ** 2 * z.element_size() * (1 if use_kernel(z) else z.shape[-1])
     sums = in_blocks(_lag_sums, z.flatten(0, -3), row_bytes, signal.memory_budget)

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import torch
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from torcheeg_feats.functional._runtime.kernel_choice import launch
 from torcheeg_feats.kernels.cpu.forest import forest_probabilities, grow_forest
 from torcheeg_feats.selection.base import check_whole_number
 
@@ -42,8 +42,8 @@ def grow_trees(
         np.zeros(shape, np.int32),
         np.zeros((*shape, codes.max() + 1), np.float32),
     )
-    threads = torch.get_num_threads()
-    grow_forest(
+    launch(
+        grow_forest,
         np.take_along_axis(by_feature, order, 1),
         order.astype(np.uint32),
         order.argsort(1).astype(np.uint32),
@@ -51,9 +51,7 @@ def grow_trees(
         cumulative / cumulative[-1:],
         np.random.default_rng(seed).integers(2**64, size=n_trees, dtype=np.uint64),
         *trees,
-        threads=threads,
     )
-    torch.set_num_threads(threads)  # Numba resets the shared OpenMP pool as it starts.
     return trees
 
 

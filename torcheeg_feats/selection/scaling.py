@@ -7,8 +7,6 @@ from torch import Tensor
 
 from torcheeg_feats.functional._runtime import numerics
 
-SCALINGS = ("zscore", "minmax", "none")
-
 
 class Scaler(NamedTuple):
     """`(x - center) * factor`, each `(fold, 1, feature)`."""
