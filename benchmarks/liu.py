@@ -16,9 +16,9 @@ from sklearn.svm import SVC
 
 from torcheeg_feats import FeatureExtractor, Trials, functional, run
 from torcheeg_feats.data.datasets.deap import CHANNELS
-from torcheeg_feats.experiment import relative_errors
 from torcheeg_feats.experiment.config.files import load_config
 from torcheeg_feats.selection.mrmr import automatic_levels, equal_frequency_levels
+from torcheeg_feats.testing import relative_errors
 
 from . import peers
 from .families import PAIRS, antropy

@@ -64,3 +64,9 @@ def cli(tmp_path, monkeypatch, capsys):
         return subprocess.CompletedProcess(arguments, stop.value.code or 0, out, err)
 
     return run
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Skip drawing a run's report, which takes longer than a small run."""
+    monkeypatch.setattr("torcheeg_feats.report.write_report", lambda folder: None)

@@ -1,4 +1,4 @@
-"""What the registry's tests need to know of each family. A family that is missing here fails."""
+"""What the tests need to know of each family, and how they build one. A family missing here fails."""
 
 from dataclasses import dataclass, field
 
@@ -135,3 +135,12 @@ def build(name, options=None, fitted_on=None):
     extractor = FeatureExtractor({name: options or {}}, sfreq=SFREQ, ch_names=NAMES)
     x = eeg_like(4, 4, 640, seed=9) if fitted_on is None else fitted_on
     return extractor.fit(x, np.arange(len(x)) % 2)
+
+
+def extractor(specs, **options):
+    return FeatureExtractor(specs, **{"sfreq": SFREQ, "ch_names": NAMES} | options)
+
+
+SIXTY_FOUR = [f"{site}{n}" for site in "Fp AF F FC C CP P PO".split() for n in range(1, 9)]
+
+MONTAGE = ["Fp1", "Fp2", *NAMES]

@@ -4,10 +4,10 @@ from functools import partial
 import pytest
 import torch
 
-from tests.features.cases import CASES
+from tests.features.cases import CASES, MONTAGE, extractor
 from tests.signals import NAMES, SFREQ, eeg_like
 from torcheeg_feats import FeatureExtractor, InputError
-from torcheeg_feats.experiment import relative_errors
+from torcheeg_feats.testing import relative_errors
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 PRESETS = ["liu2018", "petrantonakis2010", "conneau2014", "differential_entropy"]
@@ -69,3 +69,21 @@ def test_generated_code_gives_the_same_values():
 def test_emd_and_causal_filters_are_refused(features, steps):
     with pytest.raises(InputError, match="leave `compiled` off"):
         FeatureExtractor(features, sfreq=SFREQ, ch_names=NAMES, preprocess=steps, compiled=True)
+
+
+@pytest.mark.parametrize(
+    "preset", ["liu2018", "petrantonakis2010", "conneau2014", "differential_entropy"]
+)
+def test_presets_without_emd_trace_as_one_graph(preset):
+    eager, x = extractor(preset, ch_names=MONTAGE), torch.from_numpy(eeg_like(2, 6, 512))
+    torch.compiler.reset()
+    torch.testing.assert_close(
+        torch.compile(eager, fullgraph=True, backend="eager", dynamic=False)(x), eager(x)
+    )
+
+
+def test_the_compiled_option():
+    x = eeg_like(2, 4, 256)
+    torch.testing.assert_close(extractor("hjorth", compiled=True)(x), extractor("hjorth")(x))
+    with pytest.raises(InputError, match="leave `compiled` off"):
+        extractor("hilbert_huang", compiled=True)

@@ -102,8 +102,7 @@ def test_trials_cut_before_their_events_keep_the_onset(cli):
     assert pd.read_csv("f.csv")["erp.P300_latency.F3"].tolist() == [0.375] * 3
 
 
-def test_a_run_and_its_model_follow_each_data_sets_own_onset(tmp_path, monkeypatch):
-    monkeypatch.setattr("torcheeg_feats.report.write_report", lambda folder: None)
+def test_a_run_and_its_model_follow_each_data_sets_own_onset(tmp_path, no_report):
     y = np.arange(20) % 2
     latencies, labels = 0.3 + 0.15 * y, pd.DataFrame({"y": y})
     config = {

@@ -1,0 +1,102 @@
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from tests.experiment.helpers import BASE, BY_SUBJECT, GRID, arrays, predicted, small
+from tests.signals import NAMES, SFREQ, eeg_like
+from torcheeg_feats import FeatureExtractor
+from torcheeg_feats.selection import MRMR, CorrelationPruner
+
+
+def test_predictions_equal_a_scikit_learn_pipeline_with_csp(study):
+    trials, features = small(effect=0.7), ["statistics", {"csp": {"filter": "beta"}}]
+    selector = {"method": "mrmr", "k": 8, "prune": 0.9, "pca": 0.95}
+    finished = study(
+        BY_SUBJECT | {"features": features, "selectors": {"s": selector}, "dtype": "float64"},
+        trials,
+    )
+    extractor = FeatureExtractor(features, sfreq=SFREQ, ch_names=NAMES)
+    pipeline = make_pipeline(
+        extractor,
+        StandardScaler(),
+        CorrelationPruner(0.9),
+        MRMR(8),
+        PCA(0.95),
+        SVC(kernel="linear"),
+    )
+    expected = cross_val_predict(
+        pipeline,
+        trials.signals(),
+        trials.table["emotion"],
+        groups=trials.table["subject"],
+        cv=LeaveOneGroupOut(),
+    )
+    assert predicted(finished)["predicted"].tolist() == expected.tolist()
+    assert finished.summary["tuning"].tolist() == ["none"]
+
+
+def first_best(results):
+    return int(results["mean_test_score"].round(9).argmax())
+
+
+def test_nested_equals_a_grid_search_inside_each_fold(study):
+    from sklearn.model_selection import GridSearchCV
+
+    trials = small(effect=0.7)
+    finished = study(BY_SUBJECT | GRID | {"dtype": "float64"}, trials)
+    x = FeatureExtractor(BASE["features"], sfreq=SFREQ, ch_names=NAMES).transform(trials.signals())
+    y, groups = trials.table["emotion"].to_numpy(), trials.table["subject"].to_numpy()
+    pipeline = make_pipeline(StandardScaler(), MRMR(), SVC(kernel="linear"))
+    search = GridSearchCV(pipeline, {"mrmr__k": [1, 3, 9]}, cv=LeaveOneGroupOut(), refit=first_best)
+    expected = cross_val_predict(
+        search, x, y, groups=groups, cv=LeaveOneGroupOut(), params={"groups": groups}
+    )
+    assert predicted(finished, tuning="nested")["predicted"].tolist() == expected.tolist()
+    assert (
+        finished.summary.set_index("tuning")["accuracy"]["on_test"]
+        == finished.table("grid")["accuracy"].max()
+    )
+
+
+def test_nothing_of_a_test_subject_reaches_its_model(study):
+    x, y, subject = eeg_like(40, 4, 256), np.arange(40) % 2, np.arange(40) // 10
+    config = BY_SUBJECT | {
+        "features": ["statistics", "csp"],
+        "selectors": {"s": {"method": "wilks", "k": [2, 6], "pca": 0.9, "prune": 0.9}},
+    }
+    changed_x, changed_y = x.copy(), np.where(subject == 0, 1 - y, y)
+    changed_x[5:10] *= 50
+    before, after = (
+        predicted(
+            study(config, arrays(signals, y=labels, subject=subject)), tuning="nested", subject="0"
+        )[:5]
+        for signals, labels in [(x, y), (changed_x, changed_y)]
+    )
+    assert before[["predicted", "setting"]].equals(after[["predicted", "setting"]])
+
+
+def test_windows_vote_and_stay_with_their_trial(study):
+    # Each trial has an amplitude of its own, which any leak between its windows would give away.
+    x = eeg_like(60, 4, 1024) * np.exp(np.random.default_rng(0).normal(size=(60, 4, 1)))
+    finished = study(
+        {
+            "window": 1,
+            "window_overlap": 0.5,
+            "classifiers": {"knn": {"model": "knn", "neighbors": 1}},
+        },
+        arrays(x, y=np.arange(60) % 2),
+    )
+    assert len(predicted(finished)) == 60
+    assert finished.summary["accuracy"].item() < 0.68
+    assert study({"window": 1}, small(effect=12)).summary["accuracy"].item() > 0.9
+
+
+def test_a_subject_with_one_class_is_reported_and_skipped(study):
+    y, subject = np.r_[np.arange(12) % 2, np.ones(6, int)], np.r_[["ann"] * 12, ["bob"] * 6]
+    finished = study({}, arrays(eeg_like(18, 4, 256), y=y, subject=subject))
+    assert finished.table("skipped").to_numpy().tolist() == [["y", "bob", "", "one class only (1)"]]
+    assert "skipped subject bob: one class only" in finished.notes[0]
+    assert finished.summary["n_subjects"].item() == 1

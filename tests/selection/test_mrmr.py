@@ -1,0 +1,62 @@
+import warnings
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.selection.problems import problems
+from torcheeg_feats import functional, reference
+from torcheeg_feats.data import DataWarning
+from torcheeg_feats.selection import MRMR
+
+
+@given(problems(), st.sampled_from(["difference", "quotient"]), st.booleans())
+def test_mrmr_equals_the_reference_on_both_paths(problem, criterion, whole_numbers):
+    x, y = problem
+    x = np.round(x * 4) if whole_numbers else x
+    expected = reference.mrmr(x, y, k=x.shape[1], criterion=criterion)
+    for path in (nullcontext, functional.tensor_path):
+        with path():
+            assert MRMR(99, criterion=criterion).fit(x, y).selected_.tolist() == expected
+
+
+@pytest.mark.parametrize(("criterion", "method"), [("difference", "MID"), ("quotient", "MIQ")])
+def test_mrmr_equals_fast_select(criterion, method, rng):
+    import fast_select
+
+    y = rng.integers(3, size=500)
+    x = np.clip(rng.integers(20, size=(500, 30)) + y[:, None] * rng.integers(4, size=30), 0, 19)
+    x[:2] = [[0], [19]]
+    theirs = fast_select.mRMR(12, method=method, backend="cpu").fit(x, y).top_features_
+    assert MRMR(12, criterion=criterion).fit(x, y).selected_.tolist() == list(theirs)
+
+
+@pytest.mark.parametrize("n_rows", [9, 40, 203])
+def test_automatic_levels_equal_the_reference_also_with_ties(rng, n_rows):
+    x, y = rng.normal(size=(n_rows, 30)), np.arange(n_rows) % 3
+    x[:, :10], x[:, 10], x[:, 11] = x[:, :10].round(), 7, y > 0
+    expected = reference.mrmr(x, y, k=12, levels="auto")
+    assert MRMR(12, levels="auto").fit(x, y).selected_.tolist() == expected
+    with functional.tensor_path():
+        assert MRMR(12, levels="auto").fit(x, y).selected_.tolist() == expected
+
+
+def test_on_few_rows_automatic_levels_find_what_the_default_warns_of_missing(rng):
+    y, tables = np.arange(40) % 2, rng.standard_normal((10, 40, 500))
+    tables[..., -5:] += 2 * y[:, None]
+
+    def found(**options):
+        return np.mean([MRMR(5, **options).fit(table, y).selected_ >= 495 for table in tables])
+
+    with pytest.warns(DataWarning, match="option levels"):
+        by_default = found()
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        assert by_default == found(levels=20) < 0.4 < 0.8 < found(levels="auto")
+
+
+def test_a_column_that_equals_the_labels_is_not_followed_by_the_first_column(rng):
+    y, x = np.arange(30) % 2, rng.normal(size=(30, 20))
+    x[:, -2:] += 20 * y[:, None]
+    assert MRMR(2, levels="auto").fit(x, y).selected_.tolist() == [18, 19]

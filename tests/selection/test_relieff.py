@@ -1,0 +1,35 @@
+from contextlib import nullcontext
+
+import numpy as np
+from hypothesis import given
+
+from tests.selection.problems import problems
+from torcheeg_feats import functional, reference
+from torcheeg_feats.selection import EffectSize, ReliefF
+
+
+@given(problems())
+def test_relieff_and_cohen_equal_the_reference(problem):
+    x, y = problem
+    for path in (nullcontext, functional.tensor_path):
+        with path():
+            np.testing.assert_allclose(
+                ReliefF().fit(x, y).scores_, reference.relieff(x, y), atol=1e-12
+            )
+    np.testing.assert_allclose(EffectSize().fit(x, y).scores_, reference.cohen_f2(x, y), atol=1e-12)
+
+
+def test_relieff_equals_fast_select(rng):
+    import fast_select
+
+    y = rng.integers(3, size=120)
+    x = rng.normal(size=(120, 15)) + y[:, None] * rng.uniform(size=15)
+    theirs = fast_select.ReliefF(5, n_neighbors=10, backend="cpu").fit(x, y).feature_importances_
+    np.testing.assert_allclose(ReliefF().fit(x, y).scores_, theirs, atol=1e-5)
+
+
+def test_relieff_finds_an_xor_pair_that_cohen_misses(rng):
+    x = rng.normal(size=(400, 20))
+    y = x[:, 4] * x[:, 11] > 0
+    assert set(ReliefF(2).fit(x, y).selected_) == {4, 11} != set(EffectSize(2).fit(x, y).selected_)
+    assert set(ReliefF(2, max_samples=150).fit(x, y).selected_) == {4, 11}

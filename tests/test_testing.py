@@ -1,0 +1,79 @@
+"""The check of an extractor against the reference."""
+
+import numpy as np
+import pytest
+import torch
+
+from tests.signals import NAMES, SFREQ, eeg_like
+from torcheeg_feats import FeatureExtractor, InputError
+from torcheeg_feats.features import Hjorth
+from torcheeg_feats.features.preprocessing import STEPS
+from torcheeg_feats.testing import reference_features, relative_errors
+
+X = eeg_like(3, 4, 640)
+EVERY_STEP = [
+    {"pick": {"channels": ["O1", "F4", "F3"]}},
+    {"bipolar": {"pairs": [["F3", "F4"], ["O1", "F3"]], "keep": ["F4"]}},
+    {"average_reference": {}},
+    {"filter": {"band": [8, 13]}},
+    {"notch": {"frequency": 50, "causal": True}},
+    {"resample": {"rate": 96}},
+    {"crop": {"span": [2, 6], "if_short": "shift"}},
+    {"windows": {"seconds": 2, "overlap": 0.5}},
+]
+
+
+def build(features, **options):
+    return FeatureExtractor(features, sfreq=SFREQ, ch_names=NAMES, **options)
+
+
+def test_every_step_is_tried():
+    assert [name for step in EVERY_STEP for name in step] == list(STEPS)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        *([s] for s in EVERY_STEP),
+        [{"resample": {"rate": 100.37}}],
+        [EVERY_STEP[0], *EVERY_STEP[2:]],
+    ],
+    ids=str,
+)
+def test_the_reference_follows_the_preprocessing(steps):
+    extract = build(["line_length", "erp", {"band_power": {"baseline": True}}], preprocess=steps)
+    extras = {"baseline": X[..., :256] / 2, "onset": 2.25}
+    errors = relative_errors(
+        extract(X, **extras), reference_features(extract, X, **extras), extract.columns
+    )
+    assert errors.max() < 1e-4
+
+
+def test_the_reference_gives_the_columns_that_were_kept():
+    whole = build(["hjorth", "pearson"])
+    np.testing.assert_allclose(
+        reference_features(whole.subset([9, 3, 0]), X), reference_features(whole, X)[:, [9, 3, 0]]
+    )
+
+
+def test_what_has_no_reference_is_refused():
+    class Mine(Hjorth):
+        pass
+
+    with pytest.raises(InputError, match="no definition of Mine"):
+        reference_features(build(Mine(sfreq=SFREQ, ch_names=NAMES)), X)
+    learned = build({"band_power": {"learnable": True}})
+    with torch.no_grad():
+        learned.families[0].edges += 0.5
+    with pytest.raises(InputError, match="has learned its edges"):
+        reference_features(learned, X)
+
+
+def test_a_value_that_is_not_finite_on_one_side_has_an_infinite_error():
+    columns, nan, inf = build("line_length").columns, np.nan, np.inf
+    errors = relative_errors(
+        [[nan, 1, inf, nan], [1, 1, 1, 2]], [[1, nan, -inf, nan], [1, 1, 1, 1]], columns
+    )
+    assert errors.tolist() == [inf, inf, inf, 1]
+    with pytest.raises(InputError, match="shapes"):
+        relative_errors(np.ones((1, 4)), np.ones((2, 4)), columns)
