@@ -4,6 +4,7 @@ import pytest
 
 from torcheeg_feats import run, simulate
 from torcheeg_feats.data import simulator
+from torcheeg_feats.experiment.config.files import load_config
 
 STUDIES = ["jenke2014", "petrantonakis2010", "ackermann2016", "conneau2014", "liu2018"]
 EMOTIV = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()
@@ -95,3 +96,68 @@ def test_eegmat_runs_on_real_eeg_by_subject(shared, tmp_path):
     assert finished.summary[
         ["n_trials", "majority_baseline", "simulated"]
     ].drop_duplicates().to_numpy().tolist() == [[16, 0.5, False]]
+
+
+def protocol(name):
+    config = load_config(name, has_data=True)
+    return config, config.split, config.selectors, config.classifiers
+
+
+def test_lius_protocol():
+    config, split, selectors, classifiers = protocol("liu2018")
+    assert (list(config.targets), split.scheme) == (
+        ["valence", "arousal"],
+        ("leave_one_trial_out",),
+    )
+    assert (classifiers["forest"]["trees"], classifiers["svm"]) == (1000, {"model": "linear_svm"})
+    assert (selectors["mrmr_pca"]["method"], selectors["mrmr_pca"]["pca"]) == ("mrmr", 0.95)
+
+
+def test_jenkes_protocol():
+    config, split, selectors, classifiers = protocol("jenke2014")
+    assert config.preprocess[0]["crop"]["span"] == [11, 15]
+    assert (split.scheme, split.folds, config.scale) == (("kfold",), 8, "zscore")
+    assert [s["method"] for s in selectors.values()] == ["mrmr", "relieff", "cohen", "wilks", "roy"]
+    assert all((s["prune"], s["k"]) == (0.98, {"to": 200}) for s in selectors.values())
+    assert (selectors["mrmr"]["levels"], classifiers["naive_bayes"]) == (
+        20,
+        {"model": "naive_bayes"},
+    )
+
+
+def test_petrantonakis_protocol():
+    config, split, selectors, classifiers = protocol("petrantonakis2010")
+    assert (split.scheme, split.repeats, split.test_fraction) == (("subject_splits",), 100, 0.25)
+    assert (config.average_trials, selectors["order"]["k"]) == (True, {"from": 2, "to": 50})
+    assert list(classifiers.values()) == [
+        {"model": "polynomial_svm", "degree": 5, "one_against_all": True},
+        {"model": "qda", "equal_priors": True},
+        {"model": "knn", "neighbors": 3},
+        {"model": "mahalanobis"},
+    ]
+
+
+def test_ackermanns_protocol():
+    config, split, selectors, classifiers = protocol("ackermann2016")
+    assert config.preprocess == [{"pick": {"channels": EMOTIV}}]
+    assert (split.scheme, split.folds, config.scale) == (("pooled_kfold",), 10, "minmax")
+    assert classifiers["svm"]["class_weight"] == {"anger": 7.7, "surprise": 4.2, "other": 1.01}
+    assert classifiers["forest"]["class_weight"] == {"anger": 38, "surprise": 7, "other": 1}
+    assert (selectors["mrmr"]["levels"], config.usage.resamples, config.usage.fraction) == (
+        20,
+        10,
+        0.9,
+    )
+    assert sorted(config.usage.top) == [10, 30, 50, 100, 200, 300, 600, 900]
+
+
+def test_conneaus_protocol():
+    config, split, selectors, classifiers = protocol("conneau2014")
+    assert config.targets["emotion"].classes == ("positive", "negative")
+    assert split.scheme == ("leave_one_block_out", "leave_one_block_out_within_session")
+    assert (selectors["filters"]["k"], classifiers) == (
+        [2, 4, 20, 40],
+        {"svm": {"model": "linear_svm"}},
+    )
+    edges = list(config.features[1]["csp"]["filter"].values())
+    assert edges == [[4, 8], [8, 12], [12, 30], [30, None], [0, None]]
