@@ -1,12 +1,16 @@
 import os
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
+
+from tests.signals import NAMES, eeg_like
+from torcheeg_feats import Trials, run
 
 settings.register_profile(
     "quick",
@@ -44,6 +48,14 @@ def eegmat(shared):
         return dict(archive)
 
 
+@pytest.fixture(params=["generated", "real"])
+def recorded(request):
+    """EEG `(20, 19, 2048)` at 128 Hz. The generated kind keeps a test running without the files."""
+    if request.param == "real":
+        return request.getfixturevalue("eegmat")["X"][:20, :, :2048].astype(float)
+    return eeg_like(20, 19, 2048)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
@@ -70,3 +82,22 @@ def cli(tmp_path, monkeypatch, capsys):
 def no_report(monkeypatch):
     """Skip drawing a run's report, which takes longer than a small run."""
     monkeypatch.setattr("torcheeg_feats.report.write_report", lambda folder: None)
+
+
+@pytest.fixture
+def noise(rng):
+    """So many trials of white noise."""
+    return lambda n: 10 * rng.standard_normal((n, 4, 128))
+
+
+@pytest.fixture
+def run_on(tmp_path, no_report):
+    """Run a light config on signals, without a report. The keywords are subjects and labels."""
+    folders = (tmp_path / str(number) for number in count())
+
+    def go(x, config, cache=None, **columns):
+        trials = Trials.from_arrays(x, sfreq=128, ch_names=NAMES, **columns)
+        config = {"features": ["line_length"], "classifiers": ["logistic"]} | config
+        return run(config, data=trials, out=next(folders), cache=cache, jobs=1, quiet=True)
+
+    return go

@@ -13,6 +13,14 @@ def eeg_like(*shape, seed=0):
     return 5 * scipy.signal.lfilter([1], [1, -0.8], noise + 0.5 * np.roll(noise, (1, 1), (-2, -1)))
 
 
+def as_recorded(*shape):
+    """`eeg_like` with an amplifier's quirks: offsets, steps of 0.02235 uV, and one flat channel."""
+    offsets = np.resize([60_000, -45_000, 4_200, 0], shape[-2])[:, None]
+    x = np.round((eeg_like(*shape, seed=4) + offsets) / 0.02235) * 0.02235
+    x[0, 2] = x[0, 2, 0]
+    return x
+
+
 def tone(frequency, seconds=8, *, amplitude=1.0, phase=0.0, sfreq=SFREQ):
     return amplitude * np.sin(
         2 * np.pi * frequency * np.arange(round(seconds * sfreq)) / sfreq + phase

@@ -87,3 +87,14 @@ def test_the_compiled_option():
     torch.testing.assert_close(extractor("hjorth", compiled=True)(x), extractor("hjorth")(x))
     with pytest.raises(InputError, match="leave `compiled` off"):
         extractor("hilbert_huang", compiled=True)
+
+
+def test_a_nan_is_refused_by_the_option_and_shows_under_an_outer_compile(without_code_generation):
+    x = torch.from_numpy(eeg_like(2, 4, 256))
+    x[1, 2, 9] = torch.nan
+    with pytest.raises(InputError, match="trial 1, channel O1 has a NaN .* sample 9"):
+        extractor(["hjorth", "hoc"], compiled=True)(x)
+    eager = extractor(["hjorth", "hoc"])
+    is_nan = torch.compile(eager, fullgraph=True)(x).isnan()
+    assert not is_nan[0].any()
+    assert is_nan[1].tolist() == (eager.columns["channel"] == "O1").tolist()

@@ -42,8 +42,8 @@ def test_columns_say_what_the_values_are():
 
 
 @pytest.mark.parametrize("name", ["liu2018", "jenke2014", "ackermann2016", "conneau2014"])
-def test_presets_equal_the_reference_on_real_eeg(name, eegmat):
-    x, preset = eegmat["X"][:2, [2, 3, 14, 15], :1024].astype(float), extractor(name)
+def test_presets_equal_the_reference(name, recorded):
+    x, preset = recorded[:2, [2, 3, 14, 15], :1024], extractor(name)
     errors = relative_errors(preset(x), reference_features(preset, x), preset.columns)
     assert (errors <= 1e-9).all(), errors.idxmax()
 

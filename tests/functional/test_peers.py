@@ -29,8 +29,8 @@ def test_each_peer_of_the_benchmark_gives_our_values(work, name):
     assert check_agreement(work.name, work.part(ours), theirs, 1e-5) <= 1e-5
 
 
-def test_the_raw_bispectrum_equals_pybispectra(eegmat):
-    x = eegmat["X"][0, :2, :2048].astype(float)
+def test_the_raw_bispectrum_equals_pybispectra(recorded):
+    x = recorded[0, :2, :2048]
     theirs = peers.pybispectra_matrix(x)
     ours = functional.bispectrum_matrix(x, sfreq=SFREQ, below=45)[:, 4:, 4:].numpy()
     computed = np.isfinite(theirs)

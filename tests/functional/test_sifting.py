@@ -29,8 +29,8 @@ def test_emd_equals_the_reference_on_short_signals_with_plateaus(
 
 
 @both_paths
-def test_emd_equals_pyemd_on_real_eeg(path, eegmat):
-    x = eegmat["X"][3, :3, :2000].astype(float)
+def test_emd_equals_pyemd(path, recorded):
+    x = recorded[3, :3, :2000].copy()
     x /= x.std(-1, keepdims=True)
     with path():
         np.testing.assert_allclose(

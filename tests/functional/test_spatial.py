@@ -5,10 +5,10 @@ from tests.signals import eeg_like
 from torcheeg_feats import functional, reference
 
 
-def test_csp_equals_pyriemann(eegmat):
+def test_csp_equals_pyriemann(recorded):
     from pyriemann.spatialfilters import CSP
 
-    x, y = eegmat["X"][:20, :8, :2000].astype(float), eegmat["y"][:20]
+    x, y = recorded[:, :8, :2000], np.arange(20) % 2
     covariances = functional.covariance(x)
     theirs = CSP(nfilter=8, metric="euclid").fit(covariances.numpy(), y).filters_
     ours = functional.csp_filters(covariances, y, filters=8).numpy()

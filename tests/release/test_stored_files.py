@@ -49,8 +49,7 @@ def test_a_run_folder_opens_and_its_report_is_drawn(files):
 
 
 @pytest.mark.parametrize(("config", "out"), [("config.yaml", "run"), ("run/config.yaml", "new")])
-def test_a_config_gives_the_tables_it_gave(files, monkeypatch, config, out):
-    monkeypatch.setattr("torcheeg_feats.report.write_report", lambda folder: None)
+def test_a_config_gives_the_tables_it_gave(files, no_report, config, out):
     run(config, out=out, jobs=1, quiet=True)
     for name in TABLES:
         released, today = (pd.read_csv(f"{f}/{name}.csv") for f in (FILES / "run", out))

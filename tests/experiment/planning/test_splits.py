@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.experiment.helpers import BY_SUBJECT, small
+from tests.experiment.helpers import BY_SUBJECT, predicted, small
 from torcheeg_feats.experiment.config.schema import SCHEME_NAMES, Split
 from torcheeg_feats.experiment.planning import splits
 from torcheeg_feats.experiment.planning.groups import Groups
@@ -91,3 +91,33 @@ def test_rebalanced_folds_train_on_the_same_class_counts(scheme, seed):
         pool = groups.session[after.test[0]] if rule.model_per == "session" else 0
         counts.setdefault(pool, set()).add(tuple(np.bincount(codes[after.train])))
     assert all(len(seen) == 1 for seen in counts.values())
+
+
+def test_every_scheme_of_a_config_has_a_definition():
+    assert list(SCHEME_NAMES) == list(splits.SCHEMES)
+
+
+@pytest.mark.parametrize(
+    "scheme", ["kfold", "pooled_kfold", "leave_one_block_out", "leave_one_block_out_within_session"]
+)
+def test_the_trials_of_a_block_are_tested_together(run_on, noise, scheme):
+    trial = np.arange(48)
+    # Block names repeat between sessions and subjects, and a block's trials are not neighbours.
+    columns = {"subject": trial // 24, "session": trial // 12 % 2, "block": trial % 4}
+    split = {"scheme": scheme} | ({"folds": 4} if "kfold" in scheme else {})
+    rows = predicted(run_on(noise(48), {"split": split}, y=trial // 4 % 2, **columns))
+    folds = rows.assign(block=rows["trial"] % 4).groupby(["subject", "session", "block"])["fold"]
+    assert folds.nunique().eq(1).all()
+    assert rows.groupby("subject")["fold"].nunique().min() >= (8 if "block" in scheme else 3)
+
+
+def test_inner_folds_keep_blocks_whole(run_on, noise, rng):
+    # Only the nearest neighbour from a trial's own block could beat the usual class.
+    block = np.repeat(range(40), 4)
+    x = noise(160) * np.exp(rng.normal(size=(40, 4, 1)))[block]
+    config = {
+        "classifiers": {"c": {"model": "knn", "neighbors": [99, 1]}},
+        "split": {"scheme": "kfold", "folds": 4},
+    }
+    grid = run_on(x, config, y=block % 4 == 0, block=block).table("grid")
+    assert grid["times_chosen"].tolist() == [4, 0]

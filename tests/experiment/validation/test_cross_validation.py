@@ -1,4 +1,9 @@
+from statistics import multimode
+
 import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sklearn.decomposition import PCA
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -7,7 +12,8 @@ from sklearn.svm import SVC
 
 from tests.experiment.helpers import BASE, BY_SUBJECT, GRID, arrays, predicted, small
 from tests.signals import NAMES, SFREQ, eeg_like
-from torcheeg_feats import FeatureExtractor
+from torcheeg_feats import FeatureExtractor, load_model
+from torcheeg_feats.experiment.validation.evaluator import vote
 from torcheeg_feats.selection import MRMR, CorrelationPruner
 
 
@@ -100,3 +106,47 @@ def test_a_subject_with_one_class_is_reported_and_skipped(study):
     assert finished.table("skipped").to_numpy().tolist() == [["y", "bob", "", "one class only (1)"]]
     assert "skipped subject bob: one class only" in finished.notes[0]
     assert finished.summary["n_subjects"].item() == 1
+
+
+@pytest.mark.parametrize(
+    ("metric", "best"), [("accuracy", "neighbors=99"), ("balanced_accuracy", "neighbors=1")]
+)
+def test_the_inner_folds_choose_by_the_runs_metric(run_on, noise, rng, metric, best):
+    # 99 neighbours always answer the usual class, which is right for 80 % but balances to 50 %.
+    y, x = np.arange(500) % 5 == 0, noise(500)
+    x[:, 0] *= np.where(np.arange(500) % 5 < 3, 3, 1)[:, None]
+    config = {
+        "features": [{"line_length": {"channels": ["F3"]}}],
+        "classifiers": {"c": {"model": "knn", "neighbors": [99, 1]}},
+        "split": {"scheme": "kfold", "folds": 2, "metric": metric},
+        "save_model": True,
+    }
+    finished = run_on(x, config, y=y)
+    assert set(predicted(finished, tuning="nested")["setting"]) == {best}
+    assert load_model(finished.folder).info["setting"] == best
+
+
+@given(st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=6), min_size=1, max_size=5))
+def test_each_trial_gets_the_most_common_class_of_its_windows_and_a_tie_the_first(trials):
+    trial_of_row = np.repeat(2 * np.arange(len(trials)), [len(windows) for windows in trials])
+    predictions = np.concatenate(trials)
+    expected = [
+        [min(multimode(np.array(w) if same else 2 - np.array(w))) for w in trials]
+        for same in (True, False)
+    ]
+    assert vote(np.stack([predictions, 2 - predictions]), trial_of_row, 3).tolist() == expected
+
+
+def test_a_run_and_its_model_follow_the_majority_of_a_trials_windows(run_on, noise):
+    y, x = np.arange(20) % 2, np.concatenate([noise(20) for _ in range(5)], -1)
+    x *= 1 + 4 * y[:, None, None]
+    x[0, :, :128] *= 5  # the first and the last window of two trials look like the other class
+    x[0, :, -128:] *= 5
+    x[1, :, :128] /= 5
+    x[1, :, -128:] /= 5
+    finished = run_on(x, {"window": 1, "save_model": True}, y=y)
+    assert finished.summary["accuracy"].item() == 1
+    assert (
+        load_model(finished.folder).predict(arrays(x))["predicted"].astype(int).tolist()
+        == y.tolist()
+    )

@@ -26,3 +26,13 @@ def test_shuffling_moves_groups_of_one_class_whole_and_within_the_next_larger(le
     for shuffled in shuffles:
         assert has_one_class_each(moving, shuffled)
         assert np.array_equal(np.bincount(larger, shuffled), np.bincount(larger, moving % 2))
+
+
+def test_what_only_tells_subjects_apart_scores_as_well_under_every_permutation(run_on, noise):
+    subject = np.repeat(range(4), 20)
+    y = (np.arange(80) % 10 == 0) ^ (subject % 2 == 0)  # 90 % of a subject's trials share a class
+    config = {"split": {"scheme": "leave_one_subject_out"}, "permutations": 19}
+    row = run_on(
+        noise(80) * (1 + 3 * (subject % 2))[:, None, None], config, subject=subject, y=y
+    ).summary.iloc[0]
+    assert (row.accuracy, row.p_permutation) == (0.9, 1)

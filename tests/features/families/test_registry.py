@@ -1,5 +1,7 @@
 """The properties that every family must have."""
 
+import inspect
+import json
 import pickle
 import re
 from contextlib import nullcontext
@@ -12,7 +14,7 @@ from torch._subclasses import FakeTensorMode
 
 from benchmarks.dispatch import count_operations
 from tests.features.cases import CASES, OURS, QUICK, build, every_family
-from tests.signals import eeg_like
+from tests.signals import as_recorded, eeg_like
 from torcheeg_feats import FeatureExtractor, InputError, functional, reference
 from torcheeg_feats.features import families
 from torcheeg_feats.testing import reference_features, relative_errors
@@ -60,6 +62,26 @@ def test_equals_the_reference_on_real_eeg(name, options, dtype, eegmat, device):
         pytest.skip("MPS has no float64")
     x = eegmat["X"][[0, 1, 20, 41]][:, [2, 3, 14, 15], :1531]
     check_parity(build(name, options, x).to(device), x, dtype, device)
+
+
+@every_variant
+@pytest.mark.parametrize("dtype", TOLERANCE, ids=["float32", "float64"])
+def test_equals_the_reference_on_an_amplifiers_quirks(name, options, dtype):
+    x = as_recorded(4, 4, 1031)
+    check_parity(build(name, options, x), x, dtype)
+
+
+@every_family
+def test_its_defaults_are_those_of_its_function_and_its_reference(name):
+    def plain(value):
+        return json.loads(json.dumps(value, default=dict))
+
+    defaults = families()[name].defaults()
+    for function in (getattr(functional, name), getattr(reference, name)):
+        for option, parameter in inspect.signature(function).parameters.items():
+            # A family finds its own pairs and onset, and has a switch for the baseline.
+            if option in defaults and option not in ("pairs", "onset", "baseline"):
+                assert plain(parameter.default) == plain(defaults[option]), option
 
 
 @every_family

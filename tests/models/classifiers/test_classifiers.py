@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
@@ -49,3 +50,26 @@ def test_large_samples_and_requests_go_to_scikit_learn():
         forest(implementation="sklearn").estimator(np.zeros(39, int), CLASSES, 0),
         RandomForestClassifier,
     )
+
+
+def test_class_weights_favour_the_rare_or_the_named_class():
+    codes, logistic = np.array([0] * 6 + [2] * 2), CLASSIFIERS["logistic"]
+    balanced = compute_class_weight("balanced", classes=np.array([0, 2]), y=codes)
+    assert logistic(class_weight="balanced").weights(codes, CLASSES) == pytest.approx(
+        {0: balanced[0], 2: balanced[1]}
+    )
+    assert logistic(class_weight={"c": 5}).weights(codes, CLASSES) == {0: 1, 2: 5}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, cls in CLASSIFIERS.items() if "class_weight" in cls.option_names()]
+)
+def test_on_noise_a_heavier_class_is_predicted_more_often(name, run_on, noise):
+    x, options = noise(80), {"neural": {"epochs": 8, "learning_rate": 0.1}, "forest": {"trees": 30}}
+    weighted = {
+        heavy: {"model": name, "class_weight": {heavy: 6}} | options.get(name, {}) for heavy in "ab"
+    }
+    config = {"classifiers": weighted, "split": {"scheme": "kfold", "folds": 2}}
+    rows = run_on(x, config, y=np.tile(["a", "b"], 40)).table("predictions")
+    share_of_a = (rows["predicted"] == "a").groupby(rows["classifier"]).mean()
+    assert share_of_a["a"] > share_of_a["b"] + 0.15
