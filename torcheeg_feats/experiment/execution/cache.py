@@ -20,7 +20,7 @@ from torcheeg_feats._base import atomic
 from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
-DEFINITIONS_VERSION = 2
+DEFINITIONS_VERSION = 3
 _VERSIONS = [__version__, *(str(module.__version__) for module in (np, scipy, sklearn, torch))]
 # Packages whose code is fixed by those versions, or holds plain data.
 _KNOWN_CODE = {

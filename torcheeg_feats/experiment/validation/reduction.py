@@ -108,7 +108,9 @@ def _rank(
 def _ranking_key(pipeline: Pipeline) -> Hashable:
     """Pipelines with equal keys, and equal columns, can share one ranking."""
     reducer = pipeline.reducer
-    return repr((reducer.method, reducer.options, reducer.prune))
+    # A filter's best 5 are the start of its best 50, but gates are trained for one count.
+    has_gates = reducer.ranks and isinstance(reducer.selector(), GateSelector)
+    return repr((reducer.method, reducer.options, reducer.prune, has_gates and pipeline.widths[-1]))
 
 
 def reduce_columns(
