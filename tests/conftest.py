@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.signals import NAMES, eeg_like
 from torcheeg_feats import Trials, run
+from torcheeg_feats.features._core import family
 
 settings.register_profile(
     "quick",
@@ -101,3 +102,8 @@ def run_on(tmp_path, no_report):
         return run(config, data=trials, out=next(folders), cache=cache, jobs=1, quiet=True)
 
     return go
+
+
+@pytest.fixture
+def own_registry(monkeypatch):
+    monkeypatch.setattr(family, "FAMILIES", dict(family.FAMILIES))

@@ -1,12 +1,14 @@
 """The check of an extractor against the reference."""
 
+import doctest
+
 import numpy as np
 import pytest
 import torch
 
 from tests.signals import NAMES, SFREQ, eeg_like
-from torcheeg_feats import FeatureExtractor, InputError
-from torcheeg_feats.features import Hjorth
+from torcheeg_feats import FeatureExtractor, InputError, testing
+from torcheeg_feats.features import Family, Hjorth
 from torcheeg_feats.features.preprocessing import STEPS
 from torcheeg_feats.testing import reference_features, relative_errors
 
@@ -77,3 +79,36 @@ def test_a_value_that_is_not_finite_on_one_side_has_an_infinite_error():
     assert errors.tolist() == [inf, inf, inf, 1]
     with pytest.raises(InputError, match="shapes"):
         relative_errors(np.ones((1, 4)), np.ones((2, 4)), columns)
+
+
+def test_a_users_family_is_checked_against_their_definition(own_registry):
+    class Peak(Family, name="peak"):
+        power: float = 1
+
+        def compute(self, signal):
+            return signal.x.amax(-1) ** self.power / self.sfreq
+
+    def peak(x, power, sfreq):
+        return x.max(-1) ** power / sfreq
+
+    inner = {"peak": {"power": 2, "filter": ["alpha", "beta"], "window": 1}}
+    extract = build(
+        [inner, "hjorth", {"asymmetry": {"of": "peak"}}], preprocess="average_reference"
+    )
+
+    def errors(**definitions):
+        return relative_errors(
+            extract(X), reference_features(extract, X, definitions=definitions), extract.columns
+        )
+
+    assert errors(peak=peak).max() < 1e-9
+    wrong = errors(peak=lambda x, power, sfreq: peak(x, power, sfreq) * 2)
+    assert (wrong[extract.columns["family"].eq("peak").to_numpy()] > 0.1).all()
+    with pytest.raises(InputError, match="definition of peak gave the shape"):
+        errors(peak=lambda x: x)
+    with pytest.raises(InputError, match="Did you mean 'hjorth'"):
+        errors(peak=peak, hjort=peak)
+
+
+def test_the_example_in_the_docstring_holds():
+    assert doctest.testmod(testing) == (0, 4)

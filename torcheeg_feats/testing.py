@@ -1,6 +1,7 @@
 """Checking an extractor against the reference definitions."""
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,13 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import electrodes, features, reference
-from ._base.errors import InputError
+from ._base.errors import InputError, unknown
 from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
 from .features._core.mne_input import mne_to_array
 from .features.preprocessing import Step
 from .selection.base import tensor_to_array
 
 __all__ = ["reference_features", "relative_errors"]
+
+Definitions = Mapping[str, Callable[..., ArrayLike]]
 
 
 class _ReferenceSignals(NamedTuple):
@@ -74,10 +77,11 @@ def _preprocessed(step: Step, signals: _ReferenceSignals) -> _ReferenceSignals:
     return signals.cropped((start, stop), step.sfreq)
 
 
-def _check_comparable(family: Family) -> None:
-    if not type(family).__module__.startswith("torcheeg_feats."):
+def _check_comparable(family: Family, definitions: Definitions) -> None:
+    if family.name not in definitions and not type(family).__module__.startswith("torcheeg_feats."):
         raise InputError(
-            f"the reference has no definition of {type(family).__name__}: leave it out."
+            f"the reference has no definition of {type(family).__name__}. Give one, as in "
+            f"definitions={{'{family.name}': function}}, or leave the family out."
         )
     untrained = family.configured(family.options(), family.sfreq, family.ch_names)
     for now, at_first in zip(family.parameters(), untrained.parameters(), strict=True):
@@ -88,7 +92,27 @@ def _check_comparable(family: Family) -> None:
             )
 
 
-def _reference_values(family: Family, signals: _ReferenceSignals, band: int) -> np.ndarray:
+def _defined_values(
+    family: Family, x: np.ndarray, definition: Callable[..., ArrayLike]
+) -> ArrayLike:
+    """Call a user's definition with those of the family's options that it names."""
+    options = family.options() | {"sfreq": family.sfreq}
+    names = list(inspect.signature(definition).parameters)[1:]
+    values = definition(x, **{name: options[name] for name in names if name in options})
+    if np.size(values) != len(x) * len(family.sites()) * len(family.cells()):
+        raise InputError(
+            f"the definition of {family.name} gave the shape {np.shape(values)} for signals "
+            f"{x.shape}. It must give {len(family.cells())} values for each trial and each of "
+            f"{len(family.sites())} channels or pairs."
+        )
+    return values
+
+
+def _reference_values(
+    family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int
+) -> ArrayLike:
+    if family.name in definitions:
+        return _defined_values(family, signals.x, definitions[family.name])
     arguments: dict[str, Any] = family.arguments()
     # The reference is exact, and has the classical edges and filters.
     arguments.pop("temperature", None)
@@ -101,28 +125,36 @@ def _reference_values(family: Family, signals: _ReferenceSignals, band: int) -> 
         arguments["onset"] = signals.onset or 0
     if family.options().get("baseline"):
         arguments["baseline"] = signals.baseline
-    x = _family_values(family.inner, signals) if isinstance(family, Asymmetry) else signals.x
-    values = getattr(reference, family.name)(x, **arguments)
-    return values.reshape(len(x), len(family.sites()), -1)
+    x = (
+        _family_values(family.inner, signals, definitions)
+        if isinstance(family, Asymmetry)
+        else signals.x
+    )
+    return getattr(reference, family.name)(x, **arguments)
 
 
-def _windowed(family: Family, signals: _ReferenceSignals, band: int = 0) -> np.ndarray:
-    if family.window is None:
-        return _reference_values(family, signals, band)
-    windows = signals.windows(family.window, family.window_overlap, family.sfreq)
-    return np.mean([_reference_values(family, window, band) for window in windows], 0)
+def _windowed(
+    family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int = 0
+) -> np.ndarray:
+    windows = [signals]
+    if family.window is not None:
+        windows = signals.windows(family.window, family.window_overlap, family.sfreq)
+    values = np.array([_reference_values(family, each, definitions, band) for each in windows])
+    return values.mean(0).reshape(len(signals.x), len(family.sites()), -1)
 
 
-def _family_values(family: Family, signals: _ReferenceSignals) -> np.ndarray:
+def _family_values(
+    family: Family, signals: _ReferenceSignals, definitions: Definitions
+) -> np.ndarray:
     signals = signals.mapped(lambda x: x[:, list(family.picks)])
     signals = signals.cropped(family.span or (None, None), family.sfreq)
     if family.last:
         signals = signals.cropped((-family.last, None), family.sfreq)
     if family.filter is None:
-        return _windowed(family, signals)
+        return _windowed(family, signals, definitions)
     butterworth = partial(reference.butterworth, sfreq=family.sfreq, order=family.filter_order)
     per_band = [
-        _windowed(family, signals.mapped(partial(butterworth, band=band)), position)
+        _windowed(family, signals.mapped(partial(butterworth, band=band)), definitions, position)
         for position, band in enumerate(family.filter.values())
     ]
     return np.concatenate(per_band, -1)
@@ -134,16 +166,39 @@ def reference_features(
     *,
     baseline: ArrayLike | None = None,
     onset: float | None = None,
+    definitions: Definitions | None = None,
 ) -> np.ndarray:
     """What the extractor should give for `(..., channel, time)`, from `torcheeg_feats.reference`.
 
-    It follows the extractor's preprocessing and its choice of columns. A family of your own, or
-    one that has learned its edges or filters, has no reference and is refused.
+    It follows the extractor's preprocessing, each family's options such as `filter` and `window`,
+    and the choice of columns. A family that has learned its edges or filters is refused.
+
+    Args:
+        extractor: The extractor to check.
+        x: Signals `(..., channel, time)` in microvolts, or MNE epochs.
+        baseline: The signal from before the stimulus, for families that ask for it.
+        onset: The time of the stimulus, in seconds into `x`.
+        definitions: A NumPy function for each family of your own, by the family's name. It takes
+            signals `(trial, channel, time)`, and any of the family's options and `sfreq` by name.
+
+    Returns:
+        The features `(..., column)` in float64, to be compared by `relative_errors`.
+
+    Example:
+        >>> extractor = FeatureExtractor("hjorth", sfreq=128, ch_names=["F3", "F4"])
+        >>> x = np.random.default_rng(0).normal(size=(5, 2, 256))
+        >>> errors = relative_errors(extractor(x), reference_features(extractor, x), extractor.columns)
+        >>> bool(errors.max() < 1e-9)
+        True
     """
+    definitions = definitions or {}
     families, names = extractor.families, extractor.settings()["ch_names"]
     for family in families:
         for part in (module for module in family.modules() if isinstance(module, Family)):
-            _check_comparable(part)
+            _check_comparable(part, definitions)
+    in_use = {module.name for module in extractor.modules() if isinstance(module, Family)}
+    for name in set(definitions) - in_use:
+        raise unknown("family in `definitions`", name, sorted(in_use))
     x, own_onset = mne_to_array(x, extractor.sfreq, names)
     before = mne_to_array(baseline, extractor.sfreq, names)[0]
     signals = _ReferenceSignals(np.asarray(x), before, own_onset if onset is None else onset)
@@ -156,7 +211,9 @@ def reference_features(
         else:
             parts = [_preprocessed(step, parts[0])]
     rows = [
-        np.concatenate([_family_values(f, part).reshape(len(part.x), -1) for f in families], -1)
+        np.concatenate(
+            [_family_values(f, part, definitions).reshape(len(part.x), -1) for f in families], -1
+        )
         for part in parts
     ]
     every = pd.Index([column.name for family in families for column in family.layout()])

@@ -11,12 +11,6 @@ from tests.features.cases import extractor
 from tests.signals import eeg_like
 from torcheeg_feats import InputError
 from torcheeg_feats.features import Family
-from torcheeg_feats.features._core import family
-
-
-@pytest.fixture
-def own_registry(monkeypatch):
-    monkeypatch.setattr(family, "FAMILIES", dict(family.FAMILIES))
 
 
 def test_the_family_of_the_docs_works(own_registry):

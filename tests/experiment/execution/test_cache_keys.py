@@ -11,7 +11,6 @@ from sklearn.preprocessing import FunctionTransformer
 from tests.signals import NAMES
 from torcheeg_feats.experiment.execution.cache import digest, uncacheable_code
 from torcheeg_feats.features import BandPower
-from torcheeg_feats.features._core import family
 
 CELL = """
 import torch
@@ -73,8 +72,7 @@ def configs(gain):
 @pytest.mark.parametrize(
     "edit", ["weights", "constant", "function", "asymmetry", "classifier", "pipeline", "encoder"]
 )
-def test_an_edit_is_seen(run_on, noise, tmp_path, monkeypatch, edit):
-    monkeypatch.setattr(family, "FAMILIES", dict(family.FAMILIES))
+def test_an_edit_is_seen(run_on, noise, tmp_path, own_registry, edit):
     y, x = np.arange(40) % 2, noise(40)
     x[y == 1, 0] *= 3
     before, after = (
