@@ -1,5 +1,6 @@
 """Files in the layouts of data sets that cannot be shipped."""
 
+import os
 import pickle
 
 import mne
@@ -61,3 +62,11 @@ def raw(seconds=20, sfreq=128, names=TYPED, seed=0):
         mne.create_info(names, sfreq, "eeg"),
     )
     return made.set_annotations(mne.Annotations([2, 6, 12], [3, 4, 0], ["sad", "happy", "sad"]))
+
+
+class Payload:
+    def __init__(self, path):
+        self.path = str(path)
+
+    def __reduce__(self):
+        return os.mkdir, (self.path,)

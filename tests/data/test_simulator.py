@@ -57,3 +57,34 @@ def test_simulated_files_are_in_deaps_layout_and_say_what_they_are(tmp_path):
     stand_in(tmp_path / "real" / "s01.dat")
     with pytest.raises(InputError, match="could be real data"):
         list(simulator.write_deap(trials, tmp_path / "real"))
+
+
+@pytest.mark.parametrize(
+    ("band", "low", "high"),
+    [("delta", 0, 4), ("theta", 4, 8), ("alpha", 8, 13), ("beta", 13, 30), ("gamma", 30, 65)],
+)
+def test_an_effect_changes_exactly_the_frequencies_of_its_band(band, low, high):
+    options = {
+        "subjects": 1,
+        "trials": 2,
+        "seconds": 2,
+        "ch_names": ["F4"],
+        "classes": ["a", "b"],
+        "band": band,
+    }
+    with_effect, without = (simulate(effect=effect, **options).signals()[0, 0] for effect in (3, 0))
+    changed = np.flatnonzero(np.abs(np.fft.rfft(with_effect - without)) > 1e-6) / 2
+    assert changed.tolist() == [f for f in np.arange(0.5, 64.5, 0.5) if low <= f < high]
+
+
+def test_ratings_span_deaps_scale():
+    ratings = simulate(subjects=1, trials=400, seconds=0.1, ch_names=["F4"]).table[
+        ["valence", "liking"]
+    ]
+    np.testing.assert_allclose([ratings.min(), ratings.max()], [[1, 1], [9, 9]], atol=0.1)
+
+
+def test_a_smaller_simulation_is_not_mixed_with_a_larger_one(tmp_path):
+    list(simulator.write_deap(simulate(subjects=2, trials=1, seconds=1), tmp_path))
+    with pytest.raises(InputError, match="s02.dat from a larger simulation"):
+        list(simulator.write_deap(simulate(subjects=1, trials=1, seconds=1), tmp_path))

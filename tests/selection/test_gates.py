@@ -83,3 +83,27 @@ def test_selecting_is_seeded_and_leaves_torchs_random_numbers_alone(rng):
     )
     np.testing.assert_array_equal(first, again)
     assert torch.equal(state, torch.get_rng_state())
+
+
+def test_groups_can_be_named_per_column():
+    gate = ConcreteTopK(3, k=1, group_by=["a", "b", "a"]).eval()
+    gate.warm_start([2])
+    assert gate(torch.ones(3)).tolist() == [1, 0, 1]
+    assert gate.group_importance()["a"] > 0.5 > gate.group_importance()["b"]
+    with pytest.raises(InputError, match="a group for each of the 3 columns"):
+        StochasticGates(3, group_by=["a"])
+    with pytest.raises(InputError, match="has 3 columns, but got 2"):
+        gate(torch.ones(2))
+
+
+def test_the_selectors_penalty_rises_over_the_first_half_of_training(monkeypatch):
+    prices = []
+
+    def penalty(gate):
+        value = torch.zeros((), requires_grad=True)
+        value.register_hook(lambda price: prices.append(price.item()))
+        return value
+
+    monkeypatch.setattr(StochasticGates, "penalty", penalty)
+    GateSelector(1, steps=4, penalty=0.1).fit(np.eye(4), [0, 1, 0, 1])
+    assert prices == pytest.approx([0, 0.2, 0.4, 0.4])  # 0.1 for each of 4 gates

@@ -1,6 +1,7 @@
 from contextlib import nullcontext
 
 import numpy as np
+import pytest
 from hypothesis import given
 
 from tests.selection.problems import problems
@@ -33,3 +34,12 @@ def test_relieff_finds_an_xor_pair_that_cohen_misses(rng):
     y = x[:, 4] * x[:, 11] > 0
     assert set(ReliefF(2).fit(x, y).selected_) == {4, 11} != set(EffectSize(2).fit(x, y).selected_)
     assert set(ReliefF(2, max_samples=150).fit(x, y).selected_) == {4, 11}
+
+
+def test_max_samples_visits_that_many_evenly_spaced_samples():
+    # With one neighbour each, a sample weighs its nearest miss less its nearest hit, over the range.
+    x, y = np.array([[0.0], [1], [4], [10]]), [0, 0, 1, 1]
+    by_sample = np.array([4 - 1, 3 - 1, 3 - 6, 9 - 6]) / 10
+    for most, visited in [(1, [0]), (2, [0, 2]), (9, [0, 1, 2, 3])]:
+        scores = ReliefF(neighbors=1, max_samples=most).fit(x, y).scores_
+        assert scores.item() == pytest.approx(by_sample[visited].mean())

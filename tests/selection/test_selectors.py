@@ -8,7 +8,14 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from benchmarks.dispatch import count_operations
 from torcheeg_feats import InputError, functional
-from torcheeg_feats.selection import MRMR, CorrelationPruner, EffectSize, ReliefF, base
+from torcheeg_feats.selection import (
+    MRMR,
+    CorrelationPruner,
+    EffectSize,
+    GateSelector,
+    ReliefF,
+    base,
+)
 from torcheeg_feats.selection.pruning import uncorrelated
 
 SELECTORS = [
@@ -88,9 +95,27 @@ def test_the_greedy_loops_never_sync_with_the_host(selector):
         (MRMR(0), "k must be"),
         (MRMR(criterion="ratio"), "difference, quotient"),
         (EffectSize(measure="wilk"), "'wilks'"),
-        (CorrelationPruner(98), "between 0 and 1"),
+        (CorrelationPruner(1), "between 0 and 1"),
+        (CorrelationPruner(0), "between 0 and 1"),
+        (MRMR(levels="many"), "or 'auto'"),
+        (MRMR(levels=256), "from 2 to 255"),
+        (GateSelector(penalty=-1), "0 or more"),
     ],
 )
 def test_bad_options_are_named(selector, message):
     with pytest.raises(InputError, match=message):
         selector.fit(np.eye(4), [0, 1, 0, 1])
+
+
+def test_the_chosen_columns_by_mask_and_by_name(rng):
+    y = np.arange(40) % 2
+    selector = EffectSize(2).fit(rng.normal(size=(40, 4)) + np.outer(y, [0, 3, 0, 9]), y)
+    assert selector.get_support().tolist() == [False, True, False, True]
+    assert selector.get_support(indices=True).tolist() == [1, 3]
+    assert selector.get_feature_names_out(list("abcd")).tolist() == ["d", "b"]
+    with pytest.raises(InputError, match="only 1 class"):
+        selector.fit(np.eye(4), [0] * 4)
+
+
+def test_a_block_holds_as_many_items_as_fit_and_at_least_one():
+    assert [base.block_size(base.BLOCK_BYTES * share // 4) for share in (1, 4, 8)] == [4, 1, 1]

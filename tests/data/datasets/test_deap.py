@@ -1,11 +1,10 @@
-import os
 import pickle
 import zipfile
 
 import numpy as np
 import pytest
 
-from tests.data.stand_ins import LABELS, stand_in
+from tests.data.stand_ins import LABELS, Payload, stand_in
 from tests.signals import eeg_like, save_npz
 from torcheeg_feats import InputError, load
 from torcheeg_feats.data import DataWarning
@@ -61,14 +60,6 @@ def test_subjects_are_read_only_when_asked_for(tmp_path):
     assert len(first.signals()) == 2
     with pytest.raises(InputError, match=r"s02.dat: cannot read .* truncated"):
         second.signals()
-
-
-class Payload:
-    def __init__(self, path):
-        self.path = str(path)
-
-    def __reduce__(self):
-        return os.mkdir, (self.path,)
 
 
 def test_files_that_would_run_code_are_refused(tmp_path):

@@ -95,3 +95,26 @@ def test_a_label_that_the_first_subject_lacks_reaches_parquet(folder, cli):
     table = pd.read_parquet("a.parquet")
     assert table["mood"].fillna("").tolist() == [""] * 5 + ["calm"] * 2
     assert table["block"].tolist() == ["one_raw.fif"] * 5 + ["two_raw.fif"] * 2
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (MANIFEST, {"duration": 1}, "cut it already"),
+        (MANIFEST.replace("0.5,2", "-1,2"), {}, "line 2: the start must be 0 or more"),
+        (MANIFEST.replace("0.5,2", "0.5,0"), {}, "line 2: .* the duration above 0"),
+        (MANIFEST.replace("mood", "valence"), {}, "valence is there twice"),
+        ("file,subject\n", {}, "a header but no rows"),
+        (
+            "file,start,n\n" + "".join(f"one_raw.fif,{i},{n}\n" for i, n in enumerate("1234x")),
+            {},
+            "line 6: 'x' in column n",
+        ),
+        (MANIFEST, {"encoding": "klingon"}, "unknown encoding"),
+    ],
+    ids=range(7),
+)
+def test_a_manifest_that_cannot_be_meant_is_named(folder, content, options, message):
+    (folder / "list.csv").write_text(content, encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        load(folder / "list.csv", **options).signal_list()

@@ -108,3 +108,24 @@ def test_continuous_eeglab_and_subjects_from_metadata_or_a_list(tmp_path):
     epochs = mne.make_fixed_length_epochs(raw(), 5, preload=True)
     epochs.metadata = pd.DataFrame({"subject": list("abab"), "mood": [1, 2, 3, 4]})
     assert load(epochs).select("b").table["mood"].tolist() == [2, 4]
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (lambda: raw().set_annotations(None), {"events": "all"}, "no markers or annotations"),
+        (raw, {"events": "all", "duration": 99}, "no event's trial fits"),
+        (raw, {"ch_names": ["Cz"]}, "a name for each of the 3 channels"),
+        (lambda: raw(names=["ECG", "HEOG"]), {}, "found no EEG"),
+    ],
+)
+def test_options_that_leave_nothing_are_named(source, options, message):
+    with pytest.raises(InputError, match=message):
+        load(source(), **options).signal_list()
+
+
+def test_an_absent_event_and_overlapping_trials_are_told():
+    with pytest.warns(DataWarning) as told:
+        load(raw(), events=["sad", "happy", "bored"], duration=5).signals()
+    assert "no event bored" in str(told[0].message)
+    assert "1 trials overlap" in str(told[1].message)

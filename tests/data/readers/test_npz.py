@@ -59,3 +59,10 @@ def test_a_damaged_npz_is_noticed(tmp_path):
     path.write_bytes(content)
     with pytest.raises(InputError, match="checksum"):
         load(path)
+
+
+def test_one_subject_or_session_stands_for_all_trials(tmp_path):
+    table = load(save_npz(tmp_path / "a.npz", subject="ann", session=2)).table
+    assert table[["subject", "session"]].to_numpy().tolist() == [["ann", "2"]] * 24
+    with pytest.raises(InputError, match="sfreq must be one number"):
+        load(save_npz(tmp_path / "a.npz", sfreq=[128, 256]))

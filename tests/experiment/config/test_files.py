@@ -112,3 +112,53 @@ def test_bad_files_are_refused(content, message, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=message):
         load_config("a.yaml")
     assert not (tmp_path / "ran").exists()
+
+
+def test_short_forms_and_ranges_are_spelled_out():
+    config = load_config(
+        {
+            "features": "hoc",
+            "feature_sets": ["hoc"],
+            "classifiers": "knn",
+            "usage": {"top": {"from": 2, "to": 8, "step": 3}},
+        }
+    )
+    assert (config.feature_sets["hoc"].include, config.classifiers) == (
+        ("hoc.*",),
+        {"knn": {"model": "knn"}},
+    )
+    assert config.usage.top == (2, 5, 8)
+
+
+def test_the_defaults_are_the_documented_ones():
+    config = load_config({"features": "hoc"})
+    assert config.split.model_dump() == {
+        "scheme": ("leave_one_trial_out",), "folds": 10, "repeats": 100, "test_fraction": 0.25,
+        "rebalance": False, "inner_folds": 5, "metric": "accuracy",
+    }  # fmt: skip
+    assert config.usage.model_dump() == {"resamples": 0, "fraction": 0.9, "top": (50,)}
+    assert (config.scale, config.dtype, config.seed, config.permutations) == (
+        "zscore",
+        "float32",
+        0,
+        0,
+    )
+    assert not (
+        config.average_trials or config.normalize_subjects or config.save_model or config.compiled
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "overrides", "message"),
+    [
+        ("absent.yaml", [], "no such config file"),
+        ({}, [], "features: a value is missing"),
+        ("demo", ["usage.top={to: 0}"], "whole numbers from 1 up"),
+        ("demo", ["seed=1", "seed.x=2"], "has no key 'x'"),
+        ("demo", ["small=3"], "small: should be a mapping"),
+        ({"features": "hoc", "seed": 1, "Seed": 2}, [], "given twice"),
+    ],
+)
+def test_other_mistakes_are_named(source, overrides, message):
+    with pytest.raises(InputError, match=message):
+        load_config(source, overrides)

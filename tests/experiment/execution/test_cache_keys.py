@@ -8,8 +8,9 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from tests.data.stand_ins import Payload
 from tests.signals import NAMES
-from torcheeg_feats.experiment.execution.cache import digest, uncacheable_code
+from torcheeg_feats.experiment.execution.cache import Cache, digest, uncacheable_code
 from torcheeg_feats.features import BandPower
 
 CELL = """
@@ -96,3 +97,11 @@ def test_the_parts_of_known_libraries_are_keyed_by_their_settings_and_weights():
     assert uncacheable_code([GaussianNB(), layer(0)]) is None
     assert digest(layer(0)) == digest(layer(0)) != digest(layer(1))
     assert digest(GaussianNB()) == digest(GaussianNB()) != digest(GaussianNB(var_smoothing=1))
+
+
+def test_an_entry_that_holds_a_pickle_is_computed_again_and_runs_nothing(tmp_path):
+    cache, compute = Cache(tmp_path), lambda: {"a": np.arange(3)}
+    assert [cache.get("kind", 1, compute)[1] for _ in range(2)] == [False, True]
+    np.savez(next(tmp_path.glob("kind/*.npz")), a=np.array([Payload(tmp_path / "ran")]))
+    assert not cache.get("kind", 1, compute)[1]
+    assert not (tmp_path / "ran").exists()

@@ -1,8 +1,13 @@
+import os
+
+import pytest
+import torch
+
+from torcheeg_feats import InputError
+from torcheeg_feats.experiment.execution.workers import Workers
+
+
 def test_jobs_take_turns_on_several_gpus(monkeypatch):
-    import torch
-
-    from torcheeg_feats.experiment.execution.workers import Workers
-
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     assert Workers().count() == 2
@@ -11,3 +16,15 @@ def test_jobs_take_turns_on_several_gpus(monkeypatch):
         "cuda:1",
         "cuda:0",
     ]
+
+
+def test_a_single_job_runs_in_this_process():
+    assert list(Workers("cpu", 2).map(lambda job, device: os.getpid(), [0])) == [(0, os.getpid())]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"device": "gpu"}, "unknown device"), ({"jobs": 0}, "1 or more")]
+)
+def test_a_bad_device_or_count_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        Workers(**options)

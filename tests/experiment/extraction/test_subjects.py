@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.experiment.helpers import BY_SUBJECT, LOSO, arrays
-from tests.signals import NAMES, eeg_like, save_npz
+from tests.experiment.helpers import AVERAGED, BY_SUBJECT, LOSO, arrays, said
+from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import InputError, Trials, load_model
 from torcheeg_feats.data import DataWarning
+from torcheeg_feats.data.trials import SubjectData, SubjectSource
 
 
 def test_normalising_per_subject_removes_their_gains(study, tmp_path):
@@ -51,3 +53,27 @@ def test_normalising_reaches_csp_also_in_a_saved_model(run_on, noise):
             Trials.from_arrays(x[160:], sfreq=128, ch_names=NAMES)
         )
     assert (new["predicted"].astype(int) == y[160:]).mean() > 0.9
+
+
+def of_two_lengths(seconds):
+    def read():
+        signals = [eeg_like(4, 256 if i % 4 else round(seconds * SFREQ), seed=i) for i in range(12)]
+        return SubjectData(signals, pd.DataFrame({"y": np.arange(12) % 2}))
+
+    return Trials(tuple(SubjectSource(name, name, read) for name in "abc"), SFREQ, NAMES)
+
+
+def test_trials_of_different_lengths_are_named_cut_for_a_mean_and_refused_for_a_network(study):
+    assert said(study({}, of_two_lengths(3)), "trials last from 2 to 3 s")
+    assert not said(study({}, of_two_lengths(2.125)), "trials last")
+    assert not said(study({"window": 1}, of_two_lengths(3)), "trials last")
+    assert said(study(AVERAGED, of_two_lengths(3)), "cut to the shortest's 256 samples")
+    with pytest.raises(InputError, match="a network needs trials of one length"):
+        study({"classifiers": {"n": {"model": "neural", "encoder": "compact"}}}, of_two_lengths(3))
+
+
+def test_features_that_overflow_name_their_trial(run_on, noise):
+    x = noise(8)
+    x[5] *= 1e25
+    with pytest.raises(InputError, match="trial 5 gives features that are not finite in float32"):
+        run_on(x, {"features": ["band_power"]}, y=np.arange(8) % 2)

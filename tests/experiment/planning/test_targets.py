@@ -65,3 +65,9 @@ def test_a_blank_label_is_no_class_and_near_twins_are_named(run_on, noise):
     finished = run_on(noise(20), {}, y=np.tile(["a", "b", "", "a ", " "], 4))
     assert finished.summary["n_trials"].item() == 12
     assert said(finished, "8 of 20 trials have no class") == said(finished, "only in spaces") == 1
+
+
+def test_an_optional_target_without_its_classes_gives_way_to_the_datas_own(run_on, noise):
+    config = {"targets": {"y": {"classes": ["happy", "sad"], "optional": True}}}
+    finished = run_on(noise(12), config, y=np.arange(12) % 3)
+    assert set(finished.table("predictions")["true"]) == {"0", "1", "2"}

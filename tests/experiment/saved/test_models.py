@@ -1,6 +1,7 @@
 import json
 import zipfile
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVC
 
 from tests.signals import NAMES, SFREQ
-from torcheeg_feats import InputError, Trials, load_model, run, simulate
+from torcheeg_feats import InputError, Trials, load, load_model, run, simulate
 from torcheeg_feats.data import DataWarning
 
 OPTIONS = {"trials": 16, "seconds": 4, "ch_names": NAMES, "classes": ["a", "b"], "effect": 12}
@@ -199,3 +200,25 @@ def test_the_bundled_networks_run_under_the_same_report(name, tmp_path):
     )
     assert (finished.summary["accuracy"] > 0.7).all()
     assert f"classifier: {name}" in (tmp_path / "report.html").read_text()
+
+
+def test_what_a_model_cannot_answer_is_refused(saved, tmp_path):
+    model, x = load_model(saved("knn", normalize_subjects=True)), NEW.signals()
+    for signals, columns, message in [
+        (x[:1], {}, "needs several"),
+        (x, {"predicted": range(16)}, "rename it"),
+    ]:
+        with pytest.raises(InputError, match=message), pytest.warns(DataWarning):
+            model.predict(Trials.from_arrays(signals, sfreq=SFREQ, ch_names=NAMES, **columns))
+    with pytest.raises(InputError, match="0 models. Run the study with save_model=true"):
+        load_model(tmp_path)
+
+
+def test_a_model_that_knows_no_onset_warns_of_trials_that_begin_before_theirs(saved):
+    model = load_model(saved("knn", features=[{"erp": {"onset": 0}}]))
+    del model.info["onset"]  # as in format version 1
+    info = mne.create_info(NAMES, SFREQ, "eeg")
+    with pytest.warns(DataWarning, match="begin 0.25 s before their stimulus"):
+        model.predict(
+            load(mne.EpochsArray(NEW.signals() * 1e-6, info, tmin=-0.25, verbose="error"))
+        )

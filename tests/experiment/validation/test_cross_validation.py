@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.decomposition import PCA
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
+from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from tests.experiment.helpers import BASE, BY_SUBJECT, GRID, arrays, predicted, small
 from tests.signals import NAMES, SFREQ, eeg_like
-from torcheeg_feats import FeatureExtractor, load_model
+from torcheeg_feats import FeatureExtractor, InputError, load_model
 from torcheeg_feats.experiment.validation.evaluator import vote
 from torcheeg_feats.selection import MRMR, CorrelationPruner
 
@@ -150,3 +151,20 @@ def test_a_run_and_its_model_follow_the_majority_of_a_trials_windows(run_on, noi
         load_model(finished.folder).predict(arrays(x))["predicted"].astype(int).tolist()
         == y.tolist()
     )
+
+
+def test_a_session_of_one_block_cannot_be_split_within_itself(run_on, noise):
+    config = {"split": {"scheme": "leave_one_block_out_within_session"}}
+    with pytest.raises(InputError, match="a session has one block only"):
+        run_on(
+            noise(12),
+            config,
+            y=np.arange(12) % 2,
+            session=np.arange(12) // 8,
+            block=np.arange(12) // 4,
+        )
+
+
+def test_a_users_classifier_that_fails_is_named(run_on, noise):
+    with pytest.raises(InputError, match="MultinomialNB refused a fold"):
+        run_on(noise(8), {"classifiers": {"c": {"model": MultinomialNB()}}}, y=np.arange(8) % 2)

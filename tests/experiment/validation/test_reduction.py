@@ -55,3 +55,9 @@ def test_a_selectors_choice_does_not_depend_on_the_others_in_the_run(run_on, met
         return run_on(X, config, subject=SUBJECT, y=Y).table("selected").query("selector == 'few'")
 
     assert chosen().equals(chosen(many=method | {"k": 20}))
+
+
+def test_pruning_alone_keeps_the_first_of_each_set_of_copies(run_on):
+    config = LOSO | {"selectors": {"s": {"prune": 0.99}}, "save_model": True}
+    model = load_model(run_on(X[:, [0, 0, 2, 3]], config, subject=SUBJECT, y=Y).folder)
+    assert model.channels == ["F3", "O1", "O2"]

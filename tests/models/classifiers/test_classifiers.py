@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 import torch
@@ -5,7 +7,8 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
+from tests.features.cases import extractor
+from torcheeg_feats.models import EEGClassifier, MahalanobisClassifier, RidgeQDA, SmallSampleForest
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.stacks import FoldStack
 
@@ -44,8 +47,8 @@ def test_the_batched_form_equals_one_fit_per_fold_and_count(name, options, rng):
 
 def test_large_samples_and_requests_go_to_scikit_learn():
     forest = CLASSIFIERS["forest"]
-    assert isinstance(forest().estimator(np.zeros(39, int), CLASSES, 0), SmallSampleForest)
-    assert isinstance(forest().estimator(np.zeros(5000, int), CLASSES, 0), RandomForestClassifier)
+    assert isinstance(forest().estimator(np.zeros(2000, int), CLASSES, 0), SmallSampleForest)
+    assert isinstance(forest().estimator(np.zeros(2001, int), CLASSES, 0), RandomForestClassifier)
     assert isinstance(
         forest(implementation="sklearn").estimator(np.zeros(39, int), CLASSES, 0),
         RandomForestClassifier,
@@ -73,3 +76,48 @@ def test_on_noise_a_heavier_class_is_predicted_more_often(name, run_on, noise):
     rows = run_on(x, config, y=np.tile(["a", "b"], 40)).table("predictions")
     share_of_a = (rows["predicted"] == "a").groupby(rows["classifier"]).mean()
     assert share_of_a["a"] > share_of_a["b"] + 0.15
+
+
+def test_the_defaults_are_the_documented_ones():
+    svm = {"class_weight": None, "C": 1, "one_against_all": False}
+    assert {name: vars(cls()) for name, cls in CLASSIFIERS.items() if name != "neural"} == {
+        "naive_bayes": {"equal_priors": False},
+        "qda": {"ridge": 0.001, "equal_priors": False},
+        "mahalanobis": {"ridge": 0.001, "pooled": True},
+        "knn": {"neighbors": 3},
+        "logistic": {"class_weight": None, "C": 1},
+        "linear_svm": svm,
+        "rbf_svm": svm | {"gamma": "scale"},
+        "polynomial_svm": svm | {"gamma": "scale", "degree": 3},
+        "forest": {"class_weight": None, "trees": 1000, "implementation": "auto"},
+    }
+    assert RidgeQDA().get_params() == vars(CLASSIFIERS["qda"]())
+    assert MahalanobisClassifier().get_params() == vars(CLASSIFIERS["mahalanobis"]())
+    network = vars(CLASSIFIERS["neural"]())
+    documented = {
+        "hidden": 0, "dropout": 0.25, "learning_rate": 0.003, "weight_decay": 0.05, "batch_size": 64,
+        "epochs": 60, "patience": 10, "validation_fraction": 0.2, "handcrafted": True, "spatial_filter": False,
+    }  # fmt: skip
+    assert documented.items() <= network.items()
+    for name, parameter in list(inspect.signature(EEGClassifier).parameters.items())[2:]:
+        assert parameter.default == network[name], name
+
+
+def test_a_fold_with_one_class_predicts_it():
+    x = torch.zeros(1, 4, 2, dtype=torch.float64)
+    folds = FoldStack(x, torch.full((1, 4), 2), x, torch.tensor([[2]]), CLASSES, 0)
+    assert CLASSIFIERS["logistic"]().predict(folds).tolist() == [[[2] * 4]]
+
+
+def test_a_network_of_a_run_weighs_an_absent_class_1_and_writes_no_files(
+    run_on, noise, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    network = {"model": "neural", "epochs": 1, "class_weight": {"a": 3}}
+    config = {"classifiers": {"n": network}, "split": {"scheme": "kfold", "folds": 2}}
+    finished = run_on(noise(12), config, y=np.tile(["a", "b"], 6))
+    assert list(tmp_path.iterdir()) == [finished.folder]
+    built = CLASSIFIERS["neural"](class_weight={"a": 3})._build(
+        extractor("nsi"), np.array([0, 2]), CLASSES
+    )
+    assert built.class_weights.tolist() == [3, 1, 1]

@@ -13,6 +13,7 @@ from torcheeg_feats.experiment import EEGDataModule
 from torcheeg_feats.features import BandPower
 from torcheeg_feats.models import EEGClassifier, KeepBest
 from torcheeg_feats.models.networks.epoch_scores import epoch_scores
+from torcheeg_feats.models.networks.provenance import trials_seen
 
 pytestmark = pytest.mark.filterwarnings("ignore", "error::torcheeg_feats.data.DataWarning")
 X = 10 * np.random.default_rng(0).standard_normal((80, 4, 128)).astype(np.float32)
@@ -219,3 +220,44 @@ def test_an_untrained_model_and_early_stopping_without_validation_are_named():
         lightning.Trainer(accelerator="cpu", **QUIET).test(model("hjorth"), data(test_subjects=[0]))
     with pytest.raises(InputError, match="validation_fraction"):
         fit(model("hjorth"), data(validation_fraction=0), callbacks=[KeepBest()])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (
+            lambda: model(extractor("nsi", preprocess={"windows": {"seconds": 1}})),
+            "one window at a time",
+        ),
+        (lambda: model("nsi", handcrafted=False), "needs an encoder"),
+        (lambda: model("nsi", class_weight=[1, 2, 3]), "one weight for each of the 2"),
+        (lambda: model("nsi", encoder=torch.nn.Flatten()), "give encoder_features"),
+        (lambda: model("nsi", encoder_features=3), "give one, or neither"),
+        (lambda: model("nsi", gate="top_k"), "needs k"),
+        (lambda: model("nsi")(), "give x"),
+        (
+            lambda: model("nsi").on_load_checkpoint({"torcheeg_feats_format_version": 3}),
+            "later release",
+        ),
+        (lambda: data(test_subjects=range(4)), "leave some to train on"),
+        (lambda: data().test_dataloader(), "give test_subjects"),
+    ],
+)
+def test_options_that_cannot_work_are_refused(mistake, message):
+    with pytest.raises(InputError, match=message):
+        mistake()
+
+
+def test_a_network_takes_an_extractor_with_steps_and_bare_tensors():
+    network = model(extractor("nsi", preprocess="average_reference")).eval()
+    torch.testing.assert_close(network.predict_step(torch.from_numpy(X)), network(X).softmax(-1))
+
+
+def test_a_checkpoint_without_a_version_is_of_the_first():
+    network = model({"hilbert_huang": {"kinds": ["frequency"]}})
+    with pytest.raises(DataWarning, match="from an earlier release"):
+        network.on_load_checkpoint({})
+
+
+def test_only_modules_with_weights_of_their_own_remember_their_training_trials():
+    assert list(trials_seen(model("nsi", gate="stochastic"))) == ["gate", "head.1"]

@@ -193,3 +193,35 @@ def test_a_spreadsheet_error_in_the_first_channel_is_no_comment(tmp_path):
     first[9] = "#REF!"
     with pytest.raises(InputError, match="line 11: '#REF!' in column Fp1"):
         read(tmp_path, "Fp1,Fp2,C3,C4\n" + rows(first, *X[1:]), sfreq=256)
+
+
+@pytest.mark.parametrize(
+    ("cell", "decimal"),
+    [("1,234,567.5", "."), ("1.234.567,5", ","), ("1 234 567,5", ","), ("1'234'567.5", ".")],
+)
+def test_digits_may_be_grouped_in_thousands(tmp_path, cell, decimal):
+    text = f"Cz\tPz\n{cell}\t1\n2{decimal}25\t3\n"
+    for options in ({}, {"decimal": decimal}):
+        assert read(tmp_path, text, sfreq=100, **options).signals()[0, 0].tolist() == [
+            1234567.5,
+            2.25,
+        ]
+
+
+def test_a_given_rate_wins_over_the_headers_with_a_warning(tmp_path):
+    with pytest.warns(DataWarning, match="header says 256 Hz, but 250 Hz was given"):
+        read(tmp_path, EXPORTS["OpenBCI 1"], sfreq=250).signals()
+    assert load(tmp_path / "a.csv", sfreq=250).sfreq == 250
+
+
+def test_a_channel_that_drifts_is_no_clock_and_words_are_no_channel(tmp_path):
+    drift = 9000 + np.arange(N) / 7
+    drift[::100] -= 40
+    trials = read(tmp_path, "left,right,notes\n" + rows(drift, X[0], ["fine"] * N), sfreq=100)
+    assert (trials.ch_names, trials.set_aside) == (["left", "right"], {"notes": "text"})
+
+
+def test_a_gap_inside_a_trial_is_told(tmp_path):
+    kept = np.delete(np.arange(N), np.r_[300:340])
+    with pytest.warns(DataWarning, match="a gap lies inside trial 2[.]"):
+        read(tmp_path, OLD_OPENBCI + rows(INDEX[kept], *X[:, kept]), duration=0.5).signals()
