@@ -20,7 +20,8 @@ from torcheeg_feats._base.options import Count, Names, Positive, known_options, 
 from .datasets import deap
 from .trials import SubjectData, SubjectSource, Trials
 
-_BANDS = {"delta": (0, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 1e9)}
+# The upper edge of each band in Hz. A band begins where the one before it ends.
+_BANDS = {"delta": 4, "theta": 8, "alpha": 13, "beta": 30, "gamma": np.inf}
 # Standard deviations of a band's log amplitude at an electrode.
 _SPREAD_BETWEEN_TRIALS = 0.15
 _SPREAD_BETWEEN_SUBJECTS = 0.10
@@ -122,7 +123,7 @@ def _subject(options: Simulation, index: int) -> SubjectData:
         amplitudes = _source_amplitudes(
             frequencies, n_channels, np.random.default_rng(spectrum_seed)
         )
-        band_of_bin = np.digitize(frequencies, [high for _, high in _BANDS.values()])
+        band_of_bin = np.digitize(frequencies, list(_BANDS.values()))
         out = np.empty((len(table), n_channels, n))
         for trial, gain in zip(out, np.exp(gains), strict=True):
             sources = rng.standard_normal((n_channels, len(frequencies), 2)) * amplitudes[..., None]
