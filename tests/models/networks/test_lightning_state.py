@@ -261,3 +261,9 @@ def test_a_checkpoint_without_a_version_is_of_the_first():
 
 def test_only_modules_with_weights_of_their_own_remember_their_training_trials():
     assert list(trials_seen(model("nsi", gate="stochastic"))) == ["gate", "head.1"]
+
+
+def test_balanced_weights_are_inverse_to_the_class_sizes():
+    network = model("nsi", class_weight="balanced")
+    network.calibrate([(torch.from_numpy(X[:8]), torch.tensor([0] * 6 + [1] * 2))])
+    assert network.class_weights.tolist() == pytest.approx([4 / 6, 4 / 2])
