@@ -1,9 +1,12 @@
+import importlib
 import os
+import pkgutil
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+from torcheeg_feats import features
 from torcheeg_feats.experiment.config.files import bundled_configs
 
 ROOT = Path(__file__).parents[1]
@@ -38,6 +41,12 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
 
 
 def test_every_room_is_an_attribute_of_the_package():
-    rooms = "selection features models data report experiment electrodes"
+    rooms = "selection features models data report experiment electrodes errors testing"
     code = f"import torcheeg_feats as t; assert all(getattr(t, r).__all__ and r in dir(t) for r in '{rooms}'.split())"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_function_families_outlasts_every_import_of_the_folder_of_that_name():
+    for module in pkgutil.walk_packages(features.__path__, "torcheeg_feats.features."):
+        importlib.import_module(module.name)
+    assert "hjorth" in features.families()

@@ -15,7 +15,8 @@ from torcheeg_feats.features import Family
 
 def test_the_family_of_the_docs_works(own_registry):
     page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], {"__name__": "mine"})
+    definition, check = re.findall(r"```python\n(.*?)```", page, re.S)[:2]
+    exec(definition + check, {"__name__": "mine"})
     spread = extractor({"spread": {"share": 0.5, "span": [0, 1]}})
     x = eeg_like(3, 4, 300)
     np.testing.assert_allclose(
