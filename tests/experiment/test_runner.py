@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -61,3 +62,11 @@ def test_warnings_stand_once_at_the_top_of_the_report_and_in_the_summary(cli, tm
         assert (printed.stdout.count(words), printed.stderr.count(words)) == (1, 0)
         assert (page.count(words), from_python.count(words)) == (1, 1)
         assert page.index(words) < page.index('<div class="answers">')
+
+
+def test_a_second_run_says_which_stages_came_from_the_cache(study, tmp_path, capsys):
+    for _ in range(2):
+        study({"save_model": True}, small(), out=tmp_path / "run", quiet=False)
+    done = re.findall(r"(\w+): (\d) done in \d+ s(.*)", capsys.readouterr().err)
+    cached = ", 4 from the cache"
+    assert done[3:] == [("Features", "4", cached), ("Folds", "4", cached), ("Models", "1", "")]

@@ -73,3 +73,9 @@ def test_the_ratings_table_mends_preprocessed_files_in_video_order(tmp_path):
         1.2,
         1.1,
     ]
+
+
+@pytest.mark.parametrize(("names", "sfreq"), [(deap.CHANNELS, 256), (["Cz", "Pz"], 512)])
+def test_another_labs_file_of_the_same_name_is_an_ordinary_recording(tmp_path, names, sfreq):
+    write_bdf(tmp_path / "s01.bdf", names, np.zeros((len(names), sfreq), int), sfreq)
+    assert load(tmp_path / "s01.bdf").dataset == "BDF"

@@ -118,3 +118,8 @@ def test_a_manifest_that_cannot_be_meant_is_named(folder, content, options, mess
     (folder / "list.csv").write_text(content, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         load(folder / "list.csv", **options).signal_list()
+
+
+def test_a_title_that_reads_like_a_column_is_passed_over(folder):
+    (folder / "manifest.csv").write_text("Recording,\nfile,mood\none_raw.fif,calm\n")
+    assert load(folder).table["mood"].tolist() == ["calm"]

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.data.stand_ins import raw
+from tests.data.stand_ins import raw, write_bdf
 from torcheeg_feats import InputError, load
 from torcheeg_feats.data import DataWarning
 
@@ -129,3 +129,12 @@ def test_an_absent_event_and_overlapping_trials_are_told():
         load(raw(), events=["sad", "happy", "bored"], duration=5).signals()
     assert "no event bored" in str(told[0].message)
     assert "1 trials overlap" in str(told[1].message)
+
+
+def test_a_file_that_lacks_its_last_byte_is_refused(tmp_path):
+    path = tmp_path / "a.bdf"
+    write_bdf(path, ["Cz", "Pz"], np.zeros((2, 300), int), 100)
+    assert load(path).signals().shape == (1, 2, 300)
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(InputError, match="holds 2 of its 3 data records"):
+        load(path)

@@ -168,14 +168,17 @@ def test_a_model_that_names_other_code_is_refused(saved):
         load_model(path)
 
 
-@pytest.mark.parametrize("implementation", ["auto", "sklearn"])
-def test_a_tree_that_points_outside_itself_is_refused(saved, implementation):
+@pytest.mark.parametrize("node", [0, 10**6], ids=["back", "outside"])
+@pytest.mark.parametrize(
+    ("implementation", "side"), [("auto", ""), ("sklearn", "left"), ("sklearn", "right")]
+)
+def test_a_tree_that_points_outside_itself_is_refused(saved, implementation, side, node):
     path = saved({"model": "forest", "trees": 3, "implementation": implementation})
     forest = load_model(path).classifier
     if isinstance(forest, RandomForestClassifier):
-        forest.estimators_[1].tree_.children_right[0] = 10**6
+        getattr(forest.estimators_[1].tree_, f"children_{side}")[0] = node
     else:
-        forest.trees_[2][1, 0] = 10**6
+        forest.trees_[2][1, 0] = node
     replace_member(path, "classifier.skops", lambda _: skops.io.dumps(forest))
     with pytest.raises(InputError, match="points outside itself"):
         load_model(path)

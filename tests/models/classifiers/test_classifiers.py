@@ -109,7 +109,8 @@ def test_a_fold_with_one_class_predicts_it():
     assert CLASSIFIERS["logistic"]().predict(folds).tolist() == [[[2] * 4]]
 
 
-def test_a_network_of_a_run_weighs_an_absent_class_1_and_writes_no_files(
+@pytest.mark.filterwarnings("error:::lightning")
+def test_a_network_of_a_run_weighs_an_absent_class_1_and_leaves_no_files_or_advice(
     run_on, noise, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)

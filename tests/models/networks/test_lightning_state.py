@@ -236,6 +236,10 @@ def test_an_untrained_model_and_early_stopping_without_validation_are_named():
         (lambda: model("nsi", gate="top_k"), "needs k"),
         (lambda: model("nsi")(), "give x"),
         (
+            lambda: model("nsi", encoder="compact")(features=torch.ones(1, 4)),
+            "encoder needs the signals",
+        ),
+        (
             lambda: model("nsi").on_load_checkpoint({"torcheeg_feats_format_version": 3}),
             "later release",
         ),
@@ -267,3 +271,15 @@ def test_balanced_weights_are_inverse_to_the_class_sizes():
     network = model("nsi", class_weight="balanced")
     network.calibrate([(torch.from_numpy(X[:8]), torch.tensor([0] * 6 + [1] * 2))])
     assert network.class_weights.tolist() == pytest.approx([4 / 6, 4 / 2])
+
+
+def test_the_compact_encoders_output_starts_at_mean_0_and_deviation_1():
+    network, seen = model("nsi", encoder="compact"), []
+    network.calibrate([(torch.from_numpy(EASY), torch.from_numpy(Y))])
+    network.normalize_encoded.register_forward_hook(
+        lambda module, x, out: seen.append(out.detach())
+    )
+    network(EASY)
+    np.testing.assert_allclose(
+        [seen[0].mean(0), seen[0].std(0, correction=0)], [[0] * 48, [1] * 48], atol=1e-4
+    )

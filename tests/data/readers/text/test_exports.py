@@ -225,3 +225,49 @@ def test_a_gap_inside_a_trial_is_told(tmp_path):
     kept = np.delete(np.arange(N), np.r_[300:340])
     with pytest.warns(DataWarning, match="a gap lies inside trial 2[.]"):
         read(tmp_path, OLD_OPENBCI + rows(INDEX[kept], *X[:, kept]), duration=0.5).signals()
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        100,
+        125,
+        128,
+        160,
+        200,
+        220,
+        250,
+        256,
+        300,
+        400,
+        500,
+        512,
+        600,
+        1000,
+        1024,
+        2000,
+        2048,
+        4000,
+        4096,
+        5000,
+    ],
+)
+def test_a_clock_that_is_slightly_off_gives_the_usual_rate(tmp_path, rate):
+    assert read(tmp_path, "time (s),Cz\n" + rows(np.arange(N) / rate * 1.003, X[0])).sfreq == rate
+
+
+def test_the_lowest_rate_is_read_from_times_without_a_unit(tmp_path):
+    assert read(tmp_path, "time,Cz\n" + rows(np.arange(N) / 32, X[0])).sfreq == 32
+
+
+def test_a_coarse_channel_that_often_repeats_its_value_is_no_marker(tmp_path):
+    coarse = X[0].round()[: N // 4].repeat(4)
+    assert read(tmp_path, "left,right\n" + rows(coarse, X[1]), sfreq=100).ch_names == [
+        "left",
+        "right",
+    ]
+
+
+def test_a_line_of_settings_below_the_names_is_no_header(tmp_path):
+    text = "Cz,Pz,Oz\ngain,24,fixed\n" + rows(*X[:3])
+    assert read(tmp_path, text, sfreq=100).ch_names == ["Cz", "Pz", "Oz"]
