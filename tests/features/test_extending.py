@@ -46,3 +46,32 @@ def test_out_of_memory_halves_the_chunk(own_registry):
     assert sizes == [12, 6, 3, 3, 3, 3]
     with pytest.raises(InputError, match="one trial does not fit"):
         extractor({"hungry": {"fits": 0}})(x)
+
+
+@pytest.mark.parametrize("window", [None, 1])
+@pytest.mark.parametrize(
+    ("declared", "compute", "is_right"),
+    [
+        ({"kinds": ["a", "b"]}, lambda x: x[..., :2], True),
+        ({"kinds": ["a", "b"]}, lambda x: x[..., :2].flatten(-2), True),
+        ({}, lambda x: x[..., :2], False),
+        ({"kinds": ["a", "b"]}, lambda x: x[..., :2].mT, False),
+        ({"kinds": ["a", "b"]}, lambda x: x[..., 0], False),
+    ],
+    ids=["right", "flat", "undeclared", "transposed", "too few"],
+)
+def test_values_that_do_not_fit_the_columns_are_refused(
+    own_registry, declared, compute, is_right, window
+):
+    class Mine(Family, name="mine"):
+        kinds: tuple[str, ...] = ("one",)
+
+        def compute(self, signal):
+            return compute(signal.x)
+
+    extract, x = extractor([{"mine": declared | {"window": window}}, "nsi"]), eeg_like(3, 4, 128)
+    if is_right:
+        np.testing.assert_array_equal(extract(x)[:, :8], x[..., :2].reshape(3, 8))
+    else:
+        with pytest.raises(InputError, match=r"mine: it gives the shape .* need \(4, [12]\)"):
+            extract(x)

@@ -1,7 +1,8 @@
 """The base of every feature family, and the registry of their names."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from importlib.metadata import entry_points
 from itertools import chain, combinations
@@ -97,7 +98,7 @@ class Family(Configurable):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._n_cells = len(self.cells())
+        self._n_sites, self._n_cells = len(self.sites()), len(self.cells())
         self.has_state = any(t.numel() for t in chain(self.parameters(), self.buffers()))
         function = getattr(type(self), "function", None)
         accepted = inspect.signature(function).parameters if function else {}
@@ -195,12 +196,25 @@ class Family(Configurable):
             return [signal.mapped((id(self), band), change) for band, change in enumerate(passes)]
         return [band_signal(signal, self.sfreq, b, self.filter_order) for b in self.filter.values()]
 
+    def _check_shape(self, shape: Sequence[int]) -> None:
+        """Refuse values of one trial that would land in the wrong columns."""
+        shape, n_sites, n_cells = [int(size) for size in shape], self._n_sites, self._n_cells
+        sites_lead = len(shape) < 2 or shape[0] == n_sites or 1 in (n_sites, n_cells)
+        if math.prod(shape) != n_sites * n_cells or not sites_lead:
+            raise InputError(
+                f"it gives the shape {tuple(shape)} per trial, but its columns need "
+                f"({n_sites}, {n_cells}): channels or pairs first, then values. Declare several "
+                "values by `kinds`, `bands` or `cells()`."
+            )
+
     def _of_view(self, view: Signal) -> Tensor:
-        n_trials, n_cells = len(view.samples), self._n_cells
-        if self.window is None:
-            return self.compute(view).reshape(n_trials, -1, n_cells)
-        windows = view.windows(*framing(self.sfreq, self.window, self.window_overlap)[:2])
-        return self.compute(windows).mean(1).reshape(n_trials, -1, n_cells)
+        n_trials = len(view.samples)
+        if self.window is not None:
+            view = view.windows(*framing(self.sfreq, self.window, self.window_overlap)[:2])
+        values = self.compute(view)
+        self._check_shape(values.shape[view.samples.ndim - 2 :])
+        values = values if self.window is None else values.mean(1)
+        return values.reshape(n_trials, -1, self._n_cells)
 
     def values(self, signal: Signal) -> Tensor:
         """`(trial, channel, time)` to `(trial, site, cell)`, shared between equal families."""
