@@ -8,9 +8,9 @@ import pytest
 import torch
 
 from tests.features.cases import extractor
-from tests.signals import eeg_like
+from tests.signals import NAMES, SFREQ, eeg_like
 from torcheeg_feats import InputError
-from torcheeg_feats.features import Family
+from torcheeg_feats.features import Family, Hjorth
 
 
 def test_the_family_of_the_docs_works(own_registry):
@@ -75,3 +75,13 @@ def test_values_that_do_not_fit_the_columns_are_refused(
     else:
         with pytest.raises(InputError, match=r"mine: it gives the shape .* need \(4, [12]\)"):
             extract(x)
+
+
+def test_a_subclass_does_not_share_its_parents_values():
+    class Doubled(Hjorth):
+        def compute(self, signal):
+            return 2 * super().compute(signal)
+
+    x, doubled = eeg_like(4, 128), Doubled(sfreq=SFREQ, ch_names=NAMES, label="twice")
+    twice, once = extractor([doubled, "hjorth"])(x).chunk(2)
+    assert torch.equal(twice, 2 * once)

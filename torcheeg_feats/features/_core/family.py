@@ -218,9 +218,10 @@ class Family(Configurable):
 
     def values(self, signal: Signal) -> Tensor:
         """`(trial, channel, time)` to `(trial, site, cell)`, shared between equal families."""
+        key: tuple[Any, ...] = (type(self), id(self) if self.has_state else self._settings)
         try:
             return signal.shared(
-                ("family", id(self) if self.has_state else self._settings),
+                key,
                 lambda: torch.cat([self._of_view(view) for view in self.views(signal)], -1),
             )
         except InputError as error:
