@@ -7,8 +7,8 @@ import pytest
 import torch
 
 from tests.signals import NAMES, SFREQ, eeg_like
-from torcheeg_feats import FeatureExtractor, InputError, testing
-from torcheeg_feats.features import Family, Hjorth
+from torcheeg_feats import FeatureExtractor, InputError, reference, testing
+from torcheeg_feats.features import ERP, BandPower, Family, Hjorth
 from torcheeg_feats.features.preprocessing import STEPS
 from torcheeg_feats.testing import reference_features, relative_errors
 
@@ -102,13 +102,34 @@ def test_a_users_family_is_checked_against_their_definition(own_registry):
         )
 
     assert errors(peak=peak).max() < 1e-9
+    assert errors(peak=lambda x, **options: peak(x, **options)).max() < 1e-9
     wrong = errors(peak=lambda x, power, sfreq: peak(x, power, sfreq) * 2)
     assert (wrong[extract.columns["family"].eq("peak").to_numpy()] > 0.1).all()
-    with pytest.raises(InputError, match="definition of peak gave the shape"):
+    with pytest.raises(InputError, match="definition of peak: it gives the shape"):
         errors(peak=lambda x: x)
-    with pytest.raises(InputError, match="Did you mean 'hjorth'"):
-        errors(peak=peak, hjort=peak)
+    with pytest.raises(InputError, match="Did you mean 'peak'"):
+        errors(peak=peak, peek=peak)
 
 
 def test_the_example_in_the_docstring_holds():
     assert doctest.testmod(testing) == (0, 4)
+
+
+def test_a_subclass_gets_its_own_definition_with_the_baseline_and_the_onset():
+    def doubled(parent, **options):
+        class Doubled(parent):
+            def compute(self, signal):
+                return 2 * super().compute(signal)
+
+        return Doubled(sfreq=SFREQ, ch_names=NAMES, label=f"twice_{parent.name}", **options)
+
+    extract = build([doubled(BandPower, baseline=True), "band_power", doubled(ERP)])
+    definitions = {
+        "band_power": lambda x, sfreq, baseline: (
+            2 * reference.band_power(x, sfreq=sfreq, baseline=baseline)
+        ),
+        "erp": lambda x, sfreq, onset: 2 * reference.erp(x, sfreq=sfreq, onset=onset),
+    }
+    x, extras = torch.tensor(X, requires_grad=True), {"baseline": X[..., :256] / 2, "onset": 0.5}
+    expected = reference_features(extract, x, definitions=definitions, **extras)
+    assert relative_errors(extract(x, **extras), expected, extract.columns).max() < 1e-9

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from torcheeg_feats._base.errors import located
+
 from . import electrodes, features, reference
 from ._base.errors import InputError, unknown
 from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
@@ -77,8 +79,12 @@ def _preprocessed(step: Step, signals: _ReferenceSignals) -> _ReferenceSignals:
     return signals.cropped((start, stop), step.sfreq)
 
 
+def _is_bundled(family: Family) -> bool:
+    return type(family).__module__.startswith("torcheeg_feats.")
+
+
 def _check_comparable(family: Family, definitions: Definitions) -> None:
-    if family.name not in definitions and not type(family).__module__.startswith("torcheeg_feats."):
+    if family.name not in definitions and not _is_bundled(family):
         raise InputError(
             f"the reference has no definition of {type(family).__name__}. Give one, as in "
             f"definitions={{'{family.name}': function}}, or leave the family out."
@@ -92,27 +98,8 @@ def _check_comparable(family: Family, definitions: Definitions) -> None:
             )
 
 
-def _defined_values(
-    family: Family, x: np.ndarray, definition: Callable[..., ArrayLike]
-) -> ArrayLike:
-    """Call a user's definition with those of the family's options that it names."""
-    options = family.options() | {"sfreq": family.sfreq}
-    names = list(inspect.signature(definition).parameters)[1:]
-    values = definition(x, **{name: options[name] for name in names if name in options})
-    if np.size(values) != len(x) * len(family.sites()) * len(family.cells()):
-        raise InputError(
-            f"the definition of {family.name} gave the shape {np.shape(values)} for signals "
-            f"{x.shape}. It must give {len(family.cells())} values for each trial and each of "
-            f"{len(family.sites())} channels or pairs."
-        )
-    return values
-
-
-def _reference_values(
-    family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int
-) -> ArrayLike:
-    if family.name in definitions:
-        return _defined_values(family, signals.x, definitions[family.name])
+def _arguments(family: Family, signals: _ReferenceSignals, band: int) -> dict[str, Any]:
+    """Collect the keywords of a family's reference function."""
     arguments: dict[str, Any] = family.arguments()
     # The reference is exact, and has the classical edges and filters.
     arguments.pop("temperature", None)
@@ -125,12 +112,30 @@ def _reference_values(
         arguments["onset"] = signals.onset or 0
     if family.options().get("baseline"):
         arguments["baseline"] = signals.baseline
+    return arguments
+
+
+def _reference_values(
+    family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int
+) -> np.ndarray:
+    arguments = _arguments(family, signals, band)
     x = (
         _family_values(family.inner, signals, definitions)
         if isinstance(family, Asymmetry)
         else signals.x
     )
-    return getattr(reference, family.name)(x, **arguments)
+    if _is_bundled(family):
+        return getattr(reference, family.name)(x, **arguments)
+    definition = definitions[family.name]
+    own = {name: value for name, value in family.options().items() if name not in Family.defaults()}
+    arguments = own | {"sfreq": family.sfreq} | arguments
+    parameters = inspect.signature(definition).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        arguments = {name: value for name, value in arguments.items() if name in parameters}
+    values = np.asarray(definition(x, **arguments))
+    with located(f"the definition of {family.name}"):
+        family._check_shape(values.shape[1:])
+    return values
 
 
 def _windowed(
@@ -196,12 +201,16 @@ def reference_features(
     for family in families:
         for part in (module for module in family.modules() if isinstance(module, Family)):
             _check_comparable(part, definitions)
-    in_use = {module.name for module in extractor.modules() if isinstance(module, Family)}
+    in_use = {m.name for m in extractor.modules() if isinstance(m, Family) and not _is_bundled(m)}
     for name in set(definitions) - in_use:
-        raise unknown("family in `definitions`", name, sorted(in_use))
+        raise unknown("family of your own", name, sorted(in_use))
     x, own_onset = mne_to_array(x, extractor.sfreq, names)
     before = mne_to_array(baseline, extractor.sfreq, names)[0]
-    signals = _ReferenceSignals(np.asarray(x), before, own_onset if onset is None else onset)
+    signals = _ReferenceSignals(
+        np.asarray(tensor_to_array(x)),
+        tensor_to_array(before),
+        own_onset if onset is None else onset,
+    )
     batch = signals.x.shape[:-2]
     parts = [signals.mapped(lambda y: np.asarray(y, float).reshape(-1, *np.shape(y)[-2:]))]
     for step in extractor.steps:
