@@ -2,6 +2,7 @@
 
 import zipfile
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,9 @@ import pytest
 from tests.data.stand_ins import raw
 from tests.signals import NAMES, eeg_like, save_npz, tone
 from torcheeg_feats import InputError, load
+from torcheeg_feats.data.readers import formats
+from torcheeg_feats.data.readers.channels import choose_channels
+from torcheeg_feats.data.readers.cutting import Recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 X = eeg_like(4, 300).round(2)
@@ -69,3 +73,29 @@ def test_any_source_can_be_resampled_with_its_baselines(tmp_path):
     np.testing.assert_allclose(
         trials.signals()[9, 0, 20:-20], tone(5, 2, sfreq=64)[20:-20], atol=1e-2
     )
+
+
+def test_one_entry_makes_a_format_readable_alone_in_a_folder_and_in_a_manifest(
+    tmp_path, monkeypatch
+):
+    def open_npy(path, options):
+        x, channels = np.load(path), choose_channels(NAMES, {}, options)
+        return Recording(
+            "NPY", 100, channels, x.shape[1], lambda start, stop: x[channels.positions, start:stop]
+        )
+
+    monkeypatch.setitem(formats.READERS, ".npy", open_npy)
+    np.save(tmp_path / "a.npy", X)
+    mne.make_fixed_length_epochs(raw(), 5, verbose="error").save(
+        tmp_path / "c-epo.fif", verbose="error"
+    )
+    (tmp_path / "list.csv").write_text("file,mood\na.npy,calm\n")
+    for trials in (
+        load(tmp_path / "a.npy"),
+        load(tmp_path).select("a"),
+        load(tmp_path / "list.csv"),
+    ):
+        np.testing.assert_array_equal(trials.signals(), [X])
+    (tmp_path / "list.csv").write_text("file,mood\nc-epo.fif,calm\n")
+    with pytest.raises(InputError, match="cut into epochs already"):
+        load(tmp_path / "list.csv")

@@ -12,10 +12,10 @@ from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 
 from .datasets import deap, deap_original, dreamer, eegmat, enterface, seed
-from .readers import manifest, mne_files, npz
+from .readers import manifest, npz
 from .readers.combining import resampled
 from .readers.files import File, files_in
-from .readers.formats import FORMATS, is_text, load_recordings
+from .readers.formats import FORMATS, is_recording, is_text, load_recordings
 from .readers.options import ReadOptions
 from .trials import SubjectData, SubjectSource, Trials
 
@@ -53,11 +53,11 @@ def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
 
 def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trials:
     paths = [file.path for file in files]
-    recordings = [path for path in paths if mne_files.kind_of(path)] or [
+    recordings = [path for path in paths if is_recording(path)] or [
         path for path in paths if is_text(path)
     ]
     archives = [path for path in paths if path.suffix.lower() in (".npz", ".zip")]
-    if len(archives) == 1 and not any(map(mne_files.kind_of, paths)):
+    if len(archives) == 1 and not any(map(is_recording, paths)):
         return _load_path(archives[0], options)
     if not recordings:
         several = (
@@ -105,8 +105,6 @@ def _load_path(path: Path, options: ReadOptions) -> Trials:
             "only DEAP's preprocessed files, SEED and DREAMER are read inside a zip. Unpack it "
             "first."
         )
-    if not (is_text(path) or mne_files.kind_of(path)):
-        raise InputError(f"its format is unknown. Give {FORMATS}.")
     return load_recordings(
         {path.name.partition(".")[0] if suffix == ".gz" else path.stem: path}, options
     )

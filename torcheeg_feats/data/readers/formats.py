@@ -1,6 +1,7 @@
 """Opening a recording with the reader for its format, and loading recordings as subjects."""
 
 import contextlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,30 +22,43 @@ FORMATS = (
 )
 
 
+# The reader of each suffix. It returns a `Recording`, or MNE `Epochs` if the file is cut already.
+READERS: dict[str, Callable[[Path, ReadOptions], Any]] = {
+    **dict.fromkeys(mne_files.KINDS, mne_files.open_path),
+    **dict.fromkeys(tables.SUFFIXES, open_export),
+}
+
+
+def _suffix(path: Path) -> str | None:
+    return next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+
+
 def is_text(path: Path) -> bool:
-    """Whether a file's suffix is that of a text table."""
-    return path.suffix.lower() in tables.SUFFIXES
+    """Whether a file's suffix is that of a text table, which may or may not be a recording."""
+    return _suffix(path) in tables.SUFFIXES
 
 
-def open_recording(path: Path, options: ReadOptions) -> Recording:
-    """The continuous recording in a file."""
-    if is_text(path):
-        return open_export(path, options)
-    if (kind := mne_files.kind_of(path)) is None:
-        raise InputError(f"its format is unknown. Give {FORMATS}.")
-    raw, notes = mne_files.open_file(path)
-    return mne_files.as_recording(raw, options, kind, notes)
+def is_recording(path: Path) -> bool:
+    """Whether a file's suffix is that of a format which holds nothing but recordings."""
+    return _suffix(path) is not None and not is_text(path)
 
 
 def _open(source: Any, options: ReadOptions) -> Any:
     """Open a file or an MNE object as a `Recording`, or as MNE `Epochs` if it is cut already."""
-    if isinstance(source, Path) and is_text(source):
-        return open_export(source, options)
-    opened, notes = mne_files.open_file(source) if isinstance(source, Path) else (source, ())
-    if mne_files.is_epochs(opened):
-        return opened
-    kind = mne_files.kind_of(source) if isinstance(source, Path) else None
-    return mne_files.as_recording(opened, options, kind or "MNE", notes)
+    if not isinstance(source, Path):
+        return source if mne_files.is_epochs(source) else mne_files.as_recording(source, options)
+    if (suffix := _suffix(source)) is None:
+        raise InputError(f"its format is unknown. Give {FORMATS}.")
+    return READERS[suffix](source, options)
+
+
+def open_recording(path: Path, options: ReadOptions) -> Recording:
+    """Open the continuous recording in a file."""
+    if not isinstance(opened := _open(path, options), Recording):
+        raise InputError(
+            "it is cut into epochs already: load it by itself, without events or a manifest."
+        )
+    return opened
 
 
 def _read(

@@ -138,15 +138,17 @@ def as_recording(
     raw: Any, options: ReadOptions, kind: str = "MNE", notes: tuple[str, ...] = ()
 ) -> Recording:
     """A continuous MNE object as a recording."""
-    if is_epochs(raw):
-        raise InputError(
-            "it is cut into epochs already: load it by itself, without events or a manifest."
-        )
     choice, remarks = _choose(raw, options)
     read, events = partial(_read, raw, choice.positions), partial(_events, raw)
     return Recording(
         kind, float(raw.info["sfreq"]), choice, int(raw.n_times), read, events, notes + remarks
     )
+
+
+def open_path(path: Path, options: ReadOptions) -> Any:
+    """Open a file as a `Recording`, or as MNE `Epochs` if it is cut already."""
+    opened, notes = open_file(path)
+    return opened if is_epochs(opened) else as_recording(opened, options, str(kind_of(path)), notes)
 
 
 def epoch_channels(epochs: Any, options: ReadOptions) -> ChannelChoice:
