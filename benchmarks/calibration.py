@@ -158,11 +158,11 @@ class Study:
 
     def summary(self) -> list[dict[str, object]]:
         """The rows of `summary.csv` under each metric."""
-        tested = FoldPredictions.gather(self.tasks, (), self.table)
+        held_out = FoldPredictions.gather(self.tasks, (), self.table)
         predictions = self._predictions(self.values, 0)
         return [
             {"classifier": name} | scorer.summary(i, predictions[i], is_honest=True)
-            for scorer in (Scorer(tested, (), metric, self.leaks) for metric in METRICS)
+            for scorer in (Scorer(held_out, (), metric, self.leaks) for metric in METRICS)
             for i, name in enumerate(CLASSIFIERS)
         ]
 

@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from torcheeg_feats._base.errors import located
-
 from . import electrodes, features, reference
-from ._base.errors import InputError, unknown
+from ._base.errors import InputError, located, unknown
 from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
 from .features._core.mne_input import mne_to_array
 from .features.preprocessing import Step

@@ -1,4 +1,4 @@
-"""The one runner behind every study. It calls the stages that this folder's docstring lists."""
+"""The one runner behind every study. `experiment/__init__.py` lists the stages that it calls."""
 
 import contextlib
 import time
@@ -17,12 +17,12 @@ from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import extract_features
-from .planning.plan import StudyPlan, plan_study, report_targets
+from .planning.plan import StudyPlan, plan_study, warn_about_targets
 from .saved.record import run_record
 from .saved.refit import save_models
 from .saved.run_folder import Run, RunFolder
 from .scoring.all_splits import score_splits
-from .scoring.skipped import report_skipped
+from .scoring.skipped import warn_about_skipped
 from .scoring.tables import Tables, concatenate_table
 from .validation.cross_validation import cross_validate
 
@@ -78,22 +78,23 @@ def run_study(
 ) -> Run:
     """Do the work of `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
-    given = data if isinstance(data, Trials) else None
-    changes = dict(parse_overrides(overrides))
-    if data is not None and given is None:
-        changes["data.path"] = str(data)
-    settings = load_config(config, changes, has_data=data is not None)
+    trials = data if isinstance(data, Trials) else None
+    all_overrides = dict(parse_overrides(overrides))
+    if data is not None and trials is None:
+        all_overrides["data.path"] = str(data)
+    settings = load_config(config, all_overrides, has_data=data is not None)
 
-    plan = plan_study(settings, given, reporter)
+    plan = plan_study(settings, trials, reporter)
     if data is None and settings.data.path is None:
-        size = "" if "small" in changes else "small "
+        # The override `small=null` asks for the simulation at its full size.
+        size = "" if "small" in all_overrides else "small "
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
     reporter.note(*plan.trials.notes)
 
-    text = config_text(settings)
+    resolved_yaml = config_text(settings)
     out = None if out is None else Path(out).expanduser()
-    folder = RunFolder(out, settings.name, digest(text), overwrite=overwrite)
-    folder.begin(text)
+    folder = RunFolder(out, settings.name, digest(resolved_yaml), overwrite=overwrite)
+    folder.begin(resolved_yaml)
     cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
     executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
     try:
@@ -101,7 +102,7 @@ def run_study(
     except InputError:
         reporter.say_warnings()  # they may explain the error
         with contextlib.suppress(InputError):  # the disk may be what failed
-            folder.give_up()
+            folder.mark_failed()
         raise
     folder.finish(tables, seconds=round(time.monotonic() - started, 1), **record)
     report.write_report(folder.path)
@@ -112,21 +113,23 @@ def _run_stages(
     plan: StudyPlan, executor: Executor, folder: RunFolder
 ) -> tuple[list[Tables], dict[str, Any]]:
     """Extract, cross-validate, score and save models. Return the run's tables and its record."""
+    # One pair of features and targets; or one per target, where trials are averaged by class.
     extracted, reporter = extract_features(plan, executor), executor.reporter
-    content = digest([features.content for features, _ in extracted])
-    folder.check_data(content)
+    data_digest = digest([features.data_digest for features, _ in extracted])
+    folder.refuse_changed_data(data_digest)
 
     tables: list[Tables] = []
     skipped = [row for features, _ in extracted for row in features.skipped]
     for features, targets in extracted:
-        report_targets(plan.config, targets, features.table, reporter)
-        splits, unusable = cross_validate(plan, features, targets, executor)
-        skipped += unusable
-        tables += score_splits(plan, features, splits, reporter)
+        warn_about_targets(plan.config, targets, features.table, reporter)
+        results, skipped_subjects = cross_validate(plan, features, targets, executor)
+        skipped += skipped_subjects
+        tables += score_splits(plan, features, results, reporter)
         if plan.config.save_model:
             summary = concatenate_table(tables, "summary")
-            save_models(plan, features, splits, summary, folder.path, executor)
+            save_models(plan, features, results, summary, folder.path, executor)
 
-    left_out = report_skipped(skipped, reporter, has_scores=bool(tables))
-    tables.append({"skipped": [left_out], "columns": [plan.extractor.columns]})
-    return tables, run_record(plan, executor, content, len(extracted[0][0].table))
+    skipped_table = warn_about_skipped(skipped, reporter, has_scores=bool(tables))
+    tables.append({"skipped": [skipped_table], "columns": [plan.extractor.columns]})
+    first_features, _ = extracted[0]
+    return tables, run_record(plan, executor, data_digest, len(first_features.table))

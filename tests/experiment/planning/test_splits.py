@@ -94,7 +94,7 @@ def test_rebalanced_folds_train_on_the_same_class_counts(scheme, seed):
 
 
 def test_every_scheme_of_a_config_has_a_definition():
-    assert list(SCHEME_NAMES) == list(splits.SCHEMES)
+    assert set(SCHEME_NAMES) == set(splits.SCHEMES)
 
 
 @pytest.mark.parametrize(

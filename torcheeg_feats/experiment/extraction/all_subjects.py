@@ -33,7 +33,7 @@ class RunFeatures:
 
     table: pd.DataFrame
     feature_rows: FeatureRows
-    content: str
+    data_digest: str
     skipped: list[tuple[str, ...]]
     seconds: tuple[float, float]  # the shortest and the longest trial
     # The trials whose signal is also another's: subject, trial, their `row` in the table, and a
@@ -157,9 +157,11 @@ def _extract_all(
     reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
     if plan.needs_signals:
         reporter.warn(*lost_onset_warnings(extractor, onsets))
-    content = digest([subject.content for subject in done])
+    data_digest = digest([subject.data_digest for subject in done])
     onset = onsets.pop() if len(onsets) == 1 else None
-    return RunFeatures(table, feature_rows, content, skipped, seconds, copies, mean_codes, onset)
+    return RunFeatures(
+        table, feature_rows, data_digest, skipped, seconds, copies, mean_codes, onset
+    )
 
 
 def extract_features(plan: StudyPlan, executor: Executor) -> list[tuple[RunFeatures, Targets]]:

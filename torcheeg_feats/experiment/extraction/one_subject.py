@@ -36,7 +36,7 @@ class SubjectFeatures:
     trials: pd.DataFrame
     values: np.ndarray
     trial_of_row: np.ndarray
-    content: str  # a digest of the signals and labels
+    data_digest: str  # a digest of the signals and labels
     used: pd.DataFrame  # see `_trials_used`; empty unless the job lists its trials
     notes: tuple[str, ...] = ()  # what the reader cut or left out
     quality_warnings: tuple[str, ...] = ()  # on flat or clipped channels, and on units

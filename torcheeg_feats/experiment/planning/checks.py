@@ -32,7 +32,7 @@ def _idle_keys(
     """Yield each key that is set but has no effect, with what it would need to have one."""
     pipelines = [pipeline for listed in configured.combinations for pipeline in listed]
     for key in _changed(config.split, "folds", "repeats", "test_fraction"):
-        readers = [name for name, scheme in SCHEMES.items() if key in scheme.keys]
+        readers = [name for name, scheme in SCHEMES.items() if key in scheme.config_keys]
         if not set(readers) & set(config.split.scheme):
             yield f"split.{key}", f"the scheme {' or '.join(readers)}"
     if _changed(config.split, "inner_folds") and all(p.grid_size == 1 for p in pipelines):

@@ -71,7 +71,7 @@ def plan_study(config: Config, given: Trials | None, reporter: Reporter) -> Stud
     return StudyPlan(config, trials, extractor, pipelines)
 
 
-def report_targets(
+def warn_about_targets(
     config: Config, targets: Targets, table: pd.DataFrame, reporter: Reporter
 ) -> None:
     """Tell the user what follows from the targets' classes, once the trial table has been read."""

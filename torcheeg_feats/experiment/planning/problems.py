@@ -26,7 +26,7 @@ class PredictionProblem:
     pipelines: tuple[Pipeline, ...]
 
     @property
-    def is_whole_target(self) -> bool:
+    def has_all_classes(self) -> bool:
         """Whether this problem has all the classes of its target, rather than a subset."""
         return self.target == self.base
 

@@ -58,7 +58,7 @@ class Scheme(NamedTuple):
     model_per: str  # the field of `Groups` that has models of its own; empty for one model of all
     keeps_whole: str  # the field of `Groups` that never straddles a split, inner ones included
     folds: Callable[[Groups, np.ndarray, Split, np.random.Generator], list[Fold]]
-    keys: tuple[str, ...] = ()  # which of `folds`, `repeats` and `test_fraction` it reads
+    config_keys: tuple[str, ...] = ()  # which of `folds`, `repeats` and `test_fraction` it reads
 
     @property
     def per_subject(self) -> bool:
@@ -121,7 +121,7 @@ SCHEMES = {
 
 
 def rebalanced(
-    folds: list[Fold], whole: np.ndarray, codes: np.ndarray, rng: np.random.Generator
+    folds: list[Fold], unsplit_groups: np.ndarray, codes: np.ndarray, rng: np.random.Generator
 ) -> list[Fold]:
     """Drop training trials until every fold has the same number of each class.
 
@@ -129,18 +129,21 @@ def rebalanced(
     else to go by then answers wrongly more often than chance. Equal counts take that hint away.
     Groups of one class are counted and dropped whole, and others trial by trial.
     """
-    units = whole if has_one_class_each(whole, codes) else np.arange(len(codes))
+    units = unsplit_groups if has_one_class_each(unsplit_groups, codes) else np.arange(len(codes))
     code_of_unit = np.zeros(units.max() + 1, int)
     code_of_unit[units] = codes
     in_training = [np.unique(units[fold.train]) for fold in folds]
     counts = np.array(
         [np.bincount(code_of_unit[u], minlength=codes.max() + 1) for u in in_training]
     )
-    # Folds within different sessions draw on different trials, and are not compared.
-    sessions = np.array([np.concatenate(fold).min() for fold in folds])
+    # Folds within different sessions draw on different trials, so they differ in their first.
+    # Only folds that draw on the same trials are compared.
+    first_trials = np.array([np.concatenate(fold).min() for fold in folds])
     result = []
-    for fold, kept, count, session in zip(folds, in_training, counts, sessions, strict=True):
-        for code, surplus in enumerate(count - counts[sessions == session].min(0).clip(1)):
+    for fold, kept, count, first_trial in zip(
+        folds, in_training, counts, first_trials, strict=True
+    ):
+        for code, surplus in enumerate(count - counts[first_trials == first_trial].min(0).clip(1)):
             for _ in range(surplus):
                 kept = kept[kept != rng.choice(kept[code_of_unit[kept] == code])]
         result.append(Fold(fold.train[np.isin(units[fold.train], kept)], fold.test))
@@ -148,12 +151,18 @@ def rebalanced(
 
 
 def inner_folds(
-    fold: Fold, whole: np.ndarray, codes: np.ndarray, n_folds: int, rng: np.random.Generator
+    fold: Fold,
+    unsplit_groups: np.ndarray,
+    codes: np.ndarray,
+    n_folds: int,
+    rng: np.random.Generator,
 ) -> list[Fold]:
     """Divide an outer fold's training trials into inner folds, on which a grid point is chosen."""
-    if len(np.unique(whole[fold.train])) < 2:  # only one training group, so split its trials
-        whole = np.arange(len(whole))
-    folds = stratified_folds(whole[fold.train], codes[fold.train], n_folds, rng)
+    if (
+        len(np.unique(unsplit_groups[fold.train])) < 2
+    ):  # only one training group, so split its trials
+        unsplit_groups = np.arange(len(unsplit_groups))
+    folds = stratified_folds(unsplit_groups[fold.train], codes[fold.train], n_folds, rng)
     return [
         Fold(fold.train[inner.train], fold.train[inner.test]) for inner in folds if len(inner.train)
     ]

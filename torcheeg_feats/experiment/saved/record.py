@@ -8,8 +8,10 @@ from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.splits import SCHEMES
 
 
-def run_record(plan: StudyPlan, executor: Executor, content: str, n_trials: int) -> dict[str, Any]:
-    """Collect what the report needs beside the tables. `content` is the digest of the data."""
+def run_record(
+    plan: StudyPlan, executor: Executor, data_digest: str, n_trials: int
+) -> dict[str, Any]:
+    """Collect what the report needs beside the tables. `data_digest` is the digest of the data."""
     config, trials, workers = plan.config, plan.trials, executor.workers
     is_papers_data = (
         config.published and config.published.dataset == trials.dataset and not trials.simulated
@@ -27,7 +29,7 @@ def run_record(plan: StudyPlan, executor: Executor, content: str, n_trials: int)
             "trials": n_trials,
             "sfreq": trials.sfreq,
             "ch_names": trials.ch_names,
-            "content": content,
+            "content": data_digest,
         },
         "splits": {scheme: SCHEMES[scheme].description for scheme in config.split.scheme},
         "window": config.window,

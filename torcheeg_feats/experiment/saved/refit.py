@@ -115,7 +115,9 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     evaluator = evaluator_for(pool, pool.codes, config, device)
     everything = Fold(np.arange(len(pool.trials)), np.arange(0))
     rng = seeded_generator(config.seed, "refit")
-    inner = inner_folds(everything, evaluator.whole, pool.codes, config.split.inner_folds, rng)
+    inner = inner_folds(
+        everything, evaluator.unsplit_groups, pool.codes, config.split.inner_folds, rng
+    )
     point = int(choose_settings(evaluator, [inner], (pipeline,), config.split.metric)[0, 0])
     return model_bytes(fit_model(evaluator, pipeline, point, pool.problem.target, job.info)), False
 
@@ -133,7 +135,7 @@ def save_models(
     jobs: dict[str, RefitJob] = {}
     for first, *others in (split.pools for split in splits):
         target = first.problem.target
-        if not first.problem.is_whole_target or target in jobs:
+        if not first.problem.has_all_classes or target in jobs:
             continue
         if others:
             reporter.warn(

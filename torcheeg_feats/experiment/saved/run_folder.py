@@ -117,14 +117,14 @@ class RunFolder:
             shutil.rmtree(self.path / name, ignore_errors=True)
         atomic.write(self.path / "config.yaml", config_text)
 
-    def give_up(self) -> None:
+    def mark_failed(self) -> None:
         """Mark the run as failed after bad input, so that a corrected config may reuse the folder."""
         if not self._is_finished() and not (self.path / "summary.csv").exists():
             self._record("failed")
 
-    def check_data(self, content: str) -> None:
+    def refuse_changed_data(self, data_digest: str) -> None:
         """Refuse to replace results that the same config gave on other data."""
-        if self._is_finished() and self._earlier["data"]["content"] != content:
+        if self._is_finished() and self._earlier["data"]["content"] != data_digest:
             raise _folder_taken_error(
                 self.path, "a run of this config on data that has changed since"
             )

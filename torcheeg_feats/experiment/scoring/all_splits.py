@@ -31,14 +31,14 @@ def score_splits(
     """Make the tables of scores and of usage, and warn where a score could mislead."""
     config, usage, tables = plan.config, UsageCounter(plan.extractor.columns), []
     for split in splits:
-        tested, *permuted = _by_permutation(split, features.table)
+        held_out, *permuted = _by_permutation(split, features.table)
         leak = find_leak(split.pools, features)
         scorer = Scorer(
-            tested, permuted, config.split.metric, leak is not None, plan.trials.simulated
+            held_out, permuted, config.split.metric, leak is not None, plan.trials.simulated
         )
-        if tested.problem.is_whole_target:
+        if held_out.problem.has_all_classes:
             warnings = [leak] if leak else score_warnings(scorer, config)
-            reporter.warn(*warnings, about=tested.problem.target)
-        tables += [score_tables(scorer), usage.fold_tables(tested)]
+            reporter.warn(*warnings, about=held_out.problem.target)
+        tables += [score_tables(scorer), usage.fold_tables(held_out)]
     resampled = [split.resamplings for split in splits if split.resamplings]
     return tables + [usage.resampled_tables(*zip(*pairs, strict=True)) for pairs in resampled]

@@ -55,33 +55,33 @@ def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
 
 def score_warnings(scorer: Scorer, config: Config) -> Iterator[str]:
     """Yield warnings about too little data for a verdict, or a score below guessing."""
-    tested, baseline_test = scorer.tested, scorer.baseline_test
-    estimate = baseline_test.estimate(tested.nested(0))
-    if not (baseline_test.can_tell or scorer.permutations_decide):
+    held_out, significance = scorer.held_out, scorer.significance
+    estimate = significance.estimate(held_out.nested(0))
+    if not (significance.can_be_significant or scorer.permutations_decide):
         fixes = ["Add data"]
-        if scorer.permutations_can_tell:
+        if scorer.permutations_can_be_significant:
             fixes.append("set permutations=99 for an exact test")
         if scorer.metric == "accuracy" and estimate.baseline > 0.5 + MOST_IMBALANCE:
             fixes.append("try split.metric=balanced_accuracy")
         yield (
-            f"under {tested.scheme} there are too few independent trials or subjects for a "
+            f"under {held_out.scheme} there are too few independent trials or subjects for a "
             f"verdict. {', or '.join(fixes)}."
         )
     is_undecided = estimate.score > estimate.baseline and estimate.p_baseline > SIGNIFICANCE
-    is_small = baseline_test.effective_trials < _LEAST_EFFECTIVE_TRIALS
+    is_small = significance.effective_trials < _LEAST_EFFECTIVE_TRIALS
     if (
         is_undecided
         and is_small
-        and scorer.permutations_can_tell
+        and scorer.permutations_can_be_significant
         and not scorer.permutations_decide
     ):
         yield (
-            f"under {tested.scheme} the data are worth about {baseline_test.effective_trials:.0f} "
+            f"under {held_out.scheme} the data are worth about {significance.effective_trials:.0f} "
             "independent trials, so only a very large effect could pass the test. Set "
             "permutations=99 for an exact and keener one."
         )
     if not config.split.rebalance and estimate.is_worse_than_guessing:
         yield (
-            f"under {tested.scheme} the score is lower than guessing would give. Holding out a "
+            f"under {held_out.scheme} the score is lower than guessing would give. Holding out a "
             "class makes it the rarer one in training: try split.rebalance=true."
         )

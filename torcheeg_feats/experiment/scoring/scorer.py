@@ -11,8 +11,8 @@ from torcheeg_feats.experiment.validation.permutations import least_permutation_
 from torcheeg_feats.report import verdict
 
 from . import statistics
-from .baseline_test import BaselineTest
 from .predictions import FoldPredictions
+from .significance import SignificanceTest
 
 
 def _permutation_p_value(
@@ -28,39 +28,42 @@ def _permutation_p_value(
 class Scorer:
     """Makes the rows of `summary` and `subjects` for one target under one split."""
 
-    tested: FoldPredictions
+    held_out: FoldPredictions
     permuted: Sequence[FoldPredictions]
     metric: str
     leaks: bool  # the design lets a model score without decoding the target
     simulated: bool = False
 
     @cached_property
-    def baseline_test(self) -> BaselineTest:
+    def significance(self) -> SignificanceTest:
         """The test against the baseline, in the run's metric."""
-        return BaselineTest(self.tested, self.metric)
+        return SignificanceTest(self.held_out, self.metric)
 
     @cached_property
-    def _majority(self) -> BaselineTest:
+    def _majority(self) -> SignificanceTest:
         return (
-            self.baseline_test
+            self.significance
             if self.metric == "accuracy"
-            else BaselineTest(self.tested, "accuracy")
+            else SignificanceTest(self.held_out, "accuracy")
         )
 
     @cached_property
-    def permutations_can_tell(self) -> bool:
+    def permutations_can_be_significant(self) -> bool:
         """Whether the labels can be shuffled in enough distinct ways to reach significance."""
-        return least_permutation_p(self.tested.groups, self.tested.truth) < verdict.SIGNIFICANCE
+        return least_permutation_p(self.held_out.groups, self.held_out.truth) < verdict.SIGNIFICANCE
 
     @property
     def permutations_decide(self) -> bool:
         """Whether the permutation test gives the verdict. It is exact, so it does wherever it can."""
-        return len(self.permuted) >= verdict.LEAST_PERMUTATIONS and self.permutations_can_tell
+        return (
+            len(self.permuted) >= verdict.LEAST_PERMUTATIONS
+            and self.permutations_can_be_significant
+        )
 
     def summary(self, pipeline: int, predictions: np.ndarray, *, is_honest: bool) -> dict[str, Any]:
         """Compute a row of `summary`. A score that is tuned on the test folds or leaks gets no p-value."""
-        tested, baseline_test = self.tested, self.baseline_test
-        confusion, estimate = tested.confusion(predictions), baseline_test.estimate(predictions)
+        held_out, significance = self.held_out, self.significance
+        confusion, estimate = held_out.confusion(predictions), significance.estimate(predictions)
         accuracies = statistics.metrics(confusion)["accuracy"]
         p_baseline = p_permutation = np.nan
         if is_honest and not self.leaks:
@@ -69,8 +72,8 @@ class Scorer:
                 estimate.score, self.permuted, pipeline, self.metric
             )
         p_verdict = p_permutation if self.permutations_decide else p_baseline
-        sizes = confusion.sum(-1) if tested.per_subject else confusion.sum((0, 2))[None]
-        return {name: float(value) for name, value in tested.scores(confusion).items()} | {
+        sizes = confusion.sum(-1) if held_out.per_subject else confusion.sum((0, 2))[None]
+        return {name: float(value) for name, value in held_out.scores(confusion).items()} | {
             "majority_baseline": self._majority.score(self._majority.constant_answers),
             "chance": float(np.mean(1 / (sizes > 0).sum(-1))),
             "ci_low": np.nan if self.leaks else estimate.ci_low,
@@ -78,10 +81,10 @@ class Scorer:
             "accuracy_sd": float(accuracies.std(ddof=1)) if len(accuracies) > 1 else np.nan,
             "p_baseline": p_baseline,
             "p_permutation": p_permutation,
-            "n_subjects": len(tested.subjects),
-            "n_trials": tested.n_distinct,
-            "n_columns": len(tested.problem.pipelines[pipeline].columns),
-            "headline": is_honest and pipeline == 0 and tested.problem.is_whole_target,
+            "n_subjects": len(held_out.subjects),
+            "n_trials": held_out.n_distinct,
+            "n_columns": len(held_out.problem.pipelines[pipeline].columns),
+            "headline": is_honest and pipeline == 0 and held_out.problem.has_all_classes,
             "simulated": self.simulated,
             "metric": self.metric,
             "score": estimate.score,
@@ -95,8 +98,8 @@ class Scorer:
     def _baselines_by_subject(self) -> tuple[np.ndarray, np.ndarray]:
         """Each subject's score for a constant answer: as accuracy, and in the run's metric."""
         majority, baseline = (
-            statistics.metrics(self.tested.confusion(baseline_test.constant_answers))
-            for baseline_test in (self._majority, self.baseline_test)
+            statistics.metrics(self.held_out.confusion(significance.constant_answers))
+            for significance in (self._majority, self.significance)
         )
         return majority["accuracy"], baseline[self.metric]
 
@@ -104,7 +107,7 @@ class Scorer:
         """The columns of `subjects`, from counts `(subject, true, predicted)`."""
         scores, (majority, baseline) = statistics.metrics(confusion), self._baselines_by_subject
         return {
-            "subject": self.tested.subjects,
+            "subject": self.held_out.subjects,
             **scores,
             "majority_baseline": majority,
             "n_tests": confusion.sum((1, 2)),

@@ -7,7 +7,7 @@ from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.report.run_files import TABLES
 
 
-def report_skipped(
+def warn_about_skipped(
     skipped: list[tuple[str, ...]], reporter: Reporter, *, has_scores: bool
 ) -> pd.DataFrame:
     """Warn of what was left out, and return the table `skipped`. Fail if nothing was scored."""

@@ -16,16 +16,16 @@ from .scorer import Scorer
 Tables = dict[str, list[pd.DataFrame]]
 
 
-def _comparisons(tested: FoldPredictions, scores: list[np.ndarray]) -> pd.DataFrame:
+def _comparisons(held_out: FoldPredictions, scores: list[np.ndarray]) -> pd.DataFrame:
     """Paired tests over subjects, between pipelines that differ in one part only."""
-    names = [pipeline.names for pipeline in tested.problem.pipelines]
+    names = [pipeline.names for pipeline in held_out.problem.pipelines]
     pairs = []
     for part in ("features", "selector", "classifier"):
         alike = defaultdict(list)
         for position, name in enumerate(names):
             alike[tuple(value for key, value in name.items() if key != part)].append(position)
         pairs += [(part, a, b) for group in alike.values() for a, b in combinations(group, 2)]
-    if not pairs or len(tested.subjects) < 2:
+    if not pairs or len(held_out.subjects) < 2:
         return pd.DataFrame()
     table = pd.DataFrame(
         [names[a] | {"differs_in": part, "other": names[b][part]} for part, a, b in pairs]
@@ -41,44 +41,49 @@ def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFram
 def score_tables(scorer: Scorer) -> Tables:
     """Make the rows of `summary`, `subjects`, `predictions`, `confusion`, `grid` and `comparisons`."""
     tables: Tables = defaultdict(list)
-    tested = scorer.tested
-    problem = {"target": tested.problem.target, "split": tested.scheme}
-    classes, tests = np.array(tested.problem.classes.names, object), np.arange(len(tested.truth))
+    held_out = scorer.held_out
+    problem = {"target": held_out.problem.target, "split": held_out.scheme}
+    classes, tests = (
+        np.array(held_out.problem.classes.names, object),
+        np.arange(len(held_out.truth)),
+    )
     honest_scores = []
-    for position, pipeline in enumerate(tested.problem.pipelines):
+    for position, pipeline in enumerate(held_out.problem.pipelines):
         names = problem | pipeline.names
         settings, by_point = (
             np.array(pipeline.settings(), object),
-            tested.at_every_setting(position),
+            held_out.at_every_setting(position),
         )
         points = {
-            "none" if pipeline.grid_size == 1 else "nested": tested.chosen(position)[tested.fold]
+            "none" if pipeline.grid_size == 1 else "nested": held_out.chosen(position)[
+                held_out.fold
+            ]
         }
         if pipeline.grid_size > 1:
-            by_setting = tested.confusion(by_point)
-            points["on_test"] = tested.best_on_test(by_setting, scorer.metric)
+            by_setting = held_out.confusion(by_point)
+            points["on_test"] = held_out.best_on_test(by_setting, scorer.metric)
             grid = {
                 "setting": settings,
                 "k": np.repeat(pipeline.counts, len(pipeline.variants)),
-                "times_chosen": np.bincount(tested.chosen(position), minlength=len(settings)),
+                "times_chosen": np.bincount(held_out.chosen(position), minlength=len(settings)),
             }
-            tables["grid"].append(pd.DataFrame(names | grid | tested.scores(by_setting)))
+            tables["grid"].append(pd.DataFrame(names | grid | held_out.scores(by_setting)))
 
         for tuning, point in points.items():
             key, predictions = names | {"tuning": tuning}, by_point[point, tests]
-            confusion, is_honest = tested.confusion(predictions), tuning != "on_test"
+            confusion, is_honest = held_out.confusion(predictions), tuning != "on_test"
             if is_honest:
-                honest_scores.append(scorer.baseline_test.by_subject(predictions))
+                honest_scores.append(scorer.significance.by_subject(predictions))
             summary = scorer.summary(position, predictions, is_honest=is_honest)
             tables["summary"].append(pd.DataFrame([key | summary]))
             tables["subjects"].append(pd.DataFrame(key | scorer.subjects(confusion)))
             outcome = {
-                "true": classes[tested.truth],
+                "true": classes[held_out.truth],
                 "predicted": classes[predictions],
                 "setting": settings[point],
             }
             tables["predictions"].append(
-                _with_leading_columns(tested.trials.assign(**outcome), **key)
+                _with_leading_columns(held_out.trials.assign(**outcome), **key)
             )
             cells = {
                 "true": classes.repeat(len(classes)),
@@ -88,7 +93,7 @@ def score_tables(scorer: Scorer) -> Tables:
                 pd.DataFrame(key | cells | {"count": confusion.sum(0).ravel()})
             )
 
-    comparisons = _comparisons(tested, honest_scores)
+    comparisons = _comparisons(held_out, honest_scores)
     if len(comparisons):
         tables["comparisons"].append(_with_leading_columns(comparisons, **problem))
     return tables

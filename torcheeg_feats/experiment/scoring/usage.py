@@ -51,12 +51,12 @@ def _memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_
     return names, scipy.sparse.csr_array(entries, shape=(len(names), len(columns)))
 
 
-def _fold_weights(tested: FoldPredictions, pipeline: int) -> np.ndarray:
+def _fold_weights(held_out: FoldPredictions, pipeline: int) -> np.ndarray:
     """Weigh each fold by its subject's accuracy, or by the overall accuracy of a shared model."""
-    confusion = tested.confusion(tested.nested(pipeline))
-    if not tested.per_subject:
-        return np.full(tested.fold.max() + 1, tested.scores(confusion)["accuracy"])
-    subject_of_fold = tested.subject[np.unique(tested.fold, return_index=True)[1]]
+    confusion = held_out.confusion(held_out.nested(pipeline))
+    if not held_out.per_subject:
+        return np.full(held_out.fold.max() + 1, held_out.scores(confusion)["accuracy"])
+    subject_of_fold = held_out.subject[np.unique(held_out.fold, return_index=True)[1]]
     return (metrics(confusion)["accuracy"] / np.bincount(subject_of_fold))[subject_of_fold]
 
 
@@ -95,21 +95,21 @@ class UsageCounter:
         table["usage_sd"] /= table["share_offered"]
         return pd.DataFrame(key | dict(table))
 
-    def fold_tables(self, tested: FoldPredictions) -> Tables:
+    def fold_tables(self, held_out: FoldPredictions) -> Tables:
         """Make `usage` and `selected` from the columns that each fold kept at its chosen count.
 
         Where several ranking methods share features and classifier, their joint usage comes first.
         """
         tables: Tables = defaultdict(list)
-        problem = {"target": tested.problem.target, "split": tested.scheme}
+        problem = {"target": held_out.problem.target, "split": held_out.scheme}
         pooled: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-        for position, pipeline in enumerate(tested.problem.pipelines):
-            if not (pipeline.reducer.ranks and tested.problem.is_whole_target):
+        for position, pipeline in enumerate(held_out.problem.pipelines):
+            if not (pipeline.reducer.ranks and held_out.problem.has_all_classes):
                 continue
-            widths = np.array(pipeline.widths)[tested.chosen(position) // len(pipeline.variants)]
+            widths = np.array(pipeline.widths)[held_out.chosen(position) // len(pipeline.variants)]
             picks, weights = (
-                self._picks(tested.rankings(position), widths),
-                _fold_weights(tested, position),
+                self._picks(held_out.rankings(position), widths),
+                _fold_weights(held_out, position),
             )
             pooled[pipeline.features, pipeline.classifier].setdefault(
                 pipeline.reducer.method, (pipeline, picks, weights)

@@ -40,7 +40,7 @@ def _run_folds(splits: list[SplitResults], plan: StudyPlan, executor: Executor) 
 
 def _run_resamplings(split: SplitResults, plan: StudyPlan, executor: Executor) -> None:
     jobs = [ResamplingJob(pool, plan.config, executor.cache) for pool in split.pools]
-    if jobs[0].pipelines() and split.pools[0].problem.is_whole_target:
+    if jobs[0].pipelines() and split.pools[0].problem.has_all_classes:
         results = executor.map("Usage", run_resampling, jobs)
         raise_failures(results, "tasks")
         split.resamplings.extend(zip(jobs, results, strict=True))

@@ -48,7 +48,7 @@ class Evaluator:
 
     feature_rows: FeatureRows
     codes: np.ndarray  # per trial
-    whole: np.ndarray  # per trial, the group that no split may cut
+    unsplit_groups: np.ndarray  # per trial, the group that no split may cut
     classes: tuple[str, ...]
     scale: str
     seed: int
@@ -66,7 +66,7 @@ class Evaluator:
             assert_apart(trial_of_row[train], trial_of_row[test], "trial")
             by_shape[len(train), len(test)].append(position)
         for shape, positions in by_shape.items():
-            step = block_size(16 * sum(shape) * n_columns)
+            step = block_size(16 * sum(shape) * n_columns)  # float64, before and after scaling
             for start in range(0, len(positions), step):
                 part = positions[start : start + step]
                 train, test = (np.stack([rows[i][side] for i in part]) for side in (0, 1))
@@ -87,7 +87,10 @@ class Evaluator:
         trials = self.feature_rows.trial_of_row[rows.train]
         # A network holds whole groups out for early stopping, which takes three of them.
         groups = np.stack(
-            [self.whole[t] if len(np.unique(self.whole[t])) >= 3 else t for t in trials]
+            [
+                self.unsplit_groups[t] if len(np.unique(self.unsplit_groups[t])) >= 3 else t
+                for t in trials
+            ]
         )
         signals_of = partial(RowView, self.feature_rows.signals)
         return StackOrigin(rows.train, rows.test, groups, signals_of, extractor_of)
@@ -132,11 +135,11 @@ class Evaluator:
 def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
     """Make the evaluator of a pool. Folds need float64, so on Apple's MPS they run on the CPU."""
     device = "cpu" if torch.device(device).type == "mps" else device
-    whole = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
+    unsplit_groups = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
     return Evaluator(
         pool.feature_rows,
         codes,
-        whole,
+        unsplit_groups,
         pool.problem.classes.names,
         config.scale,
         config.seed,

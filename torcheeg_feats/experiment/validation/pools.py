@@ -35,7 +35,7 @@ class TrialPool:
     trials: np.ndarray  # rows of the run's trial table
     groups: Groups
     feature_rows: FeatureRows
-    content: str
+    data_digest: str
 
     @classmethod
     def of(
@@ -49,8 +49,8 @@ class TrialPool:
     ) -> "TrialPool":
         """Make the pool of some rows of the run's trial table, from the groups and features of all."""
         own = feature_rows.of_trials(trials)
-        content = digest(own.values, own.trial_of_row, own.signals, own.normalized_by)
-        return cls(problem, scheme, subject, trials, groups.at(trials), own, content)
+        data_digest = digest(own.values, own.trial_of_row, own.signals, own.normalized_by)
+        return cls(problem, scheme, subject, trials, groups.at(trials), own, data_digest)
 
     @property
     def codes(self) -> np.ndarray:
@@ -63,7 +63,7 @@ class TrialPool:
         # Folds run the extractor's own code only to fit a family, or inside a network.
         runs_again = stored.fitted or self.feature_rows.signals is not None
         extractor = extractor_key(stored.extractor) if runs_again else stored.extractor.settings()
-        data = [self.content, self.groups, self.subject, self.problem.classes.names, extractor]
+        data = [self.data_digest, self.groups, self.subject, self.problem.classes.names, extractor]
         return [*data, config.scale, config.seed, torch.device(device).type]
 
 
@@ -85,7 +85,10 @@ def _why_unusable(
             else "try split.scheme=kfold"
         )
         return f"one {whole} only, so none can be held out; {fix}"
-    if scheme.endswith("within_session") and count_distinct(groups.block, groups.session).min() < 2:
+    if (
+        SCHEMES[scheme].model_per == "session"
+        and count_distinct(groups.block, groups.session).min() < 2
+    ):
         return "a session has one block only; try split.scheme=leave_one_block_out"
     return None
 

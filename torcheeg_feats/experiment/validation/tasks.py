@@ -57,8 +57,8 @@ def plan_tasks(pool: TrialPool, config: Config, cache: Cache) -> Iterator[Task]:
         folds = scheme.folds(pool.groups, codes, config.split, rng)
         if config.split.rebalance:
             folds = rebalanced(folds, getattr(pool.groups, scheme.keeps_whole), codes, rng)
-        is_shared = pool.problem.is_whole_target and not (scheme.per_subject or permutation)
-        step = math.ceil(len(folds) / _MOST_POOLED_TASKS) if is_shared else len(folds)
+        is_divided = pool.problem.has_all_classes and not (scheme.per_subject or permutation)
+        step = math.ceil(len(folds) / _MOST_POOLED_TASKS) if is_divided else len(folds)
         for first in range(0, len(folds), step):
             yield Task(
                 pool, permutation, codes, tuple(folds[first : first + step]), first, config, cache
@@ -68,12 +68,12 @@ def plan_tasks(pool: TrialPool, config: Config, cache: Cache) -> Iterator[Task]:
 def _evaluate(task: Task, device: str) -> Arrays:
     pool, split, pipelines = task.pool, task.config.split, task.pool.problem.pipelines
     evaluator = evaluator_for(pool, task.codes, task.config, device)
-    whole, kept_whole = evaluator.whole, SCHEMES[pool.scheme].keeps_whole
+    unsplit_groups, kind = evaluator.unsplit_groups, SCHEMES[pool.scheme].keeps_whole
     inner = []
     for number, fold in enumerate(task.folds, task.first_fold):
-        assert_apart(whole[fold.train], whole[fold.test], kept_whole)
+        assert_apart(unsplit_groups[fold.train], unsplit_groups[fold.test], kind)
         rng = seeded_generator(task.config.seed, pool.subject, task.permutation, number)
-        inner.append(inner_folds(fold, whole, task.codes, split.inner_folds, rng))
+        inner.append(inner_folds(fold, unsplit_groups, task.codes, split.inner_folds, rng))
     arrays = {"chosen": choose_settings(evaluator, inner, pipelines, split.metric)}
     for position, results in enumerate(evaluator.predict(task.folds, pipelines)):
         predictions = np.concatenate([result.predictions for result in results], -1)

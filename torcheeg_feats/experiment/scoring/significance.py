@@ -33,7 +33,7 @@ class ScoreEstimate(NamedTuple):
     is_worse_than_guessing: bool
 
 
-class BaselineTest:
+class SignificanceTest:
     """Tests whether the predictions of one target, under one split, are above the baseline.
 
     A model needs no signal to give one answer throughout. Nor does it need to decode the target
@@ -46,24 +46,26 @@ class BaselineTest:
         can_tell: Whether even a perfect score could be shown to be above the baseline.
     """
 
-    def __init__(self, tested: FoldPredictions, metric: str) -> None:
-        self._tested, self._metric, self._weights = tested, metric, tested.weights(metric)
-        scheme, n_subjects = SCHEMES[tested.scheme], len(tested.subjects)
-        self._strata, self._kind = groups_on_both_sides(tested.groups, scheme.keeps_whole)
-        self._class_weights = self._by_class(self._strata, tested.truth, self._weights)
-        models = getattr(tested.groups, scheme.model_per) if scheme.model_per else 0 * tested.truth
-        by_model = self._by_class(models, tested.truth, self._weights)
+    def __init__(self, held_out: FoldPredictions, metric: str) -> None:
+        self._held_out, self._metric, self._weights = held_out, metric, held_out.weights(metric)
+        scheme, n_subjects = SCHEMES[held_out.scheme], len(held_out.subjects)
+        self._strata, self._stratum_kind = groups_on_both_sides(held_out.groups, scheme.keeps_whole)
+        self._class_weights = self._by_class(self._strata, held_out.truth, self._weights)
+        models = (
+            getattr(held_out.groups, scheme.model_per) if scheme.model_per else 0 * held_out.truth
+        )
+        by_model = self._by_class(models, held_out.truth, self._weights)
         self.constant_answers = by_model.round(12).argmax(1)[models]
         self._model_per = scheme.model_per if models.max() else ""
         # Subjects with models of their own are independent, so the more there are, the better
         # their spread shows the true variance, and the less of the factor is needed.
-        factor = 1 + (_FOLD_VARIANCE_FACTOR - 1) / (n_subjects if tested.per_subject else 1)
+        factor = 1 + (_FOLD_VARIANCE_FACTOR - 1) / (n_subjects if held_out.per_subject else 1)
         self.effective_trials = 1 / (factor * self._squared_weights())
-        self.can_tell = self._p_value(tested.truth) <= SIGNIFICANCE
+        self.can_be_significant = self._p_value(held_out.truth) <= SIGNIFICANCE
 
     def _by_class(self, groups: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Sum the predictions' weights per `(group, class)`."""
-        sums = np.zeros((groups.max() + 1, len(self._tested.problem.classes.names)))
+        sums = np.zeros((groups.max() + 1, len(self._held_out.problem.classes.names)))
         np.add.at(sums, (groups, codes), weights)
         return sums
 
@@ -73,7 +75,7 @@ class BaselineTest:
         A model may give one answer for a whole block, session or subject. A group of one class
         then counts as a single trial, and one with the usual class shares costs nothing.
         """
-        groups, truth = self._tested.groups, self._tested.truth
+        groups, truth = self._held_out.groups, self._held_out.truth
         shares = self._class_weights / self._class_weights.sum(1, keepdims=True)
         impurity = 1 - (shares**2).sum(1)
         sums = [(np.bincount(groups.trial, self._weights) ** 2).sum()]
@@ -88,12 +90,12 @@ class BaselineTest:
 
     def score(self, predictions: np.ndarray) -> float:
         """Compute the run's metric for some predictions."""
-        return round(float(self._weights @ (predictions == self._tested.truth)), 14)
+        return round(float(self._weights @ (predictions == self._held_out.truth)), 14)
 
     def by_subject(self, predictions: np.ndarray) -> np.ndarray:
         """Each subject's part of the score, scaled so that their mean is the score."""
-        hits = self._weights * (predictions == self._tested.truth)
-        return np.bincount(self._tested.subject, hits) * len(self._tested.subjects)
+        hits = self._weights * (predictions == self._held_out.truth)
+        return np.bincount(self._held_out.subject, hits) * len(self._held_out.subjects)
 
     def _guessing_score(self, predictions: np.ndarray) -> float:
         """Return the mean score of the same answers if they were shuffled within each stratum."""
@@ -102,20 +104,24 @@ class BaselineTest:
 
     def _baseline(self, predictions: np.ndarray) -> tuple[float, str]:
         constant, guessing = self.score(self.constant_answers), self._guessing_score(predictions)
-        return (guessing, self._kind) if guessing > constant + 1e-9 else (constant, self._model_per)
+        return (
+            (guessing, self._stratum_kind)
+            if guessing > constant + 1e-9
+            else (constant, self._model_per)
+        )
 
     def _error_between_subjects(self, predictions: np.ndarray) -> float:
         """The score's standard error, from how much the subjects differ; 0 for one subject."""
-        tested, weights, n = self._tested, self._weights, len(self._tested.subjects)
+        held_out, weights, n = self._held_out, self._weights, len(self._held_out.subjects)
         if n == 1:
             return 0.0
         # Over pooled trials, balanced accuracy is a mean of recalls, each with its own centre.
-        by_class = self._metric == "balanced_accuracy" and not tested.per_subject
-        cells = tested.truth if by_class else np.zeros_like(tested.truth)
-        hits = predictions == tested.truth
+        by_class = self._metric == "balanced_accuracy" and not held_out.per_subject
+        cells = held_out.truth if by_class else np.zeros_like(held_out.truth)
+        hits = predictions == held_out.truth
         centres = np.bincount(cells, weights * hits)[cells] / np.bincount(cells, weights)[cells]
-        residuals = np.bincount(tested.subject, weights * (hits - centres))
-        factor = 1 if tested.per_subject else _FOLD_VARIANCE_FACTOR
+        residuals = np.bincount(held_out.subject, weights * (hits - centres))
+        factor = 1 if held_out.per_subject else _FOLD_VARIANCE_FACTOR
         return float(np.sqrt(factor * n / (n - 1) * (residuals**2).sum()))
 
     def _p_value(self, predictions: np.ndarray) -> float:
@@ -126,7 +132,7 @@ class BaselineTest:
         score, baseline = self.score(predictions), self._baseline(predictions)[0]
         p = wilson_p_value(score, baseline, self.effective_trials)
         if (error := self._error_between_subjects(predictions)) > 1e-12:
-            degrees = len(self._tested.subjects) - 1
+            degrees = len(self._held_out.subjects) - 1
             p = max(p, float(scipy.stats.t.sf((score - baseline) / error, degrees)))
         return min(2 * p, 1.0)
 
@@ -134,7 +140,7 @@ class BaselineTest:
         """The score of some predictions, with its interval and its test against the baseline."""
         score, guessing = self.score(predictions), self._guessing_score(predictions)
         error = self._error_between_subjects(predictions)
-        degrees = max(len(self._tested.subjects) - 1, 1)
+        degrees = max(len(self._held_out.subjects) - 1, 1)
         half = error * float(scipy.stats.t.ppf((1 + CONFIDENCE) / 2, degrees))
 
         def around(centre: float) -> tuple[float, float]:
@@ -144,5 +150,5 @@ class BaselineTest:
 
         # Holding trials out pushes noise below guessing, which new trials would not repeat.
         (low, high), top = around(score), around(max(score, guessing))[1]
-        p = self._p_value(predictions) if self.can_tell else np.nan
+        p = self._p_value(predictions) if self.can_be_significant else np.nan
         return ScoreEstimate(score, *self._baseline(predictions), low, top, p, high < guessing)
