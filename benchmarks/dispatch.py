@@ -15,12 +15,17 @@ _SYNCING = {
 }  # fmt: skip
 
 
+# Operations that only reserve memory, or take no more than the shape of their input.
+_FREE = {"empty", "empty_like", "empty_strided", "new_empty", "new_empty_strided", "_unsafe_view"}
+_FILLING = {"zeros_like", "ones_like", "full_like", "new_zeros", "new_ones", "new_full"}
+
+
 class Counter(TorchDispatchMode):
-    """Operations other than views, host syncs, and the peak of the bytes they allocated."""
+    """Counts launches, host syncs, the bytes read and written, and the peak of those allocated."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.operations = self.syncs = self.peak_bytes = 0
+        self.operations = self.syncs = self.peak_bytes = self.moved_bytes = self.float64_bytes = 0
         self._live: dict[int, int] = {}
 
     def __torch_dispatch__(
@@ -32,8 +37,12 @@ class Counter(TorchDispatchMode):
         out = function(*args, **kwargs or {})
         outputs = [leaf for leaf in tree_leaves(out) if isinstance(leaf, torch.Tensor)]
         crosses = name == "_to_copy" and inputs[0].device != outputs[0].device
-        self.operations += not function.is_view
         self.syncs += name in _SYNCING or by_mask or crosses
+        if not function.is_view and name not in _FREE:
+            self.operations += 1
+            for tensor in outputs + ([] if name in _FILLING else inputs):
+                self.moved_bytes += tensor.nbytes
+                self.float64_bytes += tensor.nbytes * (tensor.dtype.to_real() == torch.float64)
         given = {id(tensor.untyped_storage()) for tensor in inputs}
         for storage in (tensor.untyped_storage() for tensor in outputs):
             if id(storage) not in given and id(storage) not in self._live:

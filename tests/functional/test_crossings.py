@@ -1,20 +1,10 @@
 import numpy as np
-import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.functional.paths import both_paths
 from tests.signals import eeg_like
 from torcheeg_feats import functional, reference
-
-
-def test_the_convolution_of_a_gpu_gives_the_bits_of_a_subtraction():
-    from torcheeg_feats.functional.crossings import difference_filter
-
-    x = by_convolution = torch.from_numpy(eeg_like(3, 200))
-    for _ in range(49):
-        x, by_convolution = x.diff(), difference_filter(by_convolution)
-    assert torch.equal(x, by_convolution)
 
 
 def test_high_orders_of_a_float32_band_signal_are_counted_in_float64():

@@ -65,8 +65,8 @@ def _cross_products(z: Tensor, budget: int) -> Tensor:
     sums = in_blocks(
         lambda block: upper_triangle(numerics.matmul(block, block.mH)),
         z.flatten(0, -3),
-        item_bytes,
-        budget,
+        item_bytes=item_bytes,
+        budget=budget,
     )
     return sums.unflatten(0, z.shape[:-2])
 
@@ -179,7 +179,7 @@ def wpli(
     edges, frames = _bands_and_frames(signal, "wpli", sfreq, bands, frame, overlap, taper)
     z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
     row_bytes = z.shape[-2] ** 2 * z.element_size() * (1 if use_kernel(z) else z.shape[-1])
-    sums = in_blocks(_lag_sums, z.flatten(0, -3), row_bytes, signal.memory_budget)
+    sums = in_blocks(_lag_sums, z.flatten(0, -3), item_bytes=row_bytes, budget=signal.memory_budget)
     signed, unsigned = sums.unflatten(0, z.shape[:-2]).unbind(-1)
     # Copies of one signal have no lag at all, and their quotient would be one of rounding errors.
     unsigned = unsigned.masked_fill(unsigned < _NO_LAG, 0)

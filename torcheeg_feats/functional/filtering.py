@@ -56,17 +56,26 @@ def _frequency_response(sections: Sections, n_times: int) -> np.ndarray:
     return np.fft.rfft(response[:audible], n_fft)
 
 
-def _filter_from_steady_state(x: Tensor, response: Tensor, passes_offset: bool) -> Tensor:
-    """Filter forwards, as if the first sample had been there for ever."""
-    n_fft, first = 2 * (len(response) - 1), x[..., :1]
-    out = torch.fft.irfft(torch.fft.rfft(x - first, n_fft) * response, n_fft)[..., : x.shape[-1]]
-    return out + first if passes_offset else out
-
-
-def _odd_extension(x: Tensor, pad: int) -> Tensor:
+def _odd_extension(x: Tensor, pad: int, n_zeros: int = 0) -> Tensor:
     before = 2 * x[..., :1] - x[..., 1 : pad + 1].flip(-1)
     after = 2 * x[..., -1:] - x[..., -pad - 1 : -1].flip(-1)
-    return torch.cat([before, x, after], -1)
+    return torch.cat([before, x, after, x.new_zeros(*x.shape[:-1], n_zeros)], -1)
+
+
+def _both_ways_by_fft(x: Tensor, sections: Sections, pad: int, passes_offset: bool) -> Tensor:
+    """Each pass takes its first sample out, as if that had been there for ever."""
+    n_padded = int(x.shape[-1]) + 2 * pad
+    first = 2 * numerics.widen(x[..., :1]) - x[..., pad : pad + 1]
+    response = constant(_frequency_response, sections, n_padded, like=first)
+    n_fft = 2 * (len(response) - 1)
+    y = _odd_extension(x - first, pad, n_fft - n_padded)
+    y = torch.fft.irfft(torch.fft.rfft(y) * response, n_fft)
+    last = y[..., n_padded - 1 : n_padded].clone()
+    y[..., :n_padded].sub_(last)
+    y[..., n_padded:].zero_()
+    backwards = response.conj().resolve_conj()
+    y = torch.fft.irfft(torch.fft.rfft(y) * backwards, n_fft)[..., pad : n_padded - pad]
+    return y + (first + last) if passes_offset else y
 
 
 def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:
@@ -82,12 +91,7 @@ def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Te
             pad,
             passes_offset,
         )
-    padded = _odd_extension(numerics.widen(signal.samples), pad)
-    response = constant(_frequency_response, sections, padded.shape[-1], like=padded)
-    forwards = _filter_from_steady_state(padded, response, passes_offset)
-    return _filter_from_steady_state(forwards.flip(-1), response, passes_offset)[
-        ..., pad:-pad
-    ].flip(-1)
+    return _both_ways_by_fft(signal.samples, sections, pad, passes_offset)
 
 
 def forwards_only(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:

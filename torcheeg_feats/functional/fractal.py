@@ -18,6 +18,7 @@ from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
 from .crossings import sign_changes
+from .soft_crossings import soft_sign_changes
 from .temporal import bounds, line_length
 
 
@@ -71,8 +72,10 @@ def petrosian(signal: Signal, *, temperature: float | None = None) -> Tensor:
     n = signal.n_times
     if temperature is None and use_kernel(signal.samples):
         turns = per_row(count_turns, signal.samples, (1,))[..., 0]
+    elif temperature is None:
+        turns = sign_changes(signal.lagged_difference(1)) + signal.nan_marker
     else:
-        turns = sign_changes(signal.lagged_difference(1), temperature) + signal.nan_marker
+        turns = soft_sign_changes(signal.lagged_difference(1), temperature, signal.dtype)
     return math.log(n) / (math.log(n) - torch.log1p(0.4 * turns.to(signal.dtype) / n))
 
 

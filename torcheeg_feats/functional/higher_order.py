@@ -62,7 +62,10 @@ def _bicoherence(
         launch(triple_sums, torch.view_as_real(z), torch.view_as_real(sums), first, second)
     else:
         sums = in_blocks(
-            outer_products, z, 4 * n_frames * len(first) * z.element_size(), signal.memory_budget
+            outer_products,
+            z,
+            item_bytes=4 * n_frames * len(first) * z.element_size(),
+            budget=signal.memory_budget,
         )
     rms = root_power(signal, frames) * (constant(_amplitude_factor, frames, like=z) / n_frames**0.5)
     factor = (

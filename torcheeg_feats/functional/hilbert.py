@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.kernels.cpu.instantaneous import band_sums
 
 from ._runtime import numerics
+from ._runtime.adjoints import Adjoint
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel_in_small_chunks
@@ -29,28 +32,69 @@ def _quadrature_factors(n_times: int) -> np.ndarray:
     return factors
 
 
-def _band_sums(modes: Tensor, limits: tuple[tuple[float, float], ...], weighted: bool) -> Tensor:
+def _quadrature(x: Tensor) -> Tensor:
+    """The Hilbert transform along the last axis. Its adjoint is its negative."""
+    n = x.shape[-1]
+    return torch.fft.irfft(torch.fft.rfft(x) * constant(_quadrature_factors, n, like=x), n)
+
+
+def _power_and_step(modes: Tensor, quadrature: Tensor) -> tuple[Tensor, Tensor]:
+    """The squared amplitude of every sample but the last, and the phase's step to the next."""
+    a, b, next_a, next_b = modes[:, :-1], quadrature[:, :-1], modes[:, 1:], quadrature[:, 1:]
+    power = torch.addcmul(a.square(), b, b)
+    along = torch.addcmul(next_a * a, next_b, b).masked_fill_(power == 0, 1)
+    return power, torch.atan2(torch.addcmul(next_b * a, next_a, b, value=-1), along)
+
+
+def _membership(power: Tensor, step: Tensor, limits: Tensor) -> Tensor:
+    """1 where a sample lies in a band, and else 0: `(row, band, time)`."""
+    low, high = limits.unsqueeze(-1).unbind(1)
+    step = step.masked_fill(power == 0, torch.nan).unsqueeze(1)
+    return ((step >= low) & (step < high)).to(power.dtype)
+
+
+def _band_sums(modes: Tensor, limits: Tensor, weighted: bool) -> Tensor:
     """Sum over the samples of modes `(row, time)` whose instantaneous frequency lies in each band.
 
     The result `(row, band, 4)` holds the sums of amplitude, squared amplitude, phase step and 1. If
     `weighted`, the last two are each multiplied by the squared amplitude.
     """
-    n = modes.shape[-1]
-    quadrature = torch.fft.irfft(
-        torch.fft.rfft(modes) * constant(_quadrature_factors, n, like=modes), n
-    )
-    a, b, next_a, next_b = modes[:, :-1], quadrature[:, :-1], modes[:, 1:], quadrature[:, 1:]
-    power = torch.addcmul(a.square(), b, b)
-    is_silent = power == 0
-    along = torch.addcmul(next_a * a, next_b, b).masked_fill_(is_silent, 1)
-    step = torch.atan2(torch.addcmul(next_b * a, next_a, b, value=-1), along)
+    power, step = _power_and_step(modes, _quadrature(modes))
     if use_kernel(modes):
-        return per_row(band_sums, step, (len(limits), 4), power, np.array(limits), weighted)
-    low, high = constant(np.array, limits, like=modes).unsqueeze(-1).unbind(1)
-    inside = (step.unsqueeze(1) >= low) & (step.unsqueeze(1) < high) & ~is_silent.unsqueeze(1)
+        return per_row(band_sums, step, (len(limits), 4), power, limits, weighted)
     weights = power if weighted else torch.ones_like(power)
     terms = torch.stack([numerics.sqrt(power), power, step * weights, weights], 1)
-    return numerics.matmul(inside.to(terms.dtype), terms.mT)
+    return numerics.matmul(_membership(power, step, limits), terms.mT)
+
+
+def _band_sums_adjoint(gradient: Tensor, modes: Tensor, limits: Tensor, weighted: bool) -> Tensor:
+    quadrature = _quadrature(modes)
+    power, step = _power_and_step(modes, quadrature)
+    by_term = numerics.matmul(gradient.mT, _membership(power, step, limits))
+    of_amplitude, of_power, of_step, of_weight = by_term.unbind(1)
+    # Twice the gradient of each sample's power, which moves it along its radius.
+    radial = numerics.divide(of_amplitude, power.sqrt()).add_(of_power, alpha=2)
+    if weighted:
+        radial.add_(torch.addcmul(of_weight, of_step, step), alpha=2)
+        of_step = of_step * power
+    radial, of_phase = pad(radial, (0, 1)), pad(of_step, (1, 1)).diff()
+    turning = numerics.divide(of_phase, torch.addcmul(modes.square(), quadrature, quadrature))
+    of_quadrature = (radial * quadrature).addcmul_(turning, modes, value=-1)
+    return (radial * modes).addcmul_(turning, quadrature).sub_(_quadrature(of_quadrature))
+
+
+def _sums_in_blocks(modes: Tensor, limits: Tensor, weighted: bool, budget: int) -> Tensor:
+    """`_band_sums`, with a backward pass that keeps nothing but the modes."""
+    sums, adjoint = (
+        partial(f, limits=limits, weighted=weighted) for f in (_band_sums, _band_sums_adjoint)
+    )
+    row_bytes = modes.shape[-1] * (128 + 12 * len(limits))
+    forward_bytes = modes.shape[-1] * 64 if use_kernel(modes, has_adjoint=True) else row_bytes
+    return Adjoint(
+        sums,
+        lambda x: (in_blocks(sums, x, item_bytes=forward_bytes, budget=budget),),
+        partial(in_blocks, adjoint, item_bytes=row_bytes, budget=budget),
+    )(modes)
 
 
 @per_channel_in_small_chunks
@@ -82,12 +126,8 @@ def hilbert_huang(
         )
     n_modes = max(round(math.log2(sfreq)) - 1, 1) if modes is None else modes
     found = intrinsic_modes(signal, n_modes, sifts, stop)
-    row_bytes = signal.n_times * (64 if use_kernel(found) else 128 + 12 * len(limits))
-    sums = in_blocks(
-        lambda rows: _band_sums(rows, limits, weighted),
-        found.flatten(0, -2),
-        row_bytes,
-        signal.memory_budget,
+    sums = _sums_in_blocks(
+        found.flatten(0, -2), constant(np.array, limits, like=found), weighted, signal.memory_budget
     )
     amplitude, squared, step, count = sums.unflatten(0, found.shape[:-1]).sum(-3).unbind(-1)
     values = {

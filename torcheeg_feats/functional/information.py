@@ -15,7 +15,8 @@ from ._runtime.decorators import across_channels
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .connectivity import require_pairs
-from .smoothing import soft_step
+from .smoothing import check_temperature
+from .soft_histograms import soft_information
 
 MOST_BINS = 181  # a cell's number must fit in 15 bits
 
@@ -65,21 +66,6 @@ def _by_counting(x: Tensor, edges: Tensor, budget: int) -> Tensor:
     return torch.cat(values, 1)
 
 
-def _by_soft_bins(
-    x: Tensor, edges: Tensor, width: Tensor, temperature: float, budget: int
-) -> Tensor:
-    """As `_by_counting`, with each sample shared between the bins near it."""
-    n_trials, n_channels, bins = edges.shape
-    sample_bytes = 4 * n_trials * n_channels * bins * x.element_size()
-    joint = x.new_zeros(())
-    for block in x.unsqueeze(-2).split(block_length(sample_bytes, x.device, budget), -1):
-        above = soft_step(block - edges[..., 1:, None], width.unsqueeze(-1), temperature)
-        shares = -above.diff(1, -2, torch.ones_like(block), torch.zeros_like(block)).flatten(1, 2)
-        joint = joint + numerics.matmul(shares, shares.mT)
-    by_channel = joint.reshape(n_trials, n_channels, bins, n_channels, bins).transpose(2, 3)
-    return upper_triangle(_information(by_channel / x.shape[-1]))
-
-
 @across_channels
 def mutual_information(
     signal: Signal, *, bins: int = 16, temperature: float | None = None
@@ -95,10 +81,14 @@ def mutual_information(
     signal.require(2, "mutual_information")
     *batch, n_channels, n_times = signal.samples.shape
     x = signal.samples.reshape(-1, n_channels, n_times)
-    x = x.detach() if temperature is None else numerics.widen(x)
+    x = x.detach() if temperature is None else x
     edges, width = _bin_edges(x, bins)
     if temperature is not None:
-        values = _by_soft_bins(x, edges, width, temperature, signal.memory_budget)
+        positions = numerics.divide(x - edges[..., :1].to(x.dtype), width.to(x.dtype))
+        matrix = soft_information(
+            positions.to(signal.dtype), bins, check_temperature(temperature), signal.memory_budget
+        )
+        values = upper_triangle(matrix)
     elif use_kernel(x) and bins <= histograms.MOST_BINS:
         values = width.new_empty(len(x), n_channels * (n_channels - 1) // 2)
         inner_edges, triples = (

@@ -18,8 +18,10 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import sifting as rules
+from torcheeg_feats.kernels.cpu.sifting_adjoint import sift_adjoint
 
 from ._runtime import numerics
+from ._runtime.adjoints import Adjoint
 from ._runtime.chunks import in_blocks
 from ._runtime.decorators import per_channel_in_small_chunks
 from ._runtime.kernel_choice import holds_plain_values, per_row, use_kernel
@@ -148,6 +150,30 @@ def _sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tens
     return torch.stack(modes, 1)
 
 
+def _sift_in_blocks(rows: Tensor, n_modes: int, sifts: int, rilling: bool, budget: int) -> Tensor:
+    return in_blocks(
+        lambda block: _sift_by_tensors(block, n_modes, sifts, rilling),
+        rows,
+        item_bytes=_WORKING_BYTES_PER_SAMPLE * rows.shape[-1],
+        budget=budget,
+        cached=False,  # a sift takes hundreds of operations, so a CPU too wants large blocks
+    )
+
+
+def _sift_by_kernel(rows: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tensor:
+    def forward(x: Tensor) -> tuple[Tensor, Tensor]:
+        modes = per_row(rules.sift_modes, x, (n_modes, x.shape[-1]), sifts, rilling)
+        return modes, modes
+
+    return Adjoint(
+        lambda x: _sift_by_tensors(x, n_modes, sifts, rilling),
+        forward,
+        lambda gradient, x, modes: per_row(
+            sift_adjoint, x, x.shape[1:], modes, gradient, sifts, rilling
+        ),
+    )(rows)
+
+
 def intrinsic_modes(signal: Signal, modes: int, sifts: int, stop: str) -> Tensor:
     """Decompose the signal into modes `(..., mode, time)` in float64, once for all families."""
     check_choices("stopping rule", [stop], STOPPING_RULES)
@@ -157,16 +183,11 @@ def intrinsic_modes(signal: Signal, modes: int, sifts: int, stop: str) -> Tensor
 
     def compute() -> Tensor:
         x = Signal(numerics.widen(signal.samples)).anchored.nan_to_num(0, 0, 0)
-        if use_kernel(x):
-            return per_row(rules.sift_modes, x, (modes, signal.n_times), sifts, stop == "rilling")
-        found = in_blocks(
-            lambda rows: _sift_by_tensors(rows, modes, sifts, stop == "rilling"),
-            x.reshape(-1, signal.n_times),
-            # A sift takes hundreds of operations, so a CPU too is best served by large blocks.
-            _WORKING_BYTES_PER_SAMPLE * signal.n_times,
-            signal.memory_budget,
-            cached=False,
-        )
+        rows, sifting = x.reshape(-1, signal.n_times), (modes, sifts, stop == "rilling")
+        if use_kernel(rows, has_adjoint=True):
+            found = _sift_by_kernel(rows, *sifting)
+        else:
+            found = _sift_in_blocks(rows, *sifting, signal.memory_budget)
         return found.reshape(*x.shape[:-1], modes, -1)
 
     return signal.shared(("emd", modes, sifts, stop), compute)

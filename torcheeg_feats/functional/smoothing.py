@@ -1,6 +1,5 @@
 """Smooth versions of comparisons, which approach the exact ones as the temperature falls."""
 
-import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
@@ -15,14 +14,16 @@ def check_temperature(temperature: float) -> float:
     return temperature
 
 
+def soft_sign(x: Tensor, scale: Tensor, temperature: float) -> Tensor:
+    """`2 sigmoid(x / (temperature scale)) - 1`, or 1 where the scale is 0.
+
+    As a tanh it reaches its limits exactly. A sigmoid's tail would pass through denormal numbers,
+    which a CPU multiplies many times more slowly.
+    """
+    width = scale * (2 * check_temperature(temperature))
+    return numerics.divide(x, width).tanh().masked_fill(scale == 0, 1)
+
+
 def soft_step(x: Tensor, scale: Tensor, temperature: float) -> Tensor:
     """`x >= 0` as a sigmoid of width `temperature * scale`; 1 where the scale is 0."""
-    return torch.sigmoid(numerics.divide(x, scale * check_temperature(temperature))).masked_fill(
-        scale == 0, 1
-    )
-
-
-def soft_changes(positive: Tensor) -> Tensor:
-    """The expected number of changes along a sequence of probabilities of being positive."""
-    earlier, later = positive[..., :-1], positive[..., 1:]
-    return (earlier + later - 2 * earlier * later).sum(-1)
+    return (soft_sign(x, scale, temperature) + 1) / 2

@@ -68,13 +68,12 @@ def concatenate_chunks(parts: Iterator[Tensor], length: int) -> Tensor:
 
 
 def in_blocks(
-    compute: Callable[[Tensor], Tensor],
-    x: Tensor,
+    compute: Callable[..., Tensor],
+    *tensors: Tensor,
     item_bytes: int,
     budget: int,
-    *,
     cached: bool = True,
 ) -> Tensor:
-    """Apply `compute` along the first axis, in blocks whose scratch space fits the budget."""
-    blocks = x.split(block_length(item_bytes, x.device, budget, cached=cached))
-    return concatenate_chunks(map(compute, blocks), len(x))
+    """Apply `compute` along the tensors' first axis, in blocks whose scratch space fits the budget."""
+    length = block_length(item_bytes, tensors[0].device, budget, cached=cached)
+    return concatenate_chunks(map(compute, *(x.split(length) for x in tensors)), len(tensors[0]))

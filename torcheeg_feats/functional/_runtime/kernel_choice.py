@@ -7,18 +7,17 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
 from torcheeg_feats.kernels.cpu.compiling import Kernel
 
-from .tracing import is_traced
+from .tracing import is_traced, is_transformed
 
 _kernels_allowed = ContextVar("kernels_allowed", default=True)
 
 
 @contextmanager
 def tensor_path() -> Iterator[None]:
-    """Inside this block the CPU runs the pure tensor code, as a GPU or autograd would."""
+    """Inside this block every device runs the pure tensor code, without any compiled kernel."""
     token = _kernels_allowed.set(False)
     try:
         yield
@@ -36,13 +35,21 @@ def holds_plain_values(x: Tensor) -> bool:
     )
 
 
-def use_kernel(x: Tensor) -> bool:
-    """Whether a CPU kernel may take `x`: it is on the CPU, and no gradient or tracer follows it."""
+def needs_gradient(x: Tensor) -> bool:
+    """Whether autograd records what is done with `x`."""
+    return x.requires_grad and torch.is_grad_enabled()
+
+
+def use_kernel(x: Tensor, *, has_adjoint: bool = False) -> bool:
+    """Whether a CPU kernel may take `x`: it is on the CPU, and no tracer follows it.
+
+    Nor may a gradient, unless the kernel has a backward pass of its own.
+    """
     return (
-        holds_plain_values(x)
+        not is_transformed()
+        and type(x) is Tensor
         and x.device.type == "cpu"
-        and not (x.requires_grad and torch.is_grad_enabled())
-        and forward_ad._current_level < 0
+        and (has_adjoint or not needs_gradient(x))
         and _kernels_allowed.get()
     )
 

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 
 def is_traced() -> bool:
@@ -11,6 +12,11 @@ def is_traced() -> bool:
         or torch._C._are_functorch_transforms_active()
         or torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is not None
     )
+
+
+def is_transformed() -> bool:
+    """Whether anything but plain autograd follows the operations, so that they must be torch's own."""
+    return torch.compiler.is_compiling() or is_traced() or forward_ad._current_level >= 0
 
 
 def _require_shape(x: Tensor, shape: list[int]) -> Tensor:

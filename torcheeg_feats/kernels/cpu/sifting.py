@@ -55,7 +55,7 @@ def _find_extrema(x: np.ndarray, n_times: int, found: np.ndarray) -> int:
 
 @compiled
 def _mirrored(x: np.ndarray, inward: np.ndarray, end: int, envelope: int, out: np.ndarray) -> int:
-    """Up to two knots (position, value) of an envelope past one end, nearest first.
+    """Up to two knots (position, sample) of an envelope past one end, nearest first.
 
     `inward` lists the extrema from that end; envelope 0 runs through the first of them.
     """
@@ -71,36 +71,37 @@ def _mirrored(x: np.ndarray, inward: np.ndarray, end: int, envelope: int, out: n
     count = 0
     for source in range(start, min(start + 3, n), 2):
         at = end if source < 0 else inward[source]
-        out[count, 0], out[count, 1] = 2 * axis - at, x[at]
+        out[count, 0], out[count, 1] = 2 * axis - at, at
         count += 1
     return count
 
 
 @compiled
 def _knots(
-    x: np.ndarray,
-    extrema: np.ndarray,
-    envelope: int,
-    at: np.ndarray,
-    value: np.ndarray,
-    edge: np.ndarray,
+    x: np.ndarray, extrema: np.ndarray, envelope: int, spline: np.ndarray, samples: np.ndarray
 ) -> int:
+    """Write the knots' positions and values to the first rows of `spline`, and count them.
+
+    `samples` (2, knot) gets their positions too, and the samples that their values come from.
+    """
+    at, source, edge = samples[0], samples[1], samples[:, -2:].T
     count = _mirrored(x, extrema, 0, envelope, edge)
     for i in range(count):
-        at[i], value[i] = edge[count - 1 - i, 0], edge[count - 1 - i, 1]
+        at[i], source[i] = edge[count - 1 - i, 0], edge[count - 1 - i, 1]
     for i in range(envelope, len(extrema), 2):
-        t = extrema[_U64(i)]
-        at[_U64(count)], value[_U64(count)] = t, x[_U64(t)]
+        at[_U64(count)] = source[_U64(count)] = extrema[_U64(i)]
         count += 1
     from_the_right = (len(extrema) - 1 - envelope) % 2
     for i in range(_mirrored(x, extrema[::-1], len(x) - 1, from_the_right, edge)):
-        at[count], value[count] = edge[i, 0], edge[i, 1]
+        at[count], source[count] = edge[i, 0], edge[i, 1]
         count += 1
+    for i in range(count):
+        spline[0, i], spline[1, i] = at[i], x[_U64(source[i])]
     return count
 
 
 @compiled
-def _end_row(outer: float, inner: float) -> tuple[float, float]:
+def end_row(outer: float, inner: float) -> tuple[float, float]:
     """Return the diagonal and off-diagonal entry of a spline's not-a-knot condition at one end."""
     return (outer + inner) * (outer / inner + 2), inner - outer**2 / inner
 
@@ -116,7 +117,7 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
         slope[i] = (next_value[i] - value[i]) / width[i]
 
     # Thomas's algorithm for half the second derivatives, with the not-a-knot ends folded in.
-    diagonal, above = _end_row(width[0], width[1]) if n > 3 else (2 * (width[0] + width[1]), 0.0)
+    diagonal, above = end_row(width[0], width[1]) if n > 3 else (2 * (width[0] + width[1]), 0.0)
     upper[1], square[1] = above / diagonal, 3 * (slope[1] - slope[0]) / diagonal
     solved = square[1]
     for start in range(2, n - 2, _ROWS_BEFORE_OVERFLOW):
@@ -130,7 +131,7 @@ def _spline(at: np.ndarray, value: np.ndarray, work: np.ndarray) -> None:
             solved = 3 * (slope[_U64(i)] - slope[_U64(i - 1)]) * inverse - before * inverse * solved
             upper[_U64(i)], square[_U64(i)] = after * inverse, solved
     if n > 3:
-        diagonal, lower = _end_row(width[n - 2], width[n - 3])
+        diagonal, lower = end_row(width[n - 2], width[n - 3])
         bend = 3 * (slope[n - 2] - slope[n - 3])
         solved = square[n - 2] = (bend - lower * solved) / (diagonal - lower * upper[n - 3])
     for i in range(n - 3, 0, -1):
@@ -207,35 +208,58 @@ def _spans_more_than(x: np.ndarray, least: float) -> bool:
 
 
 @compiled
-def _decompose(x: np.ndarray, modes: np.ndarray, sifts: int, rilling: bool) -> None:
-    n = len(x)
+def sift_mode(
+    residue: np.ndarray, out: np.ndarray, sifts: int, rilling: bool, knots: np.ndarray
+) -> int:
+    """Write a mode of `residue` to `out`. Return how many sifts it took, or -1 if there is none.
+
+    `knots` comes from `knot_store`, and keeps those of every sift if it has room for them.
+    """
+    n = len(residue)
     # Whole words of samples are read, and whole vectors written, past the end.
-    buffers = aligned_zeros(3, n // 8 * 8 + 80, x)
+    buffers = aligned_zeros(3, n // 8 * 8 + 80, residue)
     mode, sifted, gap = buffers[0], buffers[1], buffers[2, : (n + 8) * rilling]
-    extrema, splines, edge = np.empty(n, np.int32), np.empty((2, 7, n // 2 + 6)), np.empty((2, 2))
-    residue, least = x.copy(), NEGLIGIBLE_RESIDUE * np.ptp(x)
+    extrema, splines = np.empty(n, np.int32), np.empty((2, 7, n // 2 + 6))
+    for t in range(n):
+        mode[t] = residue[t]
+    done = 0
+    while done < sifts:
+        count = _find_extrema(mode, n, extrema)
+        if count < 3:
+            return -1
+        for envelope in range(2):
+            spline, own = splines[envelope], knots[done % len(knots), envelope]
+            n_knots = _knots(mode[:n], extrema[:count], envelope, spline, own)
+            _spline(spline[0, :n_knots], spline[1], spline[2:])
+            spline[0, n_knots - 1] = n  # the last piece goes on to the end
+            own[0, -1] = n_knots
+        _sift(mode, n, splines[0], splines[1], sifted, gap)
+        if rilling and _meets_rilling(mode[:n], sifted, gap):
+            break
+        mode, sifted, done = sifted, mode, done + 1
+    for t in range(n):
+        out[t] = mode[t]
+    return done
+
+
+@compiled
+def knot_store(n_sifts: int, n_times: int) -> np.ndarray:
+    """Make room `(sift, envelope, 2, knot)` for positions and samples. The last position is a count."""
+    return np.empty((n_sifts, 2, 2, n_times // 2 + 8), np.int32)
+
+
+@compiled
+def _decompose(x: np.ndarray, modes: np.ndarray, sifts: int, rilling: bool) -> None:
+    residue, least, knots = x.copy(), NEGLIGIBLE_RESIDUE * np.ptp(x), knot_store(1, len(x))
     for k in range(len(modes)):
-        if not _spans_more_than(residue, least):
+        mode = modes[k]
+        if (
+            not _spans_more_than(residue, least)
+            or sift_mode(residue, mode, sifts, rilling, knots) < 0
+        ):
             modes[k:] = 0
             return
-        for t in range(n):
-            mode[t] = residue[t]
-        for _ in range(sifts):
-            count = _find_extrema(mode, n, extrema)
-            if count < 3:
-                modes[k:] = 0
-                return
-            for envelope in range(2):
-                at, value = splines[envelope, 0], splines[envelope, 1]
-                n_knots = _knots(mode[:n], extrema[:count], envelope, at, value, edge)
-                _spline(at[:n_knots], value, splines[envelope, 2:])
-                at[n_knots - 1] = n  # the last piece goes on to the end
-            _sift(mode, n, splines[0], splines[1], sifted, gap)
-            if rilling and _meets_rilling(mode[:n], sifted, gap):
-                break
-            mode, sifted = sifted, mode
-        for t in range(n):
-            modes[k, t] = mode[t]
+        for t in range(len(x)):
             residue[t] -= mode[t]
 
 
