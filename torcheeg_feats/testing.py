@@ -100,8 +100,8 @@ def _arguments(family: Family, signals: _ReferenceSignals, band: int) -> dict[st
     """Collect the keywords of a family's reference function."""
     arguments: dict[str, Any] = family.arguments()
     # The reference is exact, and has the classical edges and filters.
-    arguments.pop("temperature", None)
-    arguments.pop("edges", None)
+    for option in ("temperature", "straight_through", "edges"):
+        arguments.pop(option, None)
     if isinstance(family, DWT):
         arguments["wavelet"] = family.wavelet
     if isinstance(family, CSP):

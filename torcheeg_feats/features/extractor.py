@@ -1,5 +1,6 @@
 """`FeatureExtractor`, which computes many families as one module."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
@@ -17,7 +18,8 @@ from torcheeg_feats.functional._runtime.chunks import (
     MIB,
 )
 from torcheeg_feats.functional._runtime.constants import take
-from torcheeg_feats.functional._runtime.signal import Signal
+from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
+from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor
 
 from ._core.batching import extract_in_chunks
 from ._core.columns import column_table, named_columns
@@ -27,7 +29,12 @@ from .building import FamilySpec, StepSpec, build_modules, check_compilable
 from .narrowing import channels_read, narrowed
 from .preprocessing import Step
 from .presets import preset
-from .running import chunk_function, joint_workspace, steps_workspace
+from .running import chunk_function, joint_workspace, learning_families, steps_workspace
+from .smoothing import smoothed
+
+
+def _flat_values(family: Family, signal: Signal) -> Tensor:
+    return family.values(signal).flatten(1)
 
 
 class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
@@ -83,6 +90,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             check_compilable(steps, built)
         self._steps, self._families = nn.ModuleList(steps), nn.ModuleList(built)
         self._workspace = joint_workspace(built)
+        self._learning, self._sources = learning_families(built, self._columns["name"].tolist())
 
     def _cut_down(self, built: list[Family], keep: Sequence[str]) -> list[Family]:
         wanted, known = set(keep), self._columns["name"]
@@ -104,6 +112,25 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         names = named_columns(columns, self._columns["name"].tolist())
         changes = {"features": self.families, "preprocess": self.steps, "keep": names}
         return self._rebuilt(changes)
+
+    def smooth(self, temperature: float | None = 0.1, *, straight_through: bool = False) -> Self:
+        """Make a new extractor in which every count passes gradients.
+
+        Args:
+            temperature: The width of the sigmoid that replaces each comparison. None gives the
+                exact counts back.
+            straight_through: Keep the values exact, and make only their gradients smooth. A model
+                then trains on the same features that it will predict with.
+
+        Example:
+            >>> exact = FeatureExtractor("hoc", sfreq=128, ch_names=["F3", "F4"])
+            >>> x = torch.randn(5, 2, 256, requires_grad=True)
+            >>> values = exact.smooth(straight_through=True)(x)
+            >>> torch.equal(values, exact(x)), values.requires_grad
+            (True, True)
+        """
+        families = [smoothed(family, temperature, straight_through) for family in self.families]
+        return self._rebuilt({"features": families, "preprocess": copy.deepcopy(self.steps)})
 
     def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
         current = BaseEstimator.get_params(self, deep=False)
@@ -157,13 +184,14 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
 
     def _apply_to_families(
         self,
+        families: Sequence[Family],
         of_family: Callable[[Family, Signal], Tensor],
         x: Any,
         baseline: Any,
         onset: float | None,
     ) -> Tensor:
         return extract_in_chunks(
-            chunk_function(self.steps, self.families, of_family, self._workspace),
+            chunk_function(self.steps, families, of_family, self._workspace),
             x,
             baseline,
             onset,
@@ -175,21 +203,48 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             compiled=self.compiled,
         )
 
-    def forward(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
+    def forward(
+        self, x: Any, baseline: Any = None, onset: float | None = None, *, cached: Any = None
+    ) -> Tensor:
         """The features of a tensor or array `(..., channel, time)`, in its precision.
 
         MNE `Epochs` are taken in microvolts, with their channels matched by name. `baseline` is
         the signal from before the stimulus, for families that ask for it. `onset` is the time of
         the stimulus for `erp`, in seconds into `x`; epochs give it by their `tmin`.
+
+        `cached` is the result of an earlier call on the same signals. Only the families that have
+        parameters are then computed again, which spares a training loop the cost of the others.
         """
-        values = self._apply_to_families(
-            lambda f, signal: f.values(signal).flatten(1), x, baseline, onset
-        )
+        if cached is not None:
+            return self._updated(as_float_tensor(cached), x, baseline, onset)
+        values = self._apply_to_families(self.families, _flat_values, x, baseline, onset)
         return values if self._kept is None else take(values, -1, self._kept)
+
+    def _updated(self, cached: Tensor, x: Any, baseline: Any, onset: float | None) -> Tensor:
+        """Replace the columns of the learning families in `cached` by their present values."""
+        if isinstance(x, Tensor) and needs_gradient(x):
+            raise InputError(
+                "cached features would pass no gradient to these signals, which require one. "
+                "Leave `cached` out, or detach the signals."
+            )
+        if not self._learning:
+            raise InputError(
+                "no family has parameters to learn: use the cached features as they are."
+            )
+        families = [self.families[position] for position in self._learning]
+        fresh = self._apply_to_families(families, _flat_values, x, baseline, onset)
+        if cached.shape != (shape := (*fresh.shape[:-1], len(self._sources))):
+            raise InputError(
+                f"cached must be the features of these signals, of shape {shape}, not "
+                f"{tuple(cached.shape)}."
+            )
+        return take(torch.cat([cached.detach().to(fresh), fresh], -1), -1, self._sources)
 
     def _summarise(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
         """As `forward`, with each fitted family's summaries in the place of its columns."""
-        return self._apply_to_families(lambda f, signal: f.summarise(signal), x, baseline, onset)
+        return self._apply_to_families(
+            self.families, lambda f, signal: f.summarise(signal), x, baseline, onset
+        )
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the families that learn from class labels, such as `csp`. Others need no fitting."""

@@ -27,6 +27,19 @@ def steps_workspace(steps: Sequence[Step]) -> Workspace:
     return STEP_WORKSPACE._replace(peak=STEP_WORKSPACE.peak + 2 * len(steps))
 
 
+def learning_families(
+    families: Sequence[Family], names: Sequence[str]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the positions of the families with parameters, and where each named column is found.
+
+    The places count through all the named columns, and on through those of these families.
+    """
+    learning = tuple(i for i, family in enumerate(families) if list(family.parameters()))
+    fresh = [column.name for i in learning for column in families[i].layout()]
+    place = {name: position for position, name in enumerate([*names, *fresh])}
+    return learning, tuple(place[name] for name in names)
+
+
 def chunk_function(
     steps: Sequence[Step],
     families: Sequence[Family],

@@ -10,6 +10,7 @@ from ._runtime import numerics
 from ._runtime.decorators import per_channel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
+from .smoothing import smoothable
 from .soft_crossings import differences, soft_crossings
 from .wavelets import denoised
 
@@ -23,6 +24,7 @@ def sign_changes(x: Tensor) -> Tensor:
 
 
 @per_channel
+@smoothable
 def hoc(
     signal: Signal,
     *,
@@ -30,6 +32,7 @@ def hoc(
     denoise: float | None = None,
     sfreq: float | None = None,
     temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """Higher-order crossings D1 to D`order`: `(..., time)` to `(..., order)`.
 
@@ -37,6 +40,8 @@ def hoc(
     over the last `time - order + 1` samples. A `temperature`, in units of each difference's
     RMS, makes the counts smooth. `denoise` first keeps only the db4 approximation below about
     so many Hz, and needs `sfreq`.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     if not 1 <= order <= MOST_ORDERS:
         raise InputError(f"the hoc order must be from 1 to {MOST_ORDERS}, not {order}.")

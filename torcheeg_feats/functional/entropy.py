@@ -18,7 +18,7 @@ from ._runtime.decorators import per_channel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
-from .smoothing import check_temperature, soft_step
+from .smoothing import check_temperature, smoothable, soft_step
 from .spectrum import framing, periodograms, power_per_bin
 
 MOST_PATTERN_ORDER, MOST_SMOOTH_PATTERN_ORDER = 7, 5
@@ -90,6 +90,7 @@ def _soft_pattern_counts(signal: Signal, order: int, delay: int, temperature: fl
 
 
 @per_channel
+@smoothable
 def permutation_entropy(
     signal: Signal,
     *,
@@ -97,11 +98,14 @@ def permutation_entropy(
     delay: int = 1,
     normalize: bool = False,
     temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """The entropy of the ordinal patterns: `(..., time)` to `(...)`.
 
     Of equal samples, the earlier counts as the lower. `normalize` scales to 0-1. A
     `temperature`, in standard deviations of the signal, makes the counts smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     most = MOST_PATTERN_ORDER if temperature is None else MOST_SMOOTH_PATTERN_ORDER
     _check_embedding(signal, "permutation_entropy", order, delay, most)
@@ -165,14 +169,22 @@ def _matches_by_tensors(
 
 
 @per_channel
+@smoothable
 def sample_entropy(
-    signal: Signal, *, order: int = 2, tolerance: float = 0.2, temperature: float | None = None
+    signal: Signal,
+    *,
+    order: int = 2,
+    tolerance: float = 0.2,
+    temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """Sample entropy: `(..., time)` to `(...)`. Its cost grows with the square of the length.
 
     It is log(B / A), where B pairs of `order` samples, and A pairs of one more, lie closer than
     `tolerance` standard deviations. A count of 0 is read as 1. A `temperature`, in tolerances,
     makes the counts smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     if order < 1 or not tolerance > 0:
         raise InputError(

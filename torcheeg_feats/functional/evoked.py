@@ -15,7 +15,7 @@ from ._runtime.decorators import per_channel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from .bands import nominal_rate
-from .smoothing import check_temperature
+from .smoothing import check_temperature, smoothable
 
 ERP_KINDS = ("amplitude", "latency")
 # Where to look for each peak, in seconds after the onset.
@@ -45,6 +45,7 @@ def _peak(signal: Signal, sign: int, first: int, stop: int, temperature: float |
 
 
 @per_channel
+@smoothable
 def erp(
     signal: Signal,
     *,
@@ -53,12 +54,15 @@ def erp(
     kinds: Sequence[str] = ERP_KINDS,
     onset: float = 0.0,
     temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """Peaks after a stimulus `onset` seconds into the signal: `(..., time)` to `(..., component, kind)`.
 
     A component named P... is the maximum within its window `[start, stop)`, and N... the
     minimum. Amplitudes are from the signal's mean, and latencies in seconds after the onset. A
     `temperature`, in standard deviations of the signal, makes both smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     check_choices("kind", kinds, ERP_KINDS)
     windows, rate = [], nominal_rate(sfreq, signal.n_times)

@@ -18,6 +18,7 @@ from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
 from .crossings import sign_changes
+from .smoothing import smoothable
 from .soft_crossings import soft_sign_changes
 from .temporal import bounds, line_length
 
@@ -66,8 +67,14 @@ def higuchi(signal: Signal, *, kmax: int = 10) -> Tensor:
 
 
 @per_channel
-def petrosian(signal: Signal, *, temperature: float | None = None) -> Tensor:
-    """Petrosian's fractal dimension: `(..., time)` to `(...)`. A `temperature` makes it smooth."""
+@smoothable
+def petrosian(
+    signal: Signal, *, temperature: float | None = None, straight_through: bool = False
+) -> Tensor:
+    """Petrosian's fractal dimension: `(..., time)` to `(...)`. A `temperature` makes it smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
+    """
     signal.require(3, "petrosian")
     n = signal.n_times
     if temperature is None and use_kernel(signal.samples):

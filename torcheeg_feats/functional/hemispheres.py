@@ -14,7 +14,7 @@ from ._runtime.decorators import across_channels
 from ._runtime.signal import Signal, as_float_tensor
 from .bands import BANDS, Bands, all_edges
 from .power import narrow_frame_power
-from .smoothing import soft_step
+from .smoothing import smoothable, soft_step
 from .spectrum import framing
 from .temporal import kurtosis
 
@@ -46,6 +46,7 @@ def asymmetry(
 
 
 @across_channels
+@smoothable
 def asymmetry_dynamics(
     signal: Signal,
     *,
@@ -57,12 +58,15 @@ def asymmetry_dynamics(
     overlap: float = 0.0,
     taper: str = "hamming",
     temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """Brown's statistics of each pair's power ratio over frames.
 
     `(..., channel, time)` to `(..., pair, band, kind)`.
     `kurtosis` is the excess, and `peak_rate` the frames per second that lie more than 2 standard
     deviations above the mean. A `temperature`, in standard deviations, makes that count smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     check_choices("kind", kinds, DYNAMICS_KINDS)
     frames = framing(sfreq, frame, overlap, taper)

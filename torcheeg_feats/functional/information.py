@@ -15,7 +15,7 @@ from ._runtime.decorators import across_channels
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .connectivity import require_pairs
-from .smoothing import check_temperature
+from .smoothing import check_temperature, smoothable
 from .soft_histograms import soft_information
 
 MOST_BINS = 181  # a cell's number must fit in 15 bits
@@ -67,13 +67,20 @@ def _by_counting(x: Tensor, edges: Tensor, budget: int) -> Tensor:
 
 
 @across_channels
+@smoothable
 def mutual_information(
-    signal: Signal, *, bins: int = 16, temperature: float | None = None
+    signal: Signal,
+    *,
+    bins: int = 16,
+    temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """Mutual information in nats: `(..., channel, time)` to `(..., pair)`.
 
     From the joint histogram over `bins` equal-width bins of each channel's range. A
     `temperature`, in bin widths, blurs the bin edges and makes the result smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     if not 2 <= bins <= MOST_BINS:
         raise InputError(f"mutual_information needs from 2 to {MOST_BINS} bins, not {bins}.")

@@ -15,7 +15,7 @@ from ._runtime.decorators import per_channel, per_channel_in_small_chunks
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
-from .smoothing import soft_step
+from .smoothing import smoothable, soft_step
 from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
 
 SHAPE_KINDS = (
@@ -124,6 +124,7 @@ def _means_by_kernel(power: Tensor, weights: Tensor, ranges: list[list[int]]) ->
 
 
 @per_channel_in_small_chunks
+@smoothable
 def spectral_shape(
     signal: Signal,
     *,
@@ -135,11 +136,14 @@ def spectral_shape(
     taper: str = "hamming",
     pad: int = 1,
     temperature: float | None = None,
+    straight_through: bool = False,
 ) -> Tensor:
     """The shape of the magnitude spectrum, averaged over frames: `(..., time)` to `(..., value)`.
 
     There is one value per kind, but one per band for `crest`. Frequencies are in Hz. The FFT is
     `pad` times as long as the frame. A `temperature` makes `cutoff` smooth.
+
+    With `straight_through`, the value stays exact and only the gradient is smooth.
     """
     check_choices("kind", kinds, SHAPE_KINDS)
     frames = framing(sfreq, frame, overlap, taper, pad)

@@ -19,7 +19,7 @@ _COPIES = 5
 class _Bins(NamedTuple):
     """Soft bins over positions `(trial, channel, time)`, which run from 0 to the number of bins."""
 
-    count: int
+    n_bins: int
     temperature: float
     budget: int
 
@@ -29,8 +29,8 @@ class _Bins(NamedTuple):
         The shares `(trial, channel * bin, time)` are doubled. As in `soft_sign`, a tanh keeps
         those of far bins at exactly 0, so that no denormal number slows the products down.
         """
-        edges = constant(np.arange, 1.0, self.count, like=positions).unsqueeze(-1)
-        sample_bytes = _COPIES * positions[..., 0].numel() * self.count * positions.element_size()
+        edges = constant(np.arange, 1.0, self.n_bins, like=positions).unsqueeze(-1)
+        sample_bytes = _COPIES * positions[..., 0].numel() * self.n_bins * positions.element_size()
         length = block_length(sample_bytes, positions.device, self.budget)
         for block in positions.unsqueeze(-2).split(length, -1):
             signs = (edges - block).mul_(0.5 / self.temperature).tanh_()

@@ -11,8 +11,9 @@ from torch import nn
 
 from tests.models.networks.quiet import QUIET
 from tests.signals import NAMES, SFREQ
-from torcheeg_feats import FeatureExtractor, InputError, simulate
-from torcheeg_feats.experiment import EEGDataModule
+from torcheeg_feats import FeatureExtractor, InputError, Trials, simulate
+from torcheeg_feats.experiment import EEGDataModule, load_model
+from torcheeg_feats.features import HOC
 from torcheeg_feats.models import EEGClassifier, KeepBest
 from torcheeg_feats.models.networks.training import validation_rows
 
@@ -182,3 +183,41 @@ def test_a_checkpoint_that_would_run_code_is_refused(tmp_path):
     with pytest.raises(pickle.UnpicklingError):
         EEGClassifier.load_from_checkpoint(tmp_path / "a.ckpt")
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.fixture
+def hoc_rows(monkeypatch):
+    """How many rows each call of the family `hoc` has taken."""
+    rows, compute = [], HOC.compute
+    monkeypatch.setattr(HOC, "compute", lambda self, s: rows.append(len(s.x)) or compute(self, s))
+    return rows
+
+
+def test_families_that_do_not_learn_are_computed_once_and_train_the_same_model(
+    data, hoc_rows, monkeypatch
+):
+    def edges():
+        model = model_of(LEARNABLE)
+        lightning.Trainer(max_epochs=3, **QUIET).fit(model, data)
+        return model.extractor.families[0].edges
+
+    with_cache = edges()
+    assert sum(hoc_rows) == len(data.table)
+    monkeypatch.setattr(EEGClassifier, "takes_features", False)
+    torch.testing.assert_close(with_cache, edges())
+    assert sum(hoc_rows) > 3 * len(data.table)
+
+
+def test_a_run_computes_them_once_per_fit_and_its_saved_model_scales_nothing_twice(
+    run_on, noise, hoc_rows
+):
+    x, config = noise(24), {"features": LEARNABLE, "save_model": True}
+    config |= {
+        "split": {"scheme": "kfold", "folds": 2},
+        "classifiers": {"net": {"model": "neural", "epochs": 9}},
+    }
+    model = load_model(run_on(x, config, y=np.arange(24) % 2).folder)
+    assert sum(hoc_rows) == 4 * 24  # extraction, two folds and the saved model
+    table = model.predict(Trials.from_arrays(x, sfreq=SFREQ, ch_names=NAMES))
+    expected = model.classifier(torch.from_numpy(x).float()).softmax(-1).detach()
+    np.testing.assert_allclose(table.filter(like="p_"), expected, atol=1e-5)

@@ -104,11 +104,9 @@ class Model:
             x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
         if self._is_network:
             from torcheeg_feats.models.networks.batches import RowDataset
-            from torcheeg_feats.models.networks.training import probabilities
+            from torcheeg_feats.models.networks.training import inputs_of, probabilities
 
-            arrays = {"features": x.astype(np.float32)} | (
-                {} if signals is None else {"x": signals}
-            )
+            arrays = inputs_of(self.classifier, x.astype(np.float32), signals)
             shares = probabilities(
                 self.classifier.to(device).eval(), RowDataset(arrays, np.arange(len(x)))
             )

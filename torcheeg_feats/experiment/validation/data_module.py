@@ -39,9 +39,9 @@ class EEGDataModule(lightning.LightningDataModule):
     """Training, validation and test batches for an `EEGClassifier`.
 
     Validation takes whole subjects from the training ones, or whole blocks or trials if there are
-    fewer than three subjects. Channels are matched to the model's by name. Frozen features are
-    computed once. An untrained model learns its CSP filters from the training rows, on a copy of
-    the extractor if that has filters already.
+    fewer than three subjects. Channels are matched to the model's by name. Features that do
+    not learn are computed once. An untrained model learns its CSP filters from the training rows,
+    on a copy of the extractor if that has filters already.
 
     Args:
         data: Trials, or a path for `load`.
@@ -210,7 +210,7 @@ class EEGDataModule(lightning.LightningDataModule):
         if model is not None and part != "validation":
             self._track_training(model, part)
         arrays = self._arrays | {"x": self._arrays["x"][:, self._picks]}
-        if model is not None and model.features_are_frozen and augment is None:
+        if model is not None and model.takes_features and augment is None:
             arrays["features"] = self._frozen_features(model, arrays["x"])
             if any(is_overridden(hook, owner) for hook in _BATCH_HOOKS for owner in (self, model)):
                 arrays["features_of"] = arrays["x"]

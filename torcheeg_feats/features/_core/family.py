@@ -28,6 +28,7 @@ from torcheeg_feats.functional._runtime.decorators import WORKSPACE
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.bands import Bands, all_edges
 from torcheeg_feats.functional.filtering import band_signal, movable_band_pass
+from torcheeg_feats.functional.smoothing import check_straight_through
 from torcheeg_feats.functional.spans import sample_range
 from torcheeg_feats.functional.spectrum import framing
 
@@ -114,6 +115,8 @@ class Family(Configurable):
                 all_edges(bands, self.sfreq)
         if self.KINDS:
             check_choices("kind", options["kinds"], self.KINDS)
+        if "straight_through" in options:
+            check_straight_through(options["straight_through"], options.get("temperature"))
         if self.PAIRWISE and len(self.picks) < 2:
             raise InputError("this family compares channels, so it needs 2 or more.")
         if self.learnable_filter and not (

@@ -26,6 +26,7 @@ class Petrosian(Family, name="petrosian"):
     function = functional.petrosian
 
     temperature: Positive | None = None
+    straight_through: bool = False
 
 
 class Katz(Family, name="katz"):
@@ -58,6 +59,7 @@ class PermutationEntropy(Family, name="permutation_entropy"):
     delay: Count = 1
     normalize: bool = False
     temperature: Positive | None = None
+    straight_through: bool = False
 
     def workspace(self) -> float:
         return super().workspace() * (math.factorial(self.order) / 2 if self.temperature else 1)
@@ -84,3 +86,4 @@ class SampleEntropy(Family, name="sample_entropy"):
     order: Count = 2
     tolerance: Positive = 0.2
     temperature: Positive | None = None
+    straight_through: bool = False

@@ -42,6 +42,7 @@ class MutualInformation(Family, name="mutual_information"):
 
     bins: Annotated[int, Field(ge=2, le=MOST_BINS)] = 16
     temperature: Positive | None = None
+    straight_through: bool = False
 
 
 class ImaginaryCoherence(CrossSpectral, name="imaginary_coherence"):

@@ -89,3 +89,4 @@ class AsymmetryDynamics(Hemispheric, Spectral, name="asymmetry_dynamics"):
     kinds: Names = DYNAMICS_KINDS
     frame: Positive = 2.0
     temperature: Positive | None = None
+    straight_through: bool = False

@@ -142,6 +142,7 @@ class SpectralShape(ShortFramed, name="spectral_shape"):
     bands: NamedBands = field(default_factory=lambda: dict(ABOVE_DELTA))
     pad: Count = 1
     temperature: Positive | None = None
+    straight_through: bool = False
 
     def cells(self) -> list[Cell]:
         return [

@@ -59,6 +59,7 @@ class HOC(Family, name="hoc"):
     order: Annotated[int, Field(ge=1, le=MOST_ORDERS)] = 10
     denoise: Positive | None = None
     temperature: Positive | None = None
+    straight_through: bool = False
 
     def cells(self) -> list[Cell]:
         return [Cell(f"d{k}") for k in range(1, self.order + 1)]
@@ -79,6 +80,7 @@ class ERP(Family, name="erp"):
     kinds: Names = ERP_KINDS
     onset: float | None = None
     temperature: Positive | None = None
+    straight_through: bool = False
 
     def cells(self) -> list[Cell]:
         return [Cell(f"{name}_{kind}") for name in self.components for kind in self.kinds]

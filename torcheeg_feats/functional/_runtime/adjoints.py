@@ -1,7 +1,8 @@
 """Backward passes written by hand, for steps where autograd's would waste time or memory."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,7 +12,8 @@ from .signal import without_autocast
 from .tracing import is_transformed
 
 
-class Adjoint(NamedTuple):
+@dataclass(frozen=True)
+class Adjoint:
     """A function of one tensor in two forms: for autograd, and with a backward pass of its own."""
 
     by_autograd: Callable[[Tensor], Tensor]
@@ -50,7 +52,7 @@ class _WithAdjoint(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
         x, *kept = ctx.saved_tensors
         with without_autocast(x.device):
             if needs_autograd(gradient):

@@ -14,6 +14,11 @@ def is_traced() -> bool:
     )
 
 
+def is_differentiated_by_transform() -> bool:
+    """Whether forward mode or `torch.func` may want a derivative, which `requires_grad` does not tell."""
+    return forward_ad._current_level >= 0 or torch._C._are_functorch_transforms_active()
+
+
 def is_transformed() -> bool:
     """Whether anything but plain autograd follows the operations, so that they must be torch's own."""
     return torch.compiler.is_compiling() or is_traced() or forward_ad._current_level >= 0

@@ -2,11 +2,11 @@
 
 import copy
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from torch import Tensor, nn
+from torch import nn
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Overlap, Positive
@@ -22,14 +22,6 @@ if TYPE_CHECKING:
     from torcheeg_feats.models.networks.classifier import EEGClassifier
 
 NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-
-
-def _inputs_of(model: "EEGClassifier", features: Tensor, signals: Any) -> dict[str, Any]:
-    """Pick what the model's batches must hold: the features, the signals, or both."""
-    arrays: dict[str, Any] = (
-        {"features": features.float().cpu()} if model.features_are_frozen else {}
-    )
-    return arrays | ({"x": signals} if model.needs_signals else {})
 
 
 class NeuralClassifier(WeightedClassifier, name="neural"):
@@ -91,14 +83,26 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
         )
 
     def fit_fold(self, folds: FoldStack, fold: int, width: int) -> "EEGClassifier":
-        from torcheeg_feats.models.networks.training import train, validation_rows
+        from torcheeg_feats.models.networks.training import (
+            inputs_of,
+            train,
+            unscaled_features,
+            validation_rows,
+        )
 
         origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
         assert origin is not None
         with seeded(folds.seed):
             model = self._build(origin.extractor_of(fold, width), codes, folds.classes)
             signals = origin.signals_of(origin.train_rows[fold])
-            arrays = _inputs_of(model, folds.train[fold, :, :width], signals) | {"y": codes}
+            model.to(folds.train.device)
+            arrays = inputs_of(model, folds.train[fold, :, :width].float().cpu(), signals) | {
+                "y": codes
+            }
+            if model.takes_features and "features" not in arrays:
+                arrays["features"] = unscaled_features(
+                    model, RowDataset(arrays, np.arange(len(codes)))
+                )
             held = validation_rows(origin.groups[fold], codes, self.validation_fraction, folds.seed)
             train(
                 model,
@@ -113,11 +117,13 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
         return model
 
     def _predict_fold(self, folds: FoldStack, fold: int, width: int) -> np.ndarray:
-        from torcheeg_feats.models.networks.training import probabilities
+        from torcheeg_feats.models.networks.training import inputs_of, probabilities
 
         assert folds.origin is not None
         model, rows = self.fit_fold(folds, fold, width), folds.origin.test_rows[fold]
-        arrays = _inputs_of(model, folds.test[fold, :, :width], folds.origin.signals_of(rows))
+        arrays = inputs_of(
+            model, folds.test[fold, :, :width].float().cpu(), folds.origin.signals_of(rows)
+        )
         return probabilities(model, RowDataset(arrays, np.arange(len(rows)))).argmax(1)
 
     def predict(self, folds: FoldStack) -> np.ndarray:

@@ -15,6 +15,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.mne_input import mne_to_array
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
 
@@ -162,6 +163,14 @@ class EEGClassifier(lightning.LightningModule):
         return self.handcrafted and self.spatial_filter is None and not learns
 
     @property
+    def takes_features(self) -> bool:
+        """Whether features that were computed beforehand spare the work of any family."""
+        some_are_fixed = len(self.extractor._learning) < len(self.extractor.families)
+        return self.features_are_frozen or (
+            self.handcrafted and self.spatial_filter is None and some_are_fixed
+        )
+
+    @property
     def needs_signals(self) -> bool:
         """Whether batches must hold `x` even when they hold `features`."""
         return self.encoder is not None or not self.features_are_frozen
@@ -171,7 +180,9 @@ class EEGClassifier(lightning.LightningModule):
             return features
         if x is None:
             raise InputError("this model needs the signals: give x.")
-        return self.extractor(x if self.spatial_filter is None else self.spatial_filter(x))
+        if self.spatial_filter is not None:
+            return self.extractor(self.spatial_filter(x))
+        return self.extractor(x, cached=None if needs_gradient(x) else features)
 
     def _centered(self, x: Tensor | None) -> Tensor:
         if x is None:
@@ -187,7 +198,7 @@ class EEGClassifier(lightning.LightningModule):
         return self.encoder(scaled.to(self._layer_dtype)).flatten(1)
 
     def forward(self, x: Any = None, *, features: Tensor | None = None) -> Tensor:
-        """The logits of signals. `features` of them spare a frozen extractor its work."""
+        """The logits of signals. `features` of them spare the families that do not learn their work."""
         if x is not None:
             x, onset = mne_to_array(x, self.extractor.sfreq, self.extractor._names)
             warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)

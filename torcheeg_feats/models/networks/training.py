@@ -80,6 +80,23 @@ def train(
     model.to(device).eval()
 
 
+def inputs_of(model: EEGClassifier, scaled_features: Any, signals: Any) -> dict[str, Any]:
+    """Pick what a run's batches must hold: the features, the signals, or both.
+
+    A run scales its features, so they cannot stand beside those of families that learn.
+    """
+    arrays = {"features": scaled_features} if model.features_are_frozen else {}
+    return arrays | ({"x": signals} if model.needs_signals else {})
+
+
+@torch.no_grad()
+def unscaled_features(
+    model: EEGClassifier, rows: RowDataset, batch_size: int = 256
+) -> torch.Tensor:
+    """Compute the features of the rows' signals once, for all the epochs of a fit."""
+    return torch.cat([model.extractor(batch["x"]).cpu() for batch in rows.loader(batch_size)])
+
+
 @torch.no_grad()
 def probabilities(model: EEGClassifier, rows: RowDataset, batch_size: int = 256) -> np.ndarray:
     """Predict the class probabilities `(row, class)` with a model in evaluation mode."""
