@@ -24,6 +24,9 @@ settings.load_profile("quick")
 if "PYTEST_XDIST_WORKER" in os.environ:
     torch.set_num_threads(1)  # beside a busy neighbour, threaded torch is many times slower
 
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
+
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("TORCHEEG_FEATS_TEST_DATA", ROOT.parent / "shared" / "data"))
 DEVICES = (
@@ -107,3 +110,17 @@ def run_on(tmp_path, no_report):
 @pytest.fixture
 def own_registry(monkeypatch):
     monkeypatch.setattr(family, "FAMILIES", dict(family.FAMILIES))
+
+
+@pytest.fixture(params=[True, False], ids=["like_cuda", "like_mps"])
+def has_float64(request):
+    return request.param
+
+
+@pytest.fixture
+def gpu(monkeypatch, has_float64):
+    """Offers the stand-in device, and counts the operators that run on it."""
+    from tests.stand_in_device import stand_in
+
+    with stand_in(monkeypatch, has_float64=has_float64) as calls:
+        yield calls

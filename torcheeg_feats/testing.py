@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from . import electrodes, features, reference
 from ._base.errors import InputError, located, unknown
+from ._base.tensors import tensor_to_array
 from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
 from .features._core.mne_input import mne_to_array
 from .features.preprocessing import Step
-from .selection.base import tensor_to_array
 
 __all__ = ["reference_features", "relative_errors"]
 

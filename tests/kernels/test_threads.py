@@ -11,7 +11,7 @@ import torch
 from benchmarks.harness import threads
 from tests.features.cases import CASES, QUICK
 from tests.signals import SFREQ, eeg_like
-from torcheeg_feats import FeatureExtractor
+from torcheeg_feats import FeatureExtractor, functional
 from torcheeg_feats.kernels import cpu
 from torcheeg_feats.kernels.cpu.compiling import Kernel
 from torcheeg_feats.models import SmallSampleForest
@@ -45,6 +45,9 @@ def calls():
         steps = [{"filter": {"band": [1, 50]}}]
         for options in ({}, {"preprocess": steps}):
             FeatureExtractor(specs, sfreq=SFREQ, ch_names=NAMES, **options).fit_transform(x, y)
+        functional.emd(
+            torch.from_numpy(x).requires_grad_(), modes=2
+        ).modes.square().sum().backward()
         for selector in (MRMR(), ReliefF()):
             selector.rank(tables, labels, 3, torch.ones(5, 40, dtype=torch.bool), 6)
         SmallSampleForest(170, random_state=0).fit(tables[0], labels[0])

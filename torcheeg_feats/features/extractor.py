@@ -12,12 +12,10 @@ from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import known_options
+from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
-from torcheeg_feats.functional._runtime.chunks import (
-    DEFAULT_MEMORY_BUDGET,
-    MIB,
-)
 from torcheeg_feats.functional._runtime.constants import take
+from torcheeg_feats.functional._runtime.devices import MIB
 from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor
 
@@ -50,7 +48,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         preprocess: Steps to apply first, written like the families. With `windows` as the
             last, the result is `(..., window, column)`.
         keep: Give only these columns, in this order, and skip the work that the others need.
-        memory_budget: Bytes of working memory, which set how many trials go through at once.
+        memory_budget: Bytes of working memory, which set how many trials go through at once. By
+            default it is up to half of what a GPU has free, and 1 GiB on the CPU.
         compiled: Run each chunk through `torch.compile(fullgraph=True)`, once per shape.
     """
 
@@ -62,7 +61,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         ch_names: Sequence[str],
         preprocess: StepSpec | Sequence[StepSpec] = (),
         keep: Sequence[str] | None = None,
-        memory_budget: int = DEFAULT_MEMORY_BUDGET,
+        memory_budget: int | None = None,
         compiled: bool = False,
     ) -> None:
         super().__init__()
@@ -74,7 +73,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self.keep = keep
         self.compiled = compiled
         self.memory_budget = memory_budget
-        if not memory_budget >= MIB:
+        if memory_budget is not None and not memory_budget >= MIB:
             raise InputError(
                 f"memory_budget is in bytes: give at least 2**20, not {memory_budget}."
             )
@@ -251,7 +250,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         fitted = [family for family in self.families if isinstance(family, FittedFamily)]
         if not fitted:
             return self
-        x = mne_to_array(X, self.sfreq, self._names)[0]
+        x, y = mne_to_array(X, self.sfreq, self._names)[0], tensor_to_array(y)
         if y is None or np.shape(y) != np.shape(x)[:1] or len(np.unique(y)) < 2:
             raise InputError(
                 f"{fitted[0].name} needs y: one class label per trial, of 2 or more classes."
@@ -287,6 +286,9 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         for key in [key for key in state if key.startswith(f"{prefix}features.")]:
             del state[key]
         super()._load_from_state_dict(*arguments, **options)
+
+    def __sklearn_clone__(self) -> Self:
+        return super().__sklearn_clone__().to(self.families[0].device)
 
     def __sklearn_is_fitted__(self) -> bool:
         return all(f.is_fitted for f in self.families if isinstance(f, FittedFamily))

@@ -16,7 +16,7 @@ from torcheeg_feats._base.options import (
     name_and_options,
 )
 from torcheeg_feats.functional._runtime import numerics
-from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional._runtime.chunks import Workspace
 from torcheeg_feats.functional._runtime.constants import take
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.bands import all_edges
@@ -68,7 +68,6 @@ class Step(Configurable):
             ch_names=self.ch_names,
             device=self.device,
             workspace=STEP_WORKSPACE,
-            memory_budget=DEFAULT_MEMORY_BUDGET,
         )
 
 
@@ -105,9 +104,9 @@ class Bipolar(Step, name="bipolar"):
     def change(self, signal: Signal) -> Signal:
         def derive(x: Tensor) -> Tensor:
             minus = torch.nn.functional.pad(take(x, -2, self._minus), (0, 0, len(self.keep), 0))
-            return numerics.widen(take(x, -2, self._plus)) - minus
+            return take(x, -2, self._plus).double() - minus
 
-        return signal.mapped(("bipolar", self._plus, self._minus), derive)
+        return signal.with_float64().mapped(("bipolar", self._plus, self._minus), derive)
 
     def sources(self, channels: set[str]) -> set[str]:
         n_kept = len(self.keep)
@@ -122,7 +121,9 @@ class AverageReference(Step, name="average_reference"):
     """Subtract the mean over channels."""
 
     def change(self, signal: Signal) -> Signal:
-        return signal.mapped(self.name, lambda x: x - numerics.widen(x).mean(-2, keepdim=True))
+        return signal.with_float64().mapped(
+            self.name, lambda x: x - x.double().mean(-2, keepdim=True)
+        )
 
     def sources(self, channels: set[str]) -> set[str]:
         return set(self.ch_names)

@@ -19,7 +19,9 @@ def joint_workspace(families: Sequence[Family]) -> Workspace:
     """
     needs = [family.workspace() for family in families]
     peak = max(needs) + (sum(needs) - max(needs)) / 4
-    return Workspace(peak, max(family.WORKSPACE for family in families))
+    needs = [family._gpu_workspace() for family in families]
+    on_gpu = max(needs) + (sum(needs) - max(needs)) / 16
+    return Workspace(peak, max(family.WORKSPACE for family in families), on_gpu)
 
 
 def steps_workspace(steps: Sequence[Step]) -> Workspace:
@@ -49,7 +51,8 @@ def chunk_function(
     """Make the function that preprocesses a chunk and concatenates `of_family` for each family."""
 
     def side_by_side(signal: Signal) -> Tensor:
-        return torch.cat([of_family(family, signal) for family in families], -1)
+        device = signal.samples.device
+        return torch.cat([of_family(family, signal).to(device) for family in families], -1)
 
     def after_steps(signal: Signal) -> Tensor:
         for step in steps:
@@ -58,7 +61,9 @@ def chunk_function(
         *batch, n_channels, n_times = signal.samples.shape
         signal = signal.mapped("trials", lambda y: y.flatten(0, -3))
         trial_bytes = n_channels * n_times * signal.dtype.itemsize
-        length = chunk_length(trial_bytes, workspace, signal.samples.device, signal.memory_budget)
+        device = signal.samples.device
+        need = workspace.of(signal.samples, device)
+        length = chunk_length(trial_bytes, need, device, signal.memory_budget)
         return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(0, batch)
 
     return after_steps if steps else side_by_side

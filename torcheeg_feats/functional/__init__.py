@@ -9,7 +9,8 @@ from ._runtime.signal import Signal
 from .bands import BANDS
 from .connectivity import coherence, imaginary_coherence, pearson, plv, wpli
 from .crossings import hoc
-from .entropy import permutation_entropy, sample_entropy, spectral_entropy, svd_entropy
+from .decomposition import emd
+from .entropy import permutation_entropy, spectral_entropy, svd_entropy
 from .evoked import erp
 from .filtering import butterworth, notch
 from .fractal import dfa, higuchi, katz, petrosian, sevcik
@@ -20,8 +21,8 @@ from .information import mutual_information
 from .power import band_power, differential_entropy
 from .resampling import resample
 from .shape import autocorrelation, lpc, spectral_shape
-from .sifting import emd
 from .spatial import covariance, csp, csp_filters
+from .templates import sample_entropy
 from .temporal import hjorth, line_length, nsi, statistics
 from .wavelets import dwt, wavedec, wavelet_denoise
 

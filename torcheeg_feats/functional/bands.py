@@ -38,6 +38,10 @@ def nominal_rate(sfreq: float, n_times: int) -> float:
 def band_edges(band: Band, sfreq: float, name: str = "") -> tuple[float, float]:
     """The band's edges in Hz, checked against the sampling rate."""
     nyquist = sfreq / 2
+    if isinstance(band, str):
+        raise InputError(
+            f"give the band as (low, high) in Hz, such as BANDS['alpha'], not '{band}'."
+        )
     low, high = band[0], nyquist if band[1] is None else band[1]
     if nyquist_range(sfreq)[0] <= high <= nyquist_range(sfreq)[1]:
         high = nyquist

@@ -5,12 +5,13 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.cpu.spectral_products import coherencies, lag_sums
+from torcheeg_feats.kernels.cpu import spectral_products
 
 from ._runtime import numerics
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant, upper_triangle
 from ._runtime.decorators import across_channels
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins
@@ -89,7 +90,9 @@ def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> T
             z.reshape(-1, *z.shape[-3:]),
         )
         out = z.new_empty(len(trials), len(bins), z.shape[-3] * (z.shape[-3] - 1) // 2)
-        launch(coherencies, torch.view_as_real(trials), torch.view_as_real(out), bins)
+        launch(
+            spectral_products.coherencies, torch.view_as_real(trials), torch.view_as_real(out), bins
+        )
         return out.reshape(*z.shape[:-3], *out.shape[1:])
 
     return signal.shared(("coherency", edges, frames), compute)
@@ -152,14 +155,21 @@ def plv(
     return _band_means(locking / z.shape[-1], edges, frames, sfreq)
 
 
-def _lag_sums(z: Tensor) -> Tensor:
-    """`(row, channel, frame)` to `(row, pair, 2)`: the sums of Im(z_i conj z_j), and of its size."""
+@gpu_kernel(
+    "spectral_products",
+    allocate=lambda z, pairs: [z.new_empty(len(z), pairs.shape[1], 2)],
+    example=lambda rows: (
+        rows.diff()[:, :1274].reshape(2, 13, -1, 2),
+        constant(np.triu_indices, 13, 1, like=rows),
+    ),
+)
+def lag_sums(z: Tensor, pairs: Tensor) -> Tensor:
+    """`(row, channel, frame, 2)` to `(row, pair, 2)`: the sums of Im(z_i conj z_j), and of its size."""
     if use_kernel(z):
-        sums = z.real.new_empty(len(z), z.shape[1] * (z.shape[1] - 1) // 2, 2)
-        launch(lag_sums, torch.view_as_real(z), sums)
+        sums = z.new_empty(len(z), pairs.shape[1], 2)
+        launch(spectral_products.lag_sums, z, sums)
         return sums
-    first, second = constant(np.triu_indices, z.shape[1], 1, like=z)
-    real, imag = z.real.contiguous(), z.imag.contiguous()
+    (first, second), real, imag = pairs, z[..., 0].contiguous(), z[..., 1].contiguous()
     lags = imag.index_select(1, first) * real.index_select(1, second)
     lags = torch.addcmul(lags, real.index_select(1, first), imag.index_select(1, second), value=-1)
     return torch.stack([lags.sum(-1), lags.abs().sum(-1)], -1)
@@ -178,8 +188,14 @@ def wpli(
     """The weighted phase-lag index over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
     edges, frames = _bands_and_frames(signal, "wpli", sfreq, bands, frame, overlap, taper)
     z = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
-    row_bytes = z.shape[-2] ** 2 * z.element_size() * (1 if use_kernel(z) else z.shape[-1])
-    sums = in_blocks(_lag_sums, z.flatten(0, -3), item_bytes=row_bytes, budget=signal.memory_budget)
+    n_terms = 1 if use_kernel(z) or lag_sums.suits(z) else z.shape[-1]
+    pairs = constant(np.triu_indices, z.shape[-2], 1, like=z)
+    sums = in_blocks(
+        lambda block: lag_sums(block, pairs),
+        torch.view_as_real(z.flatten(0, -3)),
+        item_bytes=n_terms * z.shape[-2] ** 2 * z.element_size(),
+        budget=signal.memory_budget,
+    )
     signed, unsigned = sums.unflatten(0, z.shape[:-2]).unbind(-1)
     # Copies of one signal have no lag at all, and their quotient would be one of rounding errors.
     unsigned = unsigned.masked_fill(unsigned < _NO_LAG, 0)

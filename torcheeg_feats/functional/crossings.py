@@ -6,8 +6,8 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.crossings import count_crossings
 
-from ._runtime import numerics
-from ._runtime.decorators import per_channel
+from ._runtime.decorators import needs_float64, per_channel
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from .smoothing import smoothable
@@ -23,7 +23,19 @@ def sign_changes(x: Tensor) -> Tensor:
     return (positive[..., 1:] ^ positive[..., :-1]).sum(-1, dtype=torch.int32)
 
 
+@gpu_kernel(
+    "waveform",
+    allocate=lambda rows, order: [rows.new_empty(len(rows), order)],
+    example=lambda rows: (rows, 7),
+)
+def crossing_counts(rows: Tensor, order: int) -> Tensor:
+    """Count the crossings in float64: `(row, time)` to `(row, order)`."""
+    counts = torch.stack([sign_changes(x) for x in differences(rows.double(), order)], -1)
+    return counts + Signal(rows).nan_marker.unsqueeze(-1)
+
+
 @per_channel
+@needs_float64
 @smoothable
 def hoc(
     signal: Signal,
@@ -52,10 +64,9 @@ def hoc(
         signal = denoised(signal, sfreq, denoise, "db4")
     if temperature is None and use_kernel(signal.samples):
         return per_row(count_crossings, signal.samples, (order,)).to(signal.dtype)
-    rows = numerics.widen(signal.samples).reshape(-1, signal.n_times)
     if temperature is None:
-        counts = torch.stack([sign_changes(x) for x in differences(rows, order)], -1)
+        counts = crossing_counts(signal.rows.detach(), order).to(signal.dtype)
     else:
+        rows = signal.rows.double()
         counts = soft_crossings(rows, order, temperature, signal.dtype, signal.memory_budget)
-    counts = counts.reshape(*signal.samples.shape[:-1], order)
-    return counts.to(signal.dtype) + signal.nan_marker.unsqueeze(-1)
+    return signal.unflattened(counts)

@@ -9,21 +9,20 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.kernels.cpu.moments import embedding_grams
-from torcheeg_feats.kernels.cpu.patterns import count_matches, count_patterns
+from torcheeg_feats.kernels.cpu.patterns import count_patterns
 
 from ._runtime import numerics
-from ._runtime.chunks import block_length
 from ._runtime.constants import constant
-from ._runtime.decorators import per_channel
+from ._runtime.decorators import needs_float64, per_channel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
-from ._runtime.tracing import sliding
-from .smoothing import check_temperature, smoothable, soft_step
+from .smoothing import check_temperature, smoothable
 from .spectrum import framing, periodograms, power_per_bin
 
 MOST_PATTERN_ORDER, MOST_SMOOTH_PATTERN_ORDER = 7, 5
 # Squared singular values below this share of the largest are rounding.
 _RANK_TOLERANCE = 1e-14
+_MOST_EIGENPROBLEMS = 16_384  # cuSOLVER refuses batches from about 32,000
 
 
 def _entropy(weights: Tensor, normalize: bool) -> Tensor:
@@ -117,6 +116,7 @@ def permutation_entropy(
 
 
 @per_channel
+@needs_float64
 def svd_entropy(
     signal: Signal, *, order: int = 3, delay: int = 1, normalize: bool = False
 ) -> Tensor:
@@ -126,79 +126,10 @@ def svd_entropy(
     if use_kernel(x):
         gram = per_row(embedding_grams, x, (order, order), delay)
     else:
-        embedding = torch.stack(_delayed(Signal(numerics.widen(x)).centered, order, delay), -2)
+        embedding = torch.stack(_delayed(Signal(x.double()).centered, order, delay), -2)
         gram = numerics.matmul(embedding, embedding.mT)
     gram = gram.nan_to_num(0, 0, 0)
-    squares = torch.linalg.eigvalsh(gram.cpu() if x.device.type == "mps" else gram).to(x.device)
+    blocks = gram.reshape(-1, order, order).split(_MOST_EIGENPROBLEMS)
+    squares = signal.unflattened(torch.cat([torch.linalg.eigvalsh(block) for block in blocks]))
     squares = squares.masked_fill(squares <= _RANK_TOLERANCE * squares[..., -1:], 0)
     return _entropy(numerics.sqrt(squares), normalize).to(signal.dtype) + signal.nan_marker
-
-
-def _matches_by_tensors(
-    x: Tensor, order: int, tolerance: Tensor, temperature: float | None, budget: int
-) -> Tensor:
-    """Count the matching pairs of templates of both lengths, a block of lags at a time."""
-    n_times = x.shape[-1]
-    n_templates = n_times - order
-    step = min(block_length(3 * x.numel() * x.element_size(), x.device, budget), n_templates)
-    # Pad with a value far from every sample, so that a template past the end matches nothing.
-    beyond = x.detach().amax(-1, keepdim=True) + 1e3 * tolerance.detach().unsqueeze(-1) * (
-        1 + (temperature or 0)
-    )
-    padded = torch.cat([x, beyond.expand(*x.shape[:-1], step)], -1)
-    tolerance, total = tolerance[..., None, None], x.new_zeros(*x.shape[:-1], 2)
-    for lag in range(1, n_templates, step):
-        later = sliding(padded[..., lag:-1], n_times - lag, 1)
-        distances = (later - x[..., None, : n_times - lag]).abs()
-        close = (
-            distances < tolerance
-            if temperature is None
-            else 1 - soft_step(distances - tolerance, tolerance, temperature)
-        )
-        n = n_templates - lag
-        lags, starts = (
-            torch.arange(step, device=x.device)[:, None],
-            torch.arange(n, device=x.device),
-        )
-        short = close[..., :n] * (starts + lags < n)
-        for k in range(1, order):
-            short = short * close[..., k : k + n]
-        long = short * close[..., order:]
-        total = total + torch.stack([short.sum((-2, -1)), long.sum((-2, -1))], -1)
-    return total
-
-
-@per_channel
-@smoothable
-def sample_entropy(
-    signal: Signal,
-    *,
-    order: int = 2,
-    tolerance: float = 0.2,
-    temperature: float | None = None,
-    straight_through: bool = False,
-) -> Tensor:
-    """Sample entropy: `(..., time)` to `(...)`. Its cost grows with the square of the length.
-
-    It is log(B / A), where B pairs of `order` samples, and A pairs of one more, lie closer than
-    `tolerance` standard deviations. A count of 0 is read as 1. A `temperature`, in tolerances,
-    makes the counts smooth.
-
-    With `straight_through`, the value stays exact and only the gradient is smooth.
-    """
-    if order < 1 or not tolerance > 0:
-        raise InputError(
-            f"sample_entropy needs an order and a tolerance above 0, not {order} and {tolerance}."
-        )
-    signal.require(order + 2, f"sample_entropy with order {order}")
-    wide = Signal(
-        numerics.widen(signal.samples if temperature is not None else signal.samples.detach())
-    )
-    x, radius = wide.samples, tolerance * wide.std
-    if temperature is None and use_kernel(x):
-        by_first = x.reshape(-1, signal.n_times)[:, :-order].numpy().argsort()
-        counts = per_row(count_matches, x, (2,), by_first, order, radius.flatten())
-    else:
-        counts = _matches_by_tensors(x, order, radius, temperature, signal.memory_budget)
-    short, long = counts.clamp_min(1).unbind(-1)
-    return (short / long).log().to(signal.dtype) + signal.nan_marker

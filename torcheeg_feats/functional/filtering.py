@@ -65,7 +65,7 @@ def _odd_extension(x: Tensor, pad: int, n_zeros: int = 0) -> Tensor:
 def _both_ways_by_fft(x: Tensor, sections: Sections, pad: int, passes_offset: bool) -> Tensor:
     """Each pass takes its first sample out, as if that had been there for ever."""
     n_padded = int(x.shape[-1]) + 2 * pad
-    first = 2 * numerics.widen(x[..., :1]) - x[..., pad : pad + 1]
+    first = 2 * x[..., :1].double() - x[..., pad : pad + 1]
     response = constant(_frequency_response, sections, n_padded, like=first)
     n_fft = 2 * (len(response) - 1)
     y = _odd_extension(x - first, pad, n_fft - n_padded)
@@ -75,7 +75,7 @@ def _both_ways_by_fft(x: Tensor, sections: Sections, pad: int, passes_offset: bo
     y[..., n_padded:].zero_()
     backwards = response.conj().resolve_conj()
     y = torch.fft.irfft(torch.fft.rfft(y) * backwards, n_fft)[..., pad : n_padded - pad]
-    return y + (first + last) if passes_offset else y
+    return y + (first + last) if passes_offset else y.contiguous()
 
 
 def zero_phase(signal: Signal, sections: Sections, *, passes_offset: bool) -> Tensor:
@@ -106,7 +106,7 @@ def forwards_only(signal: Signal, sections: Sections, *, passes_offset: bool) ->
 def _filtered(signal: Signal, sections: Sections, passes_offset: bool, causal: bool) -> Signal:
     """Filter a signal in float64, once for all the families that need it."""
     run = forwards_only if causal else zero_phase
-    return signal.mapped(
+    return signal.with_float64().mapped(
         ("filter", sections, causal),
         lambda x: run(Signal(x), sections, passes_offset=passes_offset),
     )
@@ -131,7 +131,7 @@ def movable_band_pass(x: Tensor, sfreq: float, edges: Tensor, order: int) -> Ten
     n_fft = padded.shape[-1]
     turns = torch.arange(1, n_fft // 2 + 1, dtype=x.dtype, device=x.device) / n_fft
     warped = (torch.pi * turns.clamp(max=0.4999)).tan()
-    low, high = (torch.pi * (edges.to(x) / sfreq).clamp(1e-4, 0.4999)).tan()
+    low, high = (torch.pi * (edges.to(x.device).double() / sfreq).clamp(1e-4, 0.4999)).tan()
     prototype = numerics.divide(warped.square() - low * high, warped * (high - low))
     gain = torch.sigmoid(-order * numerics.log(prototype.square()))
     filtered = torch.fft.irfft(

@@ -14,6 +14,7 @@ from torcheeg_feats.kernels.cpu.crossings import count_turns
 from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel, per_channel_in_small_chunks
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
@@ -21,6 +22,10 @@ from .crossings import sign_changes
 from .smoothing import smoothable
 from .soft_crossings import soft_sign_changes
 from .temporal import bounds, line_length
+
+# Up to this many samples, one matrix product detrends a window faster than a running sum does.
+_MOST_MATRIX_SCALE = 128
+_MOST_KERNEL_SCALE = 4096  # a window must fit in a program's registers
 
 
 def _slope_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -43,15 +48,28 @@ def _phase_weights(n_times: int, kmax: int) -> np.ndarray:
     return weights
 
 
-def _mean_steps(signal: Signal, kmax: int) -> Tensor:
-    weights = constant(_phase_weights, signal.n_times, kmax, like=signal.x)
-    if use_kernel(signal.samples):
-        return per_row(moments.weighted_steps, signal.samples, (kmax,), weights).to(signal.dtype)
+@gpu_kernel(
+    "waveform",
+    allocate=lambda rows, weights: [rows.new_empty(len(rows), len(weights))],
+    example=lambda rows: (rows, constant(_phase_weights, rows.shape[1], 3, like=rows)),
+)
+def weighted_steps(rows: Tensor, weights: Tensor) -> Tensor:
+    """Sum the absolute steps at lags 1, 2, ... by `weights` (lag, time), giving `(row, lag)`."""
+    signal = Signal(rows, dtype=weights.dtype)
     means = [
         numerics.matmul(signal.lagged_difference(lag).abs_(), row[:-lag])
         for lag, row in enumerate(weights, 1)
     ]
     return torch.stack(means, -1)
+
+
+def _mean_steps(signal: Signal, kmax: int) -> Tensor:
+    weights = constant(
+        _phase_weights, signal.n_times, kmax, like=signal.samples.new_empty(0, dtype=signal.dtype)
+    )
+    if use_kernel(signal.samples):
+        return per_row(moments.weighted_steps, signal.samples, (kmax,), weights).to(signal.dtype)
+    return signal.unflattened(weighted_steps(signal.rows, weights).to(signal.dtype))
 
 
 @per_channel
@@ -118,19 +136,37 @@ def default_scales(n_times: int) -> tuple[int, ...]:
     return tuple(sorted({math.floor(4 * 1.2**step) for step in range(n_steps + 1)}))
 
 
-def _unit_ramp(length: int) -> np.ndarray:
-    ramp = np.arange(length) - (length - 1) / 2
-    return ramp / np.linalg.norm(ramp)
+def _line_basis(length: int) -> np.ndarray:
+    """An orthonormal basis `(sample, 2)` of the straight lines."""
+    return np.linalg.qr(np.vander(np.arange(length), 2))[0]
 
 
-def _fluctuation(walk: Tensor, scale: int) -> Tensor:
-    """The mean square left in windows of `scale` samples once a line is taken out of each."""
-    windows = sliding(walk, scale, scale)
-    windows = windows - windows.mean(-1, keepdim=True)
-    trends = numerics.matmul(windows, constant(_unit_ramp, scale, like=walk))
-    return (
-        numerics.mean_square(windows.flatten(-2)) - numerics.mean_square(trends) / scale
-    ).clamp_min(0)
+def _detrended_walks(length: int) -> np.ndarray:
+    """A matrix that takes a window's steps to their running sum less its line."""
+    walks, lines = np.triu(np.ones((length, length))), _line_basis(length)
+    return (walks - walks @ lines @ lines.T)[1:]
+
+
+@gpu_kernel(
+    "waveform",
+    allocate=lambda rows, scale: [rows.new_empty(len(rows))],
+    example=lambda rows: (rows, 13),
+)
+def fluctuations(rows: Tensor, scale: int) -> Tensor:
+    """The mean square left of each row's running sum, once each window has lost its line.
+
+    A window's first sample and the steps' mean only change its line. Without them the running sum
+    stays small, so it needs no float64.
+    """
+    steps = sliding(rows, scale, scale)[..., 1:]
+    steps = steps - steps[..., :1]
+    if scale <= _MOST_MATRIX_SCALE:
+        rest = numerics.matmul(steps, constant(_detrended_walks, scale, like=rows))
+        return numerics.mean_square(rest.flatten(1))
+    walk = (steps - steps.mean(-1, keepdim=True)).cumsum(-1)
+    lines = numerics.matmul(walk, constant(_line_basis, scale, like=rows)[1:])
+    squares = walk.square().sum(-1) - lines.square().sum(-1)
+    return squares.clamp_min(0).mean(-1) / scale
 
 
 @per_channel_in_small_chunks
@@ -143,8 +179,11 @@ def dfa(signal: Signal, *, scales: Sequence[int] | None = None) -> Tensor:
         raise InputError(f"dfa needs 2 or more scales of at least 3 samples, not {list(scales)}.")
     signal.require(58 if scales is None else max(scales), "dfa")
     lengths = default_scales(signal.n_times) if scales is None else tuple(scales)
-    walk = Signal(numerics.widen(signal.samples)).centered.cumsum(-1)
-    squares = torch.stack([_fluctuation(walk, scale) for scale in lengths], -1)
-    return (
-        (_log_log_slope(squares, lengths) / 2).masked_fill(squares.sum(-1) == 0, 0).to(signal.dtype)
-    )
+    rows = signal.anchored.reshape(-1, signal.n_times)
+    by_scale = [
+        (fluctuations if scale <= _MOST_KERNEL_SCALE else fluctuations.by_tensors)(rows, scale)
+        for scale in lengths
+    ]
+    squares = signal.unflattened(torch.stack(by_scale, -1))
+    slope = (_log_log_slope(squares, lengths) / 2).masked_fill(squares.sum(-1) == 0, 0)
+    return slope + signal.nan_marker

@@ -7,12 +7,13 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import check_choices
-from torcheeg_feats.kernels.cpu.spectral_products import triple_sums
+from torcheeg_feats.kernels.cpu import spectral_products
 
 from ._runtime import numerics
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
@@ -43,28 +44,39 @@ def _amplitude_factor(frames: Framing) -> np.ndarray:
     return 1 / taper_window(frames.taper, frames.length).sum(keepdims=True)
 
 
+@gpu_kernel(
+    "spectral_products",
+    allocate=lambda z, pairs: [z.new_empty(len(z), pairs.shape[1], 2)],
+    example=lambda rows: (
+        rows.diff()[:, :1248].reshape(2, -1, 32, 2),
+        constant(np.triu_indices, 13, like=rows),
+    ),
+)
+def triple_sums(z: Tensor, pairs: Tensor) -> Tensor:
+    """Sum z(f1) z(f2) conj z(f1 + f2) over frames: `(row, frame, bin, 2)` to `(row, pair, 2)`."""
+    by_bin, (first, second) = torch.view_as_complex(z).mT.contiguous(), pairs
+    both = by_bin.index_select(1, first) * by_bin.index_select(1, second)
+    sums = (both * by_bin.conj().resolve_conj().index_select(1, first + second)).sum(-1)
+    return torch.view_as_real(sums)
+
+
 def _bicoherence(
     signal: Signal, edges: Edges, frames: Framing, sfreq: float
 ) -> tuple[Tensor, Tensor]:
     """The complex bicoherence `(..., pair)`, and the factor that makes it the bispectrum."""
     z = unit_power_spectra(signal, frames)
-    first, second = constant(_bin_pairs, edges, frames.length, sfreq, like=z)
-    *batch, n_frames, n_bins = z.shape
-    z = z.reshape(-1, n_frames, n_bins)
-
-    def outer_products(rows: Tensor) -> Tensor:
-        rows = rows.mT.contiguous()
-        both = rows.index_select(1, first) * rows.index_select(1, second)
-        return (both * rows.conj().resolve_conj().index_select(1, first + second)).sum(-1)
-
-    if use_kernel(z):
-        sums = z.new_empty(len(z), len(first))
-        launch(triple_sums, torch.view_as_real(z), torch.view_as_real(sums), first, second)
+    pairs = constant(_bin_pairs, edges, frames.length, sfreq, like=z)
+    (first, second), (*batch, n_frames, n_bins) = pairs, z.shape
+    parts = torch.view_as_real(z.reshape(-1, n_frames, n_bins))
+    if use_kernel(parts):
+        sums = parts.new_empty(len(parts), len(first), 2)
+        launch(spectral_products.triple_sums, parts, sums, first, second)
     else:
+        n_terms = 1 if triple_sums.suits(parts) else 4 * n_frames
         sums = in_blocks(
-            outer_products,
-            z,
-            item_bytes=4 * n_frames * len(first) * z.element_size(),
+            lambda block: triple_sums(block, pairs),
+            parts,
+            item_bytes=n_terms * len(first) * z.element_size(),
             budget=signal.memory_budget,
         )
     rms = root_power(signal, frames) * (constant(_amplitude_factor, frames, like=z) / n_frames**0.5)
@@ -73,7 +85,7 @@ def _bicoherence(
         * rms.index_select(-1, second)
         * rms.index_select(-1, first + second)
     )
-    return sums.reshape(*batch, len(first)) * n_frames**0.5, factor
+    return torch.view_as_complex(sums).reshape(*batch, len(first)) * n_frames**0.5, factor
 
 
 @per_channel

@@ -10,17 +10,18 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torcheeg_feats._base.errors import check_choices
-from torcheeg_feats.kernels.cpu.instantaneous import band_sums
+from torcheeg_feats.kernels.cpu import instantaneous
 
 from ._runtime import numerics
 from ._runtime.adjoints import Adjoint
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant
-from ._runtime.decorators import per_channel_in_small_chunks
+from ._runtime.decorators import needs_float64, per_channel_in_small_chunks
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from .bands import BANDS, Bands, all_edges
-from .sifting import intrinsic_modes
+from .decomposition import intrinsic_modes
 
 HILBERT_HUANG_KINDS = ("amplitude", "squared_amplitude", "frequency")
 
@@ -53,15 +54,27 @@ def _membership(power: Tensor, step: Tensor, limits: Tensor) -> Tensor:
     return ((step >= low) & (step < high)).to(power.dtype)
 
 
-def _band_sums(modes: Tensor, limits: Tensor, weighted: bool) -> Tensor:
+@gpu_kernel(
+    "instantaneous",
+    allocate=lambda modes, quadrature, limits, weighted: [
+        modes.new_empty(len(modes), len(limits), 4)
+    ],
+    example=lambda rows: (
+        rows.diff(),
+        _quadrature(rows.diff()),
+        rows.new_tensor([[-4, 0.3], [0.2, 1], [1, 4]]),
+        True,
+    ),
+)
+def band_sums(modes: Tensor, quadrature: Tensor, limits: Tensor, weighted: bool) -> Tensor:
     """Sum over the samples of modes `(row, time)` whose instantaneous frequency lies in each band.
 
     The result `(row, band, 4)` holds the sums of amplitude, squared amplitude, phase step and 1. If
     `weighted`, the last two are each multiplied by the squared amplitude.
     """
-    power, step = _power_and_step(modes, _quadrature(modes))
+    power, step = _power_and_step(modes, quadrature)
     if use_kernel(modes):
-        return per_row(band_sums, step, (len(limits), 4), power, limits, weighted)
+        return per_row(instantaneous.band_sums, step, (len(limits), 4), power, limits, weighted)
     weights = power if weighted else torch.ones_like(power)
     terms = torch.stack([numerics.sqrt(power), power, step * weights, weights], 1)
     return numerics.matmul(_membership(power, step, limits), terms.mT)
@@ -84,12 +97,15 @@ def _band_sums_adjoint(gradient: Tensor, modes: Tensor, limits: Tensor, weighted
 
 
 def _sums_in_blocks(modes: Tensor, limits: Tensor, weighted: bool, budget: int) -> Tensor:
-    """`_band_sums`, with a backward pass that keeps nothing but the modes."""
-    sums, adjoint = (
-        partial(f, limits=limits, weighted=weighted) for f in (_band_sums, _band_sums_adjoint)
-    )
-    row_bytes = modes.shape[-1] * (128 + 12 * len(limits))
-    forward_bytes = modes.shape[-1] * 64 if use_kernel(modes, has_adjoint=True) else row_bytes
+    """`band_sums`, with a backward pass that keeps nothing but the modes."""
+
+    def sums(x: Tensor) -> Tensor:
+        return band_sums(x, _quadrature(x), limits, weighted)
+
+    adjoint = partial(_band_sums_adjoint, limits=limits, weighted=weighted)
+    row_bytes = forward_bytes = modes.shape[-1] * (128 + 12 * len(limits))
+    if use_kernel(modes, has_adjoint=True) or band_sums.suits(modes.detach()):
+        forward_bytes = modes.shape[-1] * 64
     return Adjoint(
         sums,
         lambda x: (in_blocks(sums, x, item_bytes=forward_bytes, budget=budget),),
@@ -98,6 +114,7 @@ def _sums_in_blocks(modes: Tensor, limits: Tensor, weighted: bool, budget: int) 
 
 
 @per_channel_in_small_chunks
+@needs_float64
 def hilbert_huang(
     signal: Signal,
     *,

@@ -13,6 +13,7 @@ from torcheeg_feats._base.errors import InputError, check_choices
 from ._runtime import numerics
 from ._runtime.constants import constant, not_traced
 from ._runtime.decorators import per_channel
+from ._runtime.devices import converted
 from ._runtime.signal import Signal, SignalLike, as_float_tensor
 from ._runtime.tracing import sliding
 from .bands import BANDS, Bands, Edges, all_edges, band_membership, nominal_rate, used_bins
@@ -51,7 +52,7 @@ def frame_power(signal: Signal, sfreq: float, edges: Edges | Tensor, frames: Fra
     """The power of each band in each frame: `(..., frame, band)`. Edges `(band, 2)` can be learned."""
     power = periodograms(signal, frames)
     if isinstance(edges, Tensor):
-        return numerics.matmul(power, _movable_integrals(edges.to(power), frames, sfreq))
+        return numerics.matmul(power, _movable_integrals(converted(edges, power), frames, sfreq))
     return numerics.matmul(power, constant(_band_integrals, edges, frames, sfreq, like=power))
 
 
@@ -139,7 +140,7 @@ def band_power(
     if baseline is None:
         return values
     if not isinstance(baseline, Signal):
-        baseline = as_float_tensor(baseline).to(values)
+        baseline = converted(as_float_tensor(baseline), values)
     before = _band_power(baseline, *settings)
     if before.shape != values.shape:
         raise InputError("the baseline must have the signal's shape in every axis but time.")

@@ -79,4 +79,4 @@ def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
         )
     step = 1 / float(ratio or rate / sfreq)
     new_times = torch.arange(out.shape[-1], dtype=x.dtype, device=x.device) * step
-    return (out + first + slope * new_times).to(signal.dtype)
+    return (out + first + slope * new_times).to(signal.dtype).to(signal.samples.device)

@@ -11,16 +11,18 @@ from torcheeg_feats.kernels.cpu import shapes
 
 from ._runtime import numerics
 from ._runtime.constants import constant, not_traced
-from ._runtime.decorators import per_channel, per_channel_in_small_chunks
+from ._runtime.decorators import needs_float64, per_channel, per_channel_in_small_chunks
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .smoothing import smoothable, soft_step
-from .spectrum import Framing, framing, periodograms, taper_window, tapered_frames
+from .spectrum import Framing, framing, periodograms, spectra, taper_window, tapered
 
 SHAPE_KINDS = (
     "centroid", "width", "skewness", "kurtosis", "flatness", "crest", "slope", "decrease", "flux", "cutoff",
 )  # fmt: skip
+_MOST_KERNEL_FRAME = 2048  # a frame must fit in a program's registers
 
 
 def _frequencies(n_fft: int, sfreq: float) -> np.ndarray:
@@ -40,6 +42,10 @@ def _bin_weights(frames: Framing, sfreq: float) -> np.ndarray:
 def _band_ranges(edges: Edges, n_fft: int, sfreq: float) -> list[list[int]]:
     bins = map(np.flatnonzero, band_membership(edges, n_fft, sfreq).T)
     return [[int(inside[0]), int(inside[-1]) + 1] for inside in bins]
+
+
+def _as_ranges(ranges: tuple[tuple[int, ...], ...]) -> np.ndarray:
+    return np.array(ranges, np.int64).reshape(-1, 2)
 
 
 def _weighted_sum(weights: Tensor, spectra: Tensor) -> Tensor:
@@ -114,13 +120,42 @@ def _means_by_tensors(
     return means
 
 
-def _means_by_kernel(power: Tensor, weights: Tensor, ranges: list[list[int]]) -> dict[str, Tensor]:
+def _shape_example(rows: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    frames = framing(128, 0.25, 0.5, "hamming")
+    z = torch.view_as_real(spectra(Signal(rows), frames))
+    return (
+        z,
+        constant(_bin_weights, frames, 128, like=rows),
+        constant(np.array, ((1, 4), (4, 17)), like=rows),
+    )
+
+
+@gpu_kernel(
+    "frames",
+    allocate=lambda z, weights, ranges: [z.new_empty(len(z), len(shapes.KINDS) + len(ranges))],
+    example=_shape_example,
+)
+def mean_shapes(z: Tensor, weights: Tensor, ranges: Tensor) -> Tensor:
+    """Every kind, in the kernels' order, from spectra `(row, frame, bin, 2)`: `(row, value)`."""
+    means = _means_by_tensors(z.square().sum(-1), weights, ranges.tolist(), SHAPE_KINDS, None)
+    return torch.cat([means[kind] for kind in (*shapes.KINDS, "crest") if kind in means], -1)
+
+
+def _means_by_kernel(
+    signal: Signal, frames: Framing, weights: Tensor, ranges: list[list[int]]
+) -> dict[str, Tensor]:
     """As `_means_by_tensors`, for every kind."""
-    sizes = [1] * len(shapes.KINDS) + [len(ranges)]
-    out = power.new_empty(*power.shape[:-2], sum(sizes))
-    rows, bands = power.reshape(-1, *power.shape[-2:]), np.array(ranges, int).reshape(-1, 2)
-    launch(shapes.mean_shapes, rows, out.view(len(rows), -1), weights, bands)
-    return dict(zip((*shapes.KINDS, "crest"), out.split(sizes, -1), strict=True))
+    sizes, z = [1] * len(shapes.KINDS) + [len(ranges)], spectra(signal, frames)
+    bands = constant(_as_ranges, tuple(map(tuple, ranges)), like=z)
+    if use_kernel(z):
+        rows = periodograms(signal, frames).reshape(-1, *z.shape[-2:])
+        out = rows.new_empty(len(rows), sum(sizes))
+        launch(shapes.mean_shapes, rows, out, weights, bands)
+    else:
+        out = mean_shapes(torch.view_as_real(z.reshape(-1, *z.shape[-2:])), weights, bands)
+    return dict(
+        zip((*shapes.KINDS, "crest"), signal.unflattened(out).split(sizes, -1), strict=True)
+    )
 
 
 @per_channel_in_small_chunks
@@ -148,17 +183,37 @@ def spectral_shape(
     check_choices("kind", kinds, SHAPE_KINDS)
     frames = framing(sfreq, frame, overlap, taper, pad)
     signal.require(frames.length + frames.hop * ("flux" in kinds), "spectral_shape")
-    power = periodograms(signal, frames)
-    weights = constant(_bin_weights, frames, sfreq, like=power)
+    z = spectra(signal, frames)
+    weights = constant(_bin_weights, frames, sfreq, like=z)
     ranges = _band_ranges(all_edges(bands, sfreq), frames.n_fft, sfreq) if "crest" in kinds else []
-    if temperature is None and use_kernel(power):
-        means = _means_by_kernel(power, weights, ranges)
+    fits_gpu = frames.n_fft <= _MOST_KERNEL_FRAME and mean_shapes.suits(z)
+    if temperature is None and (use_kernel(z) or fits_gpu):
+        means = _means_by_kernel(signal, frames, weights, ranges)
     else:
-        means = _means_by_tensors(power, weights, ranges, kinds, temperature)
+        means = _means_by_tensors(periodograms(signal, frames), weights, ranges, kinds, temperature)
     return torch.cat([means[kind] for kind in kinds], -1) + signal.nan_marker.unsqueeze(-1)
 
 
+@gpu_kernel(
+    "frames",
+    allocate=lambda rows, taper, hop, order: [
+        taper.new_empty(len(rows), (rows.shape[1] - len(taper)) // hop + 1, order + 1)
+    ],
+    example=lambda rows: (rows, constant(taper_window, "hamming", 30, like=rows.double()), 14, 2),
+)
+def frame_lags(rows: Tensor, taper: Tensor, hop: int, order: int) -> Tensor:
+    """The products of each tapered frame with itself at lags 0 to `order`: `(row, frame, lag)`.
+
+    They are in float64: oversampled EEG makes the equations too ill-conditioned for float32.
+    """
+    length = len(taper)
+    cut = tapered(Signal(rows.double()), taper, hop)
+    products = [(cut[..., k:] * cut[..., : length - k]).sum(-1) for k in range(order + 1)]
+    return torch.stack(products, -1)
+
+
 @per_channel
+@needs_float64
 def lpc(
     signal: Signal,
     *,
@@ -175,11 +230,12 @@ def lpc(
     frames = framing(sfreq, frame, overlap, taper)
     if not 1 <= order < frames.length:
         raise InputError(f"the lpc order must be from 1 to {frames.length - 1}, not {order}.")
-    # Oversampled EEG makes these equations too ill-conditioned for float32.
-    cut = tapered_frames(Signal(numerics.widen(signal.samples)), frames)
-    lags = torch.stack(
-        [(cut[..., k:] * cut[..., : frames.length - k]).sum(-1) for k in range(order + 1)], -1
+    signal.require(frames.length, "one frame")
+    taper_values = constant(
+        taper_window, taper, frames.length, like=signal.samples[..., :0].double()
     )
+    compute = frame_lags if frames.length <= _MOST_KERNEL_FRAME else frame_lags.by_tensors
+    lags = signal.unflattened(compute(signal.rows, taper_values, frames.hop, order))
     coefficients, error = lags[..., :0], lags[..., :1]
     for k in range(1, order + 1):  # Levinson's recursion
         predicted = (coefficients * lags[..., 1:k].flip(-1)).sum(-1, keepdim=True)

@@ -1,4 +1,4 @@
-"""Empirical mode decomposition.
+"""Sifting by tensor operations, and the rules that the kernels follow too.
 
 A sift subtracts the mean of two cubic splines, one through the maxima and one through the
 minima. A plateau counts once, at its middle. Past each end, Rilling's mirroring adds up to two
@@ -10,34 +10,15 @@ knots per envelope:
   of the end, in which case it stands at the end.
 """
 
-from typing import NamedTuple
-
-import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import sifting as rules
-from torcheeg_feats.kernels.cpu.sifting_adjoint import sift_adjoint
 
-from ._runtime import numerics
-from ._runtime.adjoints import Adjoint
-from ._runtime.chunks import in_blocks
-from ._runtime.decorators import per_channel_in_small_chunks
-from ._runtime.kernel_choice import holds_plain_values, per_row, use_kernel
-from ._runtime.signal import Signal
+from ._runtime.kernel_choice import holds_plain_values
 from .splines import cubic_spline
 
-STOPPING_RULES = ("fixed", "rilling")
 _SIFTS_BETWEEN_CHECKS = 8
-_WORKING_BYTES_PER_SAMPLE = 200
-
-
-class Modes(NamedTuple):
-    """Intrinsic modes `(..., mode, time)`, fastest first, and the residue `(..., time)`."""
-
-    modes: Tensor
-    residue: Tensor
 
 
 def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
@@ -123,7 +104,8 @@ def _range(x: Tensor) -> Tensor:
     return x.detach().amax(-1, keepdim=True) - x.detach().amin(-1, keepdim=True)
 
 
-def _sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tensor:
+def sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tensor:
+    """Decompose finite signals `(row, time)` into modes `(row, mode, time)`."""
     least = rules.NEGLIGIBLE_RESIDUE * _range(x)
     residue, goes_on, modes = x, torch.ones_like(least, dtype=torch.bool), []
     for _ in range(n_modes):
@@ -148,63 +130,3 @@ def _sift_by_tensors(x: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tens
         modes.append(mode.masked_fill(~goes_on, 0))
         residue = residue - modes[-1]
     return torch.stack(modes, 1)
-
-
-def _sift_in_blocks(rows: Tensor, n_modes: int, sifts: int, rilling: bool, budget: int) -> Tensor:
-    return in_blocks(
-        lambda block: _sift_by_tensors(block, n_modes, sifts, rilling),
-        rows,
-        item_bytes=_WORKING_BYTES_PER_SAMPLE * rows.shape[-1],
-        budget=budget,
-        cached=False,  # a sift takes hundreds of operations, so a CPU too wants large blocks
-    )
-
-
-def _sift_by_kernel(rows: Tensor, n_modes: int, sifts: int, rilling: bool) -> Tensor:
-    def forward(x: Tensor) -> tuple[Tensor, Tensor]:
-        modes = per_row(rules.sift_modes, x, (n_modes, x.shape[-1]), sifts, rilling)
-        return modes, modes
-
-    return Adjoint(
-        lambda x: _sift_by_tensors(x, n_modes, sifts, rilling),
-        forward,
-        lambda gradient, x, modes: per_row(
-            sift_adjoint, x, x.shape[1:], modes, gradient, sifts, rilling
-        ),
-    )(rows)
-
-
-def intrinsic_modes(signal: Signal, modes: int, sifts: int, stop: str) -> Tensor:
-    """Decompose the signal into modes `(..., mode, time)` in float64, once for all families."""
-    check_choices("stopping rule", [stop], STOPPING_RULES)
-    if modes < 1 or sifts < 1:
-        raise InputError(f"emd needs 1 or more modes and sifts, not {modes} and {sifts}.")
-    signal.require(5, "emd")
-
-    def compute() -> Tensor:
-        x = Signal(numerics.widen(signal.samples)).anchored.nan_to_num(0, 0, 0)
-        rows, sifting = x.reshape(-1, signal.n_times), (modes, sifts, stop == "rilling")
-        if use_kernel(rows, has_adjoint=True):
-            found = _sift_by_kernel(rows, *sifting)
-        else:
-            found = _sift_in_blocks(rows, *sifting, signal.memory_budget)
-        return found.reshape(*x.shape[:-1], modes, -1)
-
-    return signal.shared(("emd", modes, sifts, stop), compute)
-
-
-def emd(x: Tensor | np.ndarray, *, modes: int = 6, sifts: int = 10, stop: str = "fixed") -> Modes:
-    """Empirical mode decomposition: `(..., time)` to modes `(..., mode, time)` and a residue.
-
-    Each mode gets `sifts` sifts; with `stop="rilling"`, at most that many. A signal stops by
-    itself once it has fewer than 3 extrema, and its later modes are 0. Modes and residue sum
-    to the input. Gradients hold the knots' positions fixed.
-    """
-
-    @per_channel_in_small_chunks
-    def emd(signal: Signal) -> Tensor:
-        found = intrinsic_modes(signal, modes, sifts, stop).to(signal.dtype)
-        return torch.cat([found, (signal.x - found.sum(-2)).unsqueeze(-2)], -2)
-
-    parts = emd(x)
-    return Modes(parts[..., :-1, :], parts[..., -1, :])

@@ -9,6 +9,7 @@ from torcheeg_feats.kernels.cpu.covariance import covariance_matrices
 
 from ._runtime import numerics
 from ._runtime.decorators import across_channels
+from ._runtime.devices import converted
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal, as_float_tensor
 
@@ -77,5 +78,5 @@ def csp_filters(
 def csp(signal: Signal, *, weights: Tensor) -> Tensor:
     """Log variance under spatial filters `(filter, channel)`: `(..., channel, time)` to `(..., filter)`."""
     signal.require(2, "csp")
-    filtered = numerics.matmul(weights.to(signal.centered), signal.centered)
+    filtered = numerics.matmul(converted(weights, signal.centered), signal.centered)
     return numerics.log(numerics.mean_square(filtered))

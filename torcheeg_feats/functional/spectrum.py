@@ -50,19 +50,21 @@ def taper_window(taper: str, length: int) -> np.ndarray:
         ) from None
 
 
-def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
+def tapered(signal: Signal, window: Tensor, hop: int) -> Tensor:
     """Cut frames `(..., frame, sample)`, remove their means and taper them. A partial one is dropped."""
+    x, length = signal.samples, len(window)
+    if use_kernel(x):
+        shape = (signal.n_times - length) // hop + 1, length
+        return per_row(cut_frames, x, shape, hop, window, dtype=x.dtype).to(signal.dtype)
+    cut = sliding(signal.anchored, length, hop)
+    return (cut - cut.mean(-1, keepdim=True)).mul_(window.to(cut.dtype))
+
+
+def tapered_frames(signal: Signal, frames: Framing) -> Tensor:
+    """The signal's `tapered` frames."""
     signal.require(frames.length, "one frame")
-    if use_kernel(signal.samples):
-        x, shape = (
-            signal.samples,
-            ((signal.n_times - frames.length) // frames.hop + 1, frames.length),
-        )
-        window = constant(taper_window, frames.taper, frames.length, like=x)
-        return per_row(cut_frames, x, shape, frames.hop, window, dtype=x.dtype).to(signal.dtype)
-    cut = sliding(signal.anchored, frames.length, frames.hop)
-    window = constant(taper_window, frames.taper, frames.length, like=cut)
-    return (cut - cut.mean(-1, keepdim=True)).mul_(window)
+    window = constant(taper_window, frames.taper, frames.length, like=signal.samples)
+    return tapered(signal, window, frames.hop)
 
 
 def spectra(signal: Signal, frames: Framing) -> Tensor:

@@ -10,6 +10,7 @@ from torcheeg_feats.kernels.cpu import curves, moments
 
 from ._runtime import numerics
 from ._runtime.decorators import per_channel
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 
@@ -72,6 +73,19 @@ _STATISTICS: dict[str, Callable[[Signal], Tensor]] = {
 STATISTICS_KINDS = tuple(_STATISTICS)
 HJORTH_KINDS = ("mobility", "complexity", "activity")
 
+_KERNEL_KINDS = [kind for kind in STATISTICS_KINDS if kind != "median"]
+
+
+@gpu_kernel(
+    "waveform",
+    allocate=lambda rows: [rows.new_empty(len(rows), len(_KERNEL_KINDS))],
+    example=lambda rows: (rows,),
+)
+def waveform_statistics(rows: Tensor) -> Tensor:
+    """Every statistic but the median: `(row, time)` to `(row, kind)`."""
+    signal = Signal(rows)
+    return torch.stack([_STATISTICS[kind](signal) for kind in _KERNEL_KINDS], -1)
+
 
 @per_channel
 def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -> Tensor:
@@ -82,7 +96,13 @@ def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -
     """
     check_choices("kind", kinds, STATISTICS_KINDS)
     signal.require(3, "statistics")
-    return torch.stack([_STATISTICS[kind](signal) for kind in kinds], -1)
+    known: dict[str, Tensor] = {}
+    if waveform_statistics.suits(signal.samples):
+        table = signal.shared(
+            "statistics", lambda: waveform_statistics(signal.rows).to(signal.dtype)
+        )
+        known = dict(zip(_KERNEL_KINDS, signal.unflattened(table).unbind(-1), strict=True))
+    return torch.stack([known[k] if k in known else _STATISTICS[k](signal) for k in kinds], -1)
 
 
 def _difference_variances(signal: Signal) -> Tensor:

@@ -1,4 +1,4 @@
-"""The discrete wavelet transform as strided convolutions, and its features."""
+"""The discrete wavelet transform as matrix products, and its features."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,8 +15,10 @@ from torcheeg_feats.kernels.cpu.moments import square_entropies
 from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel
+from ._runtime.devices import converted
 from ._runtime.kernel_choice import launch, per_row, use_kernel
 from ._runtime.signal import Signal, SignalLike, as_float_tensor, without_autocast
+from ._runtime.tracing import sliding
 
 DWT_KINDS = ("energy", "power", "entropy", "rms", "ree", "log_ree", "abs_log_ree")
 DWT_BANDS = ("delta", "theta", "alpha", "beta", "gamma")
@@ -43,7 +45,7 @@ def decomposition_filters(wavelet: str) -> np.ndarray:
 
 def _filters(wavelet: Wavelet, like: Tensor) -> Tensor:
     if isinstance(wavelet, Tensor):
-        return wavelet.to(like.dtype)
+        return converted(wavelet, like)
     return constant(decomposition_filters, wavelet, like=like)
 
 
@@ -53,25 +55,20 @@ def _edge_positions(n_times: int, before: int, after: int, mode: str) -> np.ndar
 
 
 def _block_positions(n_taps: int) -> np.ndarray:
-    """For each output of a block, the tap that meets each sample; `n_taps` where none does."""
-    n_blocks = 1 + math.ceil((n_taps - 2) / _BLOCK)
-    taps = np.arange(n_blocks * _BLOCK) - 2 * np.arange(_BLOCK // 2)[:, None]
-    return np.where((taps >= 0) & (taps < n_taps), taps, n_taps).reshape(
-        _BLOCK // 2, n_blocks, _BLOCK
-    )
+    """For each sample of a window and each of its outputs, the tap between them; `n_taps` for none."""
+    taps = np.arange(_BLOCK + n_taps - 2)[:, None] - 2 * np.arange(_BLOCK // 2)
+    return np.where((taps >= 0) & (taps < n_taps), taps, n_taps)
 
 
-def _convolve_and_decimate(blocks: Tensor, taps: Tensor) -> Tensor:
-    """A convolution with stride 2, in polyphase form: `(row, block, sample)` to `(row, time)`.
+def _convolve_and_decimate(padded: Tensor, filters: Tensor) -> list[Tensor]:
+    """Convolve `(row, time)` with each filter at a stride of 2, a block of outputs at a time.
 
-    A block's samples are the input channels and its results the output channels. That is the
-    same arithmetic as with one channel, in a shape that convolution libraries are tuned for.
+    It is a matrix product because a convolution on CUDA rounds to TF32 by default.
     """
-    kernel = torch.nn.functional.pad(taps, (0, 1))[constant(_block_positions, len(taps), like=taps)]
-    out = numerics.convolve_channels(
-        blocks.unsqueeze(1).permute(0, 3, 1, 2), kernel.unsqueeze(1).permute(0, 3, 1, 2)
-    )
-    return out.permute(0, 2, 3, 1).flatten(1)
+    positions = constant(_block_positions, filters.shape[-1], like=filters)
+    windows = sliding(padded, len(positions), _BLOCK).contiguous()
+    matrices = torch.nn.functional.pad(filters, (0, 1))[:, positions]
+    return [numerics.matmul(windows, matrix).flatten(1) for matrix in matrices]
 
 
 def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
@@ -91,8 +88,7 @@ def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
         padded = x.new_empty(len(x), before + n + after)  # `cat` is slow along the last axis
         padded[:, :before], padded[:, -after:] = edges.split([before, after], -1)
         padded[:, before:-after] = x
-        blocks = padded.unflatten(-1, (-1, _BLOCK))
-        low, high = (_convolve_and_decimate(blocks, taps)[:, :n_out] for taps in filters)
+        low, high = (band[:, :n_out] for band in _convolve_and_decimate(padded, filters))
     return low.reshape(*batch, -1), high.reshape(*batch, -1)
 
 
@@ -151,17 +147,21 @@ def denoised(signal: Signal, sfreq: float, below: float, wavelet: str) -> Signal
     level = round(math.log2(sfreq / 2 / below))
 
     def rebuild(samples: Tensor) -> Tensor:
-        first = numerics.widen(samples[..., :1])
+        first = samples[..., :1].double()
         x, lengths = samples - first, []
         for _ in range(level):
             lengths.append(x.shape[-1])
             x = _split(x, _filters(wavelet, x), "symmetric")[0]
         for length in reversed(lengths):
-            phases = numerics.correlate(x, constant(_reconstruction_phases, wavelet, like=x))
-            x = phases.mT.flatten(-2)[..., :length]
+            phases = constant(_reconstruction_phases, wavelet, like=x)
+            x = numerics.matmul(sliding(x, phases.shape[1], 1), phases.mT).flatten(-2)[..., :length]
         return x + first
 
-    return signal.derived(("denoised", level, wavelet), rebuild) if level > 0 else signal
+    return (
+        signal.with_float64().derived(("denoised", level, wavelet), rebuild)
+        if level > 0
+        else signal
+    )
 
 
 @per_channel

@@ -8,11 +8,13 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.functional._runtime.chunks import (
+from torcheeg_feats.functional._runtime.chunks import Workspace, chunk_length, concatenate_chunks
+from torcheeg_feats.functional._runtime.devices import (
     MIB,
-    Workspace,
-    chunk_length,
-    concatenate_chunks,
+    automatic_budget,
+    converted,
+    for_float64,
+    is_out_of_memory,
 )
 from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
@@ -52,7 +54,7 @@ def _chunk(
     onset: float | None,
 ) -> Tensor:
     before = None if baseline is None else Signal(baseline)
-    return extract(Signal(x, baseline=before, memory_budget=budget, onset=onset))
+    return extract(Signal(x, baseline=before, memory_budget=budget, onset=onset)).to(x.device)
 
 
 def _compiled_chunk(*arguments: Any) -> Tensor:
@@ -72,20 +74,21 @@ def extract_in_chunks(
     ch_names: Sequence[str],
     device: torch.device,
     workspace: Workspace,
-    memory_budget: int,
+    memory_budget: int | None = None,
     compiled: bool = False,
 ) -> Tensor:
     """Apply `extract` to signals `(trial, channel, time)`, keeping the batch shape of `x`.
 
-    Data on the CPU is moved to `device` one chunk at a time. When the device runs out of
-    memory, the chunk is halved.
+    Data on the CPU is moved to `device` one chunk at a time, unless it is float64 and the device has
+    none. When the device runs out of memory, the chunk is halved.
     """
     x, own_onset = mne_to_array(x, sfreq, ch_names)
     x, onset = as_trials(x, ch_names), own_onset if onset is None else float(onset)
     if x.numel() == 0:
         raise InputError(f"the signals are empty: their shape is {tuple(x.shape)}.")
     device = device if x.device.type == "cpu" else x.device
-    dtype = torch.float32 if device.type == "mps" else x.dtype
+    device = for_float64(device) if x.dtype == torch.float64 else device
+    budget = memory_budget or automatic_budget(device)
     trials = x.reshape(-1, *x.shape[-2:])
     if baseline is not None:
         baseline = as_trials(mne_to_array(baseline, sfreq, ch_names)[0], ch_names, "the baseline")
@@ -94,37 +97,37 @@ def extract_in_chunks(
         baseline = baseline.reshape(-1, *baseline.shape[-2:])
 
     def extract_rows(rows: slice) -> Tensor:
-        before = None if baseline is None else baseline[rows].to(device, dtype)
+        chunk = trials[rows].to(device)
+        before = None if baseline is None else converted(baseline[rows], chunk)
         run = _compiled_chunk if compiled and not torch.compiler.is_compiling() else _chunk
-        return run(extract, trials[rows].to(device, dtype), before, memory_budget, onset)
+        return run(extract, chunk, before, budget, onset)
 
     def parts(length: int) -> Iterator[Tensor]:
-        nonlocal memory_budget
+        nonlocal budget
         start = 0
         while start < len(trials):
             try:
                 part = extract_rows(slice(start, start + length))
-            except torch.OutOfMemoryError:
-                if length == 1 and memory_budget <= MIB:
+            except RuntimeError as error:
+                if not is_out_of_memory(error):
+                    raise
+                if length == 1 and budget <= MIB:
                     raise InputError(
                         f"one trial does not fit in the memory of {device}. Cut the trials into "
                         "windows, or use the CPU."
-                    ) from None
+                    ) from error
                 part = None
             if part is None:  # outside `except`, so that the failed chunk's tensors are freed
-                length, memory_budget = (
-                    max(min(length, len(trials) - start) // 2, 1),
-                    max(memory_budget // 2, MIB),
-                )
+                length = max(min(length, len(trials) - start) // 2, 1)
+                budget = max(budget // 2, MIB)
             else:
                 start += length
                 yield part
 
     trial_bytes = trials.shape[1] * trials.shape[2] * trials.element_size()
+    length = chunk_length(trial_bytes, workspace.of(x, device), device, budget)
     with without_autocast(device):
-        out = concatenate_chunks(
-            parts(chunk_length(trial_bytes, workspace, device, memory_budget)), len(trials)
-        )
+        out = concatenate_chunks(parts(length), len(trials))
     # A NaN always shows in the features. It is looked for only where that costs no device sync.
     if use_kernel(out) and not np.isfinite(out.detach().numpy()).all():
         _refuse_non_finite(trials, ch_names, "signals")

@@ -22,7 +22,7 @@ from torcheeg_feats._base.options import (
     match_name,
     name_and_options,
 )
-from torcheeg_feats.functional._runtime.chunks import DEFAULT_MEMORY_BUDGET, Workspace
+from torcheeg_feats.functional._runtime.chunks import Workspace
 from torcheeg_feats.functional._runtime.constants import take
 from torcheeg_feats.functional._runtime.decorators import WORKSPACE
 from torcheeg_feats.functional._runtime.signal import Signal
@@ -40,6 +40,7 @@ from .option_types import NamedBands, Span
 FAMILIES: dict[str, type["Family"]] = {}
 # Working memory of one float64 band signal and its FFTs, in multiples of the input.
 _FILTER_WORKSPACE = 16
+_GPU_FILTER_WORKSPACE = 10
 
 
 def edge_parameter(bands: Bands, sfreq: float) -> nn.Parameter:
@@ -73,6 +74,8 @@ class Family(Configurable):
     PAIRWISE: ClassVar[bool] = False
     # Peak working memory, in multiples of the input.
     WORKSPACE: ClassVar[float] = WORKSPACE
+    # The share of that which exact values need on a GPU with Triton.
+    _GPU_SHARE: ClassVar[float] = 1
 
     channels: Names | None = None
     span: Span | None = None
@@ -175,6 +178,15 @@ class Family(Configurable):
         each = self.WORKSPACE / (1 - self.window_overlap)
         return len(self.filter) * (each + _FILTER_WORKSPACE) if self.filter else each
 
+    def _gpu_workspace(self) -> float:
+        """As `workspace`, on a GPU with Triton, where every further chunk costs launches."""
+        share = 1 if self.options().get("temperature") else self._GPU_SHARE
+        if not self.filter:
+            return share * self.workspace()
+        # The bands take turns. Each leaves its float64 signal and its shared intermediates behind.
+        each = share * max(self.workspace() / len(self.filter) - _FILTER_WORKSPACE, 0)
+        return max(each, _GPU_FILTER_WORKSPACE) + len(self.filter) * (2 + each / 4)
+
     def _selected(self, signal: Signal) -> Signal:
         """Cut the signal down to the options `channels`, `span` and `last`."""
         if self.picked != self.ch_names:
@@ -222,11 +234,14 @@ class Family(Configurable):
     def values(self, signal: Signal) -> Tensor:
         """`(trial, channel, time)` to `(trial, site, cell)`, shared between equal families."""
         key: tuple[Any, ...] = (type(self), id(self) if self.has_state else self._settings)
+
+        def compute() -> Tensor:
+            # Where the device has no float64, a filtered view lies on the CPU.
+            by_view = [self._of_view(view) for view in self.views(signal)]
+            return torch.cat(by_view, -1).to(signal.samples.device)
+
         try:
-            return signal.shared(
-                key,
-                lambda: torch.cat([self._of_view(view) for view in self.views(signal)], -1),
-            )
+            return signal.shared(key, compute)
         except InputError as error:
             raise InputError(f"{self.label or self.name}: {error}") from None
 
@@ -248,8 +263,7 @@ class Family(Configurable):
             sfreq=self.sfreq,
             ch_names=self.ch_names,
             device=self.device,
-            workspace=Workspace(self.workspace(), self.WORKSPACE),
-            memory_budget=DEFAULT_MEMORY_BUDGET,
+            workspace=Workspace(self.workspace(), self.WORKSPACE, self._gpu_workspace()),
         )
 
 

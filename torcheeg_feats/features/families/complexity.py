@@ -82,6 +82,7 @@ class SampleEntropy(Family, name="sample_entropy"):
     """Sample entropy."""
 
     function = functional.sample_entropy
+    WORKSPACE = 24
 
     order: Count = 2
     tolerance: Positive = 0.2

@@ -71,6 +71,9 @@ class Asymmetry(Hemispheric, name="asymmetry"):
     def workspace(self) -> float:
         return super().workspace() * self.inner.workspace() / self.WORKSPACE
 
+    def _gpu_workspace(self) -> float:
+        return super()._gpu_workspace() * self.inner._gpu_workspace() / self.inner.workspace()
+
     def compute(self, signal: Signal) -> Tensor:
         batch = signal.samples.shape[:-2]
         if len(batch) > 1:

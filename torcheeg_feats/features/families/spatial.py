@@ -11,6 +11,7 @@ from torcheeg_feats._base.options import Count
 from torcheeg_feats.features._core.columns import Cell, Site
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.devices import converted
 from torcheeg_feats.functional._runtime.signal import Signal
 
 
@@ -69,7 +70,7 @@ class CSP(FittedFamily, name="csp"):
         return numerics.log(variances.clamp_min(0)).transpose(1, 2).flatten(2)
 
     def adopt(self, state: Tensor) -> None:
-        self.weights.copy_(state)
+        self.weights.copy_(converted(state, self.weights))
         self.is_fitted = True
 
     def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
@@ -82,4 +83,5 @@ class CSP(FittedFamily, name="csp"):
                 "csp learns from labels: call the extractor's fit(x, y) on training trials first."
             )
         views = zip(self.views(signal), self.weights, strict=True)
-        return torch.cat([functional.csp(view, weights=w) for view, w in views], -1).unsqueeze(1)
+        by_band = [functional.csp(view, weights=weights) for view, weights in views]
+        return torch.cat(by_band, -1).unsqueeze(1).to(signal.samples.device)

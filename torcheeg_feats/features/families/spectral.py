@@ -22,6 +22,8 @@ from torcheeg_feats.functional.spectrum import framing, taper_window
 class Framed(Family):
     """The options of a family that cuts the signal into tapered frames."""
 
+    _GPU_SHARE = 0.4
+
     frame: Positive = 1.0
     overlap: Overlap = 0.0
     taper: str = "hamming"
@@ -137,6 +139,7 @@ class SpectralShape(ShortFramed, name="spectral_shape"):
     function = functional.spectral_shape
     KINDS = SHAPE_KINDS
     WORKSPACE = 32
+    _GPU_SHARE = 0.125
 
     kinds: Names = SHAPE_KINDS
     bands: NamedBands = field(default_factory=lambda: dict(ABOVE_DELTA))

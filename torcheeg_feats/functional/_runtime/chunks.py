@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .kernel_choice import use_kernel
+from .devices import MIB
+from .kernel_choice import has_gpu_kernels, needs_gradient, use_kernel
 
-MIB = 2**20
-DEFAULT_MEMORY_BUDGET = 1024 * MIB
 # Working memory per CPU chunk. Most of it is short-lived, so what is in use stays in the cache.
 _CPU_CHUNK_BYTES = 96 * MIB
 # Scratch space per block of the functions that work through a chunk piece by piece.
@@ -31,6 +30,14 @@ class Workspace(NamedTuple):
     peak: float
     # The need of the largest single function. On a CPU, this much should fit in the cache.
     busiest: float
+    # The peak where Triton's kernels run, if that is lower.
+    on_gpu: float | None = None
+
+    def of(self, x: Tensor, device: torch.device) -> "Workspace":
+        """The estimate for the route that `x` will take on the device."""
+        if self.on_gpu is None or needs_gradient(x) or not has_gpu_kernels(device):
+            return self
+        return Workspace(self.on_gpu, self.busiest)
 
 
 def chunk_length(item_bytes: int, workspace: Workspace, device: torch.device, budget: int) -> int:

@@ -36,7 +36,7 @@ def _build(
     kept = {"f": dtype, "c": torch.promote_types(dtype, torch.complex64)}.get(array.dtype.kind)
     # A tensor made in inference mode could not join a later backward pass.
     with torch.inference_mode(False):
-        return torch.from_numpy(array).to(device=device, dtype=kept)
+        return torch.from_numpy(array).to(dtype=kept).to(device)
 
 
 _cached = lru_cache(maxsize=256)(_build)

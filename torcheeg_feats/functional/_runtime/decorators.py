@@ -9,7 +9,8 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 
-from .chunks import DEFAULT_MEMORY_BUDGET, Workspace, chunk_length, concatenate_chunks
+from .chunks import Workspace, chunk_length, concatenate_chunks
+from .devices import automatic_budget
 from .signal import Signal, SignalLike, as_float_tensor, without_autocast
 from .tracing import with_fixed_shape
 
@@ -37,16 +38,18 @@ def _chunked(
             )
         batch, item = x.shape[: -len(axes)], x.shape[-len(axes) :]
         item_bytes = math.prod(item) * x.element_size()
-        length = chunk_length(
-            item_bytes, Workspace(workspace, workspace), x.device, DEFAULT_MEMORY_BUDGET
-        )
+        budget = automatic_budget(x.device)
+        length = chunk_length(item_bytes, Workspace(workspace, workspace), x.device, budget)
         with without_autocast(x.device):
             rows = x.reshape(-1, *item)
             out = concatenate_chunks(
-                (function(Signal(chunk), *args, **options) for chunk in rows.split(length)),
+                (
+                    function(Signal(chunk, memory_budget=budget), *args, **options)
+                    for chunk in rows.split(length)
+                ),
                 len(rows),
             )
-        return out.reshape(batch + out.shape[1:])
+        return out.reshape(batch + out.shape[1:]).to(x.device)
 
     return run
 
@@ -70,3 +73,15 @@ def across_channels(
 ) -> Callable[Concatenate[SignalLike, P], Tensor]:
     """As `per_channel`, for functions of `(..., channel, time)`."""
     return _chunked(function, ("channel", "time"))
+
+
+def needs_float64(
+    function: Callable[Concatenate[Signal, P], Tensor],
+) -> Callable[Concatenate[Signal, P], Tensor]:
+    """Run a function of a `Signal` on the CPU where the device has no float64, as Apple's MPS."""
+
+    @wraps(function)
+    def run(signal: Signal, /, *args: P.args, **options: P.kwargs) -> Tensor:
+        return function(signal.with_float64(), *args, **options).to(signal.samples.device)
+
+    return run

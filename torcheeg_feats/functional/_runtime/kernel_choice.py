@@ -1,37 +1,62 @@
-"""Choosing between a CPU kernel and the tensor code, and calling the kernel."""
+"""Choosing between a kernel and the tensor code, and calling a CPU kernel."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Any
+from importlib.util import find_spec
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
+from torch._subclasses.fake_tensor import is_fake
 
 from torcheeg_feats.kernels.cpu.compiling import Kernel
 
-from .tracing import is_traced, is_transformed
+from .tracing import is_differentiated_by_transform, is_traced, is_transformed
 
-_kernels_allowed = ContextVar("kernels_allowed", default=True)
+# Tensors on `meta` take the GPU's route, so that its cost can be counted without one.
+_GPU_TYPES = ("cuda", "meta")
+_HAS_TRITON = find_spec("triton") is not None
+Route = Literal["by_device", "tensors", "gpu_kernels"]
+_route: ContextVar[Route] = ContextVar("route", default="by_device")
 
 
 @contextmanager
-def tensor_path() -> Iterator[None]:
-    """Inside this block every device runs the pure tensor code, without any compiled kernel."""
-    token = _kernels_allowed.set(False)
+def routed(route: Route) -> Iterator[None]:
+    """Choose the route inside a block. `gpu_kernels` sends CPU tensors to Triton's interpreter."""
+    token = _route.set(route)
     try:
         yield
     finally:
-        _kernels_allowed.reset(token)
+        _route.reset(token)
+
+
+def tensor_path() -> AbstractContextManager[None]:
+    """Inside this block every device runs the pure tensor code, without any compiled kernel."""
+    return routed("tensors")
+
+
+def kernels_allowed() -> bool:
+    """Whether this call stands outside `tensor_path`. The compiler cannot see that block."""
+    return torch.compiler.is_dynamo_compiling() or _route.get() != "tensors"
 
 
 def holds_plain_values(x: Tensor) -> bool:
     """Whether Python may look at the values of `x`: no compiler, tracer or transform follows it."""
+    return not (
+        torch.compiler.is_compiling() or x.device.type == "meta" or is_fake(x) or is_traced()
+    )
+
+
+def has_gpu_kernels(device: torch.device) -> bool:
+    """Whether work on this device goes to the Triton kernels."""
+    is_forced = not torch.compiler.is_dynamo_compiling() and _route.get() == "gpu_kernels"
     return (
-        not torch.compiler.is_compiling()
-        and type(x) is Tensor
-        and x.device.type != "meta"
-        and not is_traced()
+        _HAS_TRITON
+        and (device.type in _GPU_TYPES or is_forced)
+        and kernels_allowed()
+        and not (torch.jit.is_tracing() or torch.onnx.is_in_onnx_export())
+        and not is_differentiated_by_transform()
     )
 
 
@@ -50,7 +75,7 @@ def use_kernel(x: Tensor, *, has_adjoint: bool = False) -> bool:
         and type(x) is Tensor
         and x.device.type == "cpu"
         and (has_adjoint or not needs_gradient(x))
-        and _kernels_allowed.get()
+        and _route.get() == "by_device"
     )
 
 

@@ -13,6 +13,7 @@ from torch.autograd import forward_ad
 from torcheeg_feats.kernels.cpu.frames import squared_moduli
 
 from .constants import not_traced
+from .devices import for_float64
 from .kernel_choice import per_row, use_kernel
 
 LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
@@ -60,8 +61,8 @@ def mean_square(x: Tensor) -> Tensor:
 
 
 def widen(x: Tensor) -> Tensor:
-    """Convert `x` to float64, or to float32 on Apple's MPS, which has no float64."""
-    return x.float() if x.device.type == "mps" else x.double()
+    """Convert `x` to float64; on the CPU, if its own device has none."""
+    return x.to(for_float64(x.device)).double()
 
 
 def keeping_precision(convert: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
@@ -75,45 +76,20 @@ def keeping_precision(convert: Callable[[Tensor], Tensor]) -> Callable[[Tensor],
 
 
 @not_traced
-def _is_reduced(operation: str, dtype: torch.dtype, device: str) -> bool:
-    """Whether the backend may round float32 operands to TF32 or bfloat16."""
+def _is_reduced(dtype: torch.dtype, device: str) -> bool:
+    """Whether a matrix product may round float32 operands to TF32 or bfloat16."""
     if dtype not in (torch.float32, torch.complex64) or device not in ("cpu", "cuda"):
         return False
     backends = torch.backends
     if not hasattr(backends, "fp32_precision"):  # torch before 2.9
-        if operation == "conv":
-            return device == "cuda" and backends.cudnn.allow_tf32
         return torch.get_float32_matmul_precision() != "highest"
-    on_cuda = backends.cuda if operation == "matmul" else backends.cudnn
-    setting = getattr(on_cuda if device == "cuda" else backends.mkldnn, operation).fp32_precision
+    setting = (backends.cuda if device == "cuda" else backends.mkldnn).matmul.fp32_precision
     return setting not in ("ieee", "none")
-
-
-def _in_full_precision(
-    operation: str, compute: Callable[[Tensor, Tensor], Tensor], a: Tensor, b: Tensor
-) -> Tensor:
-    if not _is_reduced(operation, a.dtype, a.device.type):
-        return compute(a, b)
-    wide = torch.promote_types(a.dtype, torch.float64)
-    return compute(a.to(wide), b.to(wide)).to(a.dtype)
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:
     """`a @ b` at full precision, whatever the global TF32 flags say."""
-    return _in_full_precision("matmul", torch.matmul, a, b)
-
-
-def correlate(x: Tensor, filters: Tensor) -> Tensor:
-    """Slide `filters` (filter, tap) along `(..., time)`, giving `(..., filter, position)`."""
-    out = _in_full_precision(
-        "conv",
-        torch.nn.functional.conv1d,
-        x.reshape(-1, 1, x.shape[-1]),
-        filters.unsqueeze(1),
-    )
-    return out.reshape(*x.shape[:-1], *out.shape[1:])
-
-
-def convolve_channels(x: Tensor, kernel: Tensor) -> Tensor:
-    """`conv2d` at full precision. Unlike `conv1d`, it keeps channels last in memory."""
-    return _in_full_precision("conv", torch.nn.functional.conv2d, x, kernel)
+    if not _is_reduced(a.dtype, a.device.type):
+        return a @ b
+    wide = torch.promote_types(a.dtype, torch.float64)
+    return (a.to(wide) @ b.to(wide)).to(a.dtype)

@@ -13,7 +13,7 @@ from torcheeg_feats._base.mne_objects import refuse_mne
 from torcheeg_feats.kernels.cpu import moments
 
 from . import numerics
-from .chunks import DEFAULT_MEMORY_BUDGET
+from .devices import DEFAULT_MEMORY_BUDGET, for_float64, has_float64
 from .kernel_choice import per_row, use_kernel
 from .tracing import sliding
 
@@ -79,6 +79,10 @@ class Signal:
         baseline = self.baseline and self.baseline.mapped(key, change)
         return self.shared(key, lambda: self.holding(change(self.samples), baseline))
 
+    def with_float64(self) -> "Signal":
+        """This signal, or its shared copy on the CPU if its device has no float64."""
+        return self if has_float64(self.samples.device) else self.mapped("cpu", lambda x: x.cpu())
+
     def cropped(self, start: int, stop: int, sfreq: float) -> "Signal":
         """The shared signal of the samples `[start, stop)`."""
         part = self.derived(("span", start, stop), lambda x: x[..., start:stop].contiguous())
@@ -131,6 +135,15 @@ class Signal:
         return self.shared("x", lambda: self.samples.to(self.dtype))
 
     @property
+    def rows(self) -> Tensor:
+        """The samples as `(row, time)`."""
+        return self.samples.reshape(-1, self.n_times)
+
+    def unflattened(self, values: Tensor) -> Tensor:
+        """Give values `(row, ...)` the signals' own leading axes."""
+        return values.reshape(self.samples.shape[:-1] + values.shape[1:])
+
+    @property
     def anchored(self) -> Tensor:
         """The samples less the first one: free of large offsets, and exactly 0 when flat."""
         return self.shared(
@@ -153,8 +166,13 @@ class Signal:
         """Mean over time, in float64: filtered EEG has one near 0, which float32 leaves to rounding."""
         if use_kernel(self.samples):
             return self.shared("mean", lambda: per_row(moments.means, self.samples, (1,))[..., 0])
-        first = numerics.widen(self.samples[..., :1])
-        return self.shared("mean", lambda: (self.samples - first).mean(-1) + first[..., 0])
+        return self.shared("mean", self._mean_by_tensors)
+
+    def _mean_by_tensors(self) -> Tensor:
+        x = self.samples.to(for_float64(self.samples.device))
+        first = x[..., :1].double()
+        mean = (x - first).mean(-1) + first[..., 0]
+        return mean if has_float64(self.samples.device) else mean.float().to(self.samples.device)
 
     @property
     def variance(self) -> Tensor:

@@ -28,6 +28,6 @@ def _sum_row(
 def band_sums(
     step: np.ndarray, out: np.ndarray, power: np.ndarray, limits: np.ndarray, weighted: bool
 ) -> None:
-    """Fill `out` (row, band, 4) with the sums that `functional.hilbert._band_sums` describes."""
+    """Fill `out` (row, band, 4) with the sums that `functional.hilbert.band_sums` describes."""
     for r in prange(len(step)):
         _sum_row(step[r], power[r], limits, weighted, out[r])
