@@ -11,6 +11,7 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, located, unknown, warn_of
 from torcheeg_feats._base.mne_objects import refuse_mne
+from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
 
 # Columns of a trial table that identify a trial; every other one is a label.
@@ -104,7 +105,7 @@ class Trials:
         Each further keyword is one value per trial: `subject`, `session`, or a label.
         """
         refuse_mne(signals, "Use load(epochs).")
-        signals = np.asarray(signals)
+        signals = np.asarray(tensor_to_array(signals))
         check_layout(signals.shape, signals.dtype, len(ch_names))
         table = per_trial_table(columns, len(signals))
         sources = [
@@ -222,7 +223,7 @@ def per_trial_table(columns: Mapping[str, Any], n_trials: int) -> pd.DataFrame:
     """A table of arrays that each hold one value per trial."""
     table = pd.DataFrame({"trial": np.arange(n_trials)})
     for name, column in columns.items():
-        values = np.asarray(column)
+        values = np.asarray(tensor_to_array(column))
         if values.shape not in ((n_trials,), (n_trials, 1)):
             raise InputError(
                 f"'{name}' must hold one value for each of the {n_trials} trials, "

@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.tensors import tensor_to_array
 
 from .closed_form import gaussian_factors, whitened_squares
 
@@ -21,7 +22,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):
         """Fit the means and covariances, and give the class sizes."""
         if not self.ridge > 0:
             raise InputError(f"ridge must be above 0, not {self.ridge}.")
-        X, y = validate_data(self, X, y, dtype=np.float64)
+        X, y = validate_data(self, tensor_to_array(X), tensor_to_array(y), dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         _, means, factors = gaussian_factors(
@@ -37,7 +38,7 @@ class _Discriminant(ClassifierMixin, BaseEstimator):
 
     def _scores(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        X = validate_data(self, tensor_to_array(X), dtype=np.float64, reset=False)
         tensors = [torch.from_numpy(a.copy())[None] for a in (X, self.means_, self.cholesky_)]
         return self.offsets_ - whitened_squares(*tensors)[0].sum(-1).numpy() / 2
 

@@ -10,6 +10,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.functional._runtime.kernel_choice import launch
 from torcheeg_feats.kernels.cpu.forest import forest_probabilities, grow_forest
 from torcheeg_feats.selection.base import check_whole_number
@@ -81,7 +82,7 @@ class SmallSampleForest(ClassifierMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> Self:
         """Grow the trees on `X` (sample, feature) and class labels `y`."""
         check_whole_number("n_estimators", self.n_estimators, 1)
-        X, y = validate_data(self, X, y, dtype=np.float32)
+        X, y = validate_data(self, tensor_to_array(X), tensor_to_array(y), dtype=np.float32)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
         weights = None if self.class_weight is None else compute_sample_weight(self.class_weight, y)
@@ -92,7 +93,7 @@ class SmallSampleForest(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """The share of the trees' votes for each class of `classes_`."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float32, reset=False)
+        X = validate_data(self, tensor_to_array(X), dtype=np.float32, reset=False)
         return Trees(*self.trees_).probabilities(X)
 
     def predict(self, X: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from torcheeg_feats.features import FeatureExtractor
@@ -21,6 +22,7 @@ class StackOrigin(NamedTuple):
     groups: np.ndarray  # (fold, training sample): what a validation split must keep whole
     signals_of: Callable[[np.ndarray], Any]  # the preprocessed signals of some rows
     extractor_of: Callable[[int, int], FeatureExtractor]  # of a fold's leading columns
+    device: torch.device  # where it trains; the values lie on the CPU if that has no float64
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """What every filter selector shares: scikit-learn's interface over a ranking in torch."""
 
+from collections.abc import Callable
+from functools import wraps
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import torch
@@ -11,7 +13,11 @@ from sklearn.utils.validation import _check_feature_names_in, check_is_fitted, v
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, warn_of
+from torcheeg_feats._base.tensors import tensor_to_array
+from torcheeg_feats.functional._runtime.devices import for_float64
 
+S = TypeVar("S")
+Ranking = Callable[[S, Tensor, Tensor, int, Tensor, int], Tensor]
 # Scratch space of one block of work, so that no sample-by-sample or feature-by-feature matrix
 # is ever held whole.
 BLOCK_BYTES = 64 * 2**20
@@ -48,7 +54,7 @@ class ColumnChooser(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> np.ndarray:
         """The chosen columns of `X` (sample, feature), in the order chosen."""
         check_is_fitted(self)
-        return validate_data(self, X, reset=False)[:, self.selected_]
+        return validate_data(self, tensor_to_array(X), reset=False)[:, self.selected_]
 
     def get_support(self, indices: bool = False) -> np.ndarray:
         """A mask of the chosen columns, or their sorted indices."""
@@ -68,13 +74,19 @@ class ColumnChooser(TransformerMixin, BaseEstimator):
 
 
 def as_stack(X: np.ndarray, device: str) -> Tensor:
-    """A table (sample, feature) as a stack of one fold."""
-    return torch.from_numpy(np.require(X, requirements=["C", "W"]))[None].to(device)
+    """A table (sample, feature) as a stack of one fold, on a device that has float64."""
+    return torch.from_numpy(np.require(X, requirements=["C", "W"]))[None].to(for_float64(device))
 
 
-def tensor_to_array(value: Any) -> Any:
-    """A tensor as an array, so that scikit-learn can check it; anything else as it is."""
-    return value.detach().cpu().numpy() if isinstance(value, Tensor) else value
+def in_float64(rank: Ranking[S]) -> Ranking[S]:
+    """Run a selector's `rank` on the CPU where the device has no float64, as Apple's MPS."""
+
+    @wraps(rank)
+    def run(self: S, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        wide = for_float64(x.device)
+        return rank(self, x.to(wide), labels.to(wide), n_classes, allowed.to(wide), k).to(x.device)
+
+    return run
 
 
 class Selector(ColumnChooser):

@@ -8,7 +8,7 @@ from torch import Tensor
 from torcheeg_feats._base.errors import check_choices
 from torcheeg_feats.functional._runtime import numerics
 
-from .base import Selector, block_size, top_columns
+from .base import Selector, block_size, in_float64, top_columns
 
 MEASURES = ("cohen", "wilks", "roy")
 # A column whose within-class variance the chosen ones explain to this share would make E singular.
@@ -28,7 +28,7 @@ class Scatter(NamedTuple):
 
 def _scatter(x: Tensor, labels: Tensor, n_classes: int, *, with_factor: bool) -> Scatter:
     n_folds, n, d = x.shape
-    first = numerics.widen(x[:, :1])  # taken out, so that a constant column is exactly 0
+    first = x[:, :1].double()  # taken out, so that a constant column is exactly 0
     classes = torch.arange(n_classes, device=x.device)
     members = (labels.unsqueeze(-1) == classes).to(first.dtype)
     step = block_size(16 * n_folds * d)
@@ -172,6 +172,7 @@ class EffectSize(Selector):
         super().check_options()
         check_choices("measure", [self.measure], MEASURES)
 
+    @in_float64
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         scatter = _scatter(x, labels, n_classes, with_factor=self.measure != "cohen")
         if self.measure == "cohen":

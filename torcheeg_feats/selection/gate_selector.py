@@ -1,8 +1,6 @@
 """The gates behind the interface of a filter selector."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pandas as pd
 import torch
@@ -16,18 +14,10 @@ from .gates import GATES, GROUPINGS, LEARNING_RATES, Gate, build_gate
 from .mrmr import MRMR
 from .relieff import ReliefF
 from .scaling import fit_scaler
+from .seeding import seeded
 
 WARM_STARTS = {"mrmr": MRMR, "relieff": ReliefF, "cohen": EffectSize}
 _BATCH_SIZE = 128
-
-
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch inside the block, and leave the caller's random numbers as they were."""
-    in_use = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
-    with torch.random.fork_rng(in_use):
-        torch.manual_seed(seed)
-        yield
 
 
 class GateSelector(Selector):
@@ -123,12 +113,13 @@ class GateSelector(Selector):
         starts = None
         if self.start_from is not None:
             starts = WARM_STARTS[self.start_from]().rank(x, labels, n_classes, allowed, k).tolist()
-        scores = []
-        for fold in range(len(x)):
-            with seeded(self.random_state), torch.enable_grad():
-                gate = self._new_gate(x.shape[2], k).to(x.device)
+        # The rankings above need float64, so `x` may have stayed on the CPU for them.
+        scores, device = [], torch.device(self.device) if x.is_cpu else x.device
+        for fold, table in enumerate(zip(x.to(device), labels.to(device), strict=True)):
+            with seeded(self.random_state, device), torch.enable_grad():
+                gate = self._new_gate(x.shape[2], k).to(device)
                 if starts is not None:
                     gate.warm_start(starts[fold])
-                scores.append(self._train(gate, x[fold], labels[fold], n_classes))
+                scores.append(self._train(gate, *table, n_classes).to(x.device))
         ranked = torch.stack(scores).masked_fill(~allowed, -torch.inf).gather(1, by_effect)
         return by_effect.gather(1, ranked.argsort(dim=1, descending=True, stable=True)[:, :k])

@@ -14,7 +14,7 @@ from torcheeg_feats.functional._runtime.constants import constant
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.mrmr import select_by_mrmr
 
-from .base import Selector, block_size, check_whole_number
+from .base import Selector, block_size, check_whole_number, in_float64
 
 CRITERIA = ("difference", "quotient")
 # Whole-numbered features lie on the level edges; this keeps rounding from deciding their side.
@@ -44,7 +44,7 @@ def _n_log_n(most: int) -> np.ndarray:
 
 def equal_width_levels(x: Tensor, n_levels: int) -> Tensor:
     """The level of each value within its column's range: `(fold, sample, feature)` as uint8."""
-    low, high = numerics.widen(x.amin(1, keepdim=True)), numerics.widen(x.amax(1, keepdim=True))
+    low, high = x.amin(1, keepdim=True).double(), x.amax(1, keepdim=True).double()
     per_unit = numerics.divide(torch.full_like(low, n_levels), high - low)
     blocks = [
         (block - low).mul_(per_unit).add_(_EDGE_ALLOWANCE).clamp_(max=n_levels - 1).to(torch.uint8)
@@ -149,6 +149,7 @@ class MRMR(Selector):
             f"largely noise. Set its option levels to auto, or to {_DEFAULT_LEVELS} to keep them."
         ]
 
+    @in_float64
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         table = constant(_n_log_n, x.shape[1], like=x)
         if self.levels != "auto":
@@ -186,7 +187,7 @@ class MRMR(Selector):
         steps = []
         for step in range(k):
             if self.criterion == "quotient" and step > 0:
-                scores = numerics.widen(relevance) / redundancy.clamp_min(1)
+                scores = relevance.double() / redundancy.clamp_min(1)
             else:
                 scores = relevance * max(step, 1) - redundancy
             best = scores.masked_fill(~allowed, -(2**62)).argmax(-1, keepdim=True)

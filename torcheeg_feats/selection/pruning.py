@@ -8,10 +8,11 @@ from sklearn.utils.validation import validate_data
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
 
-from .base import ColumnChooser, as_stack, block_size, tensor_to_array
+from .base import ColumnChooser, as_stack, block_size
 
 _COLUMNS_PER_BLOCK = 256
 

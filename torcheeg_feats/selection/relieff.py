@@ -7,7 +7,7 @@ from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
-from .base import Selector, block_size, check_whole_number, top_columns
+from .base import Selector, block_size, check_whole_number, in_float64, top_columns
 from .scaling import fit_scaler
 
 
@@ -48,7 +48,7 @@ def relieff_weights(
         samples = x[:, rows]
         distances = torch.cdist(samples, x, p=1)
         # Equal distances go to the lower index, whichever way `topk` would break the tie.
-        distances = numerics.widen(distances) * (1 + 1e-15 * positions.to(numerics.widen(x).dtype))
+        distances = distances.double() * (1 + 1e-15 * positions.double())
         distances = distances.masked_fill(rows.unsqueeze(-1) == positions, torch.inf)
         neighbors, weights = _neighbor_weights(
             distances, labels[:, rows], labels, sizes, n_neighbors
@@ -102,6 +102,7 @@ class ReliefF(Selector):
         visited = torch.arange(n_visited, device=x.device) * n // n_visited
         return relieff_weights(x, labels, n_classes, allowed, self.neighbors, visited)
 
+    @in_float64
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
         return top_columns(self._weights(x, labels, n_classes, allowed), allowed, k)
 

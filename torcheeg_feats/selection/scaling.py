@@ -7,6 +7,9 @@ from torch import Tensor
 
 from torcheeg_feats.functional._runtime import numerics
 
+# A GPU solves small eigenproblems one after another, and makes the host wait for each.
+_MOST_ON_CPU = 256
+
 
 class Scaler(NamedTuple):
     """`(x - center) * factor`, each `(fold, 1, feature)`."""
@@ -47,10 +50,9 @@ def fit_pca(train: Tensor, keep: float) -> Projection:
     mean = train.mean(1, keepdim=True)
     centered = train - mean
     is_wide = train.shape[2] > train.shape[1]
-    variances, vectors = torch.linalg.eigh(
-        centered @ centered.mT if is_wide else centered.mT @ centered
-    )
-    variances, vectors = variances.flip(-1), vectors.flip(-1)
+    products = centered @ centered.mT if is_wide else centered.mT @ centered
+    products = products.cpu() if products.shape[-1] <= _MOST_ON_CPU else products
+    variances, vectors = (part.flip(-1).to(train.device) for part in torch.linalg.eigh(products))
     variances = variances.masked_fill(variances <= 1e-12 * variances[:, :1], 0)
     axes = (
         numerics.divide(centered.mT @ vectors, variances.sqrt().unsqueeze(1))

@@ -18,6 +18,7 @@ from torcheeg_feats.experiment.planning.splits import (
     assert_apart,
 )
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.functional._runtime.devices import for_float64
 from torcheeg_feats.models.stacks import FoldStack, StackOrigin
 from torcheeg_feats.selection.base import block_size
 
@@ -70,7 +71,9 @@ class Evaluator:
             for start in range(0, len(positions), step):
                 part = positions[start : start + step]
                 train, test = (np.stack([rows[i][side] for i in part]) for side in (0, 1))
-                labels = torch.from_numpy(self.codes[trial_of_row[train]]).to(self.device)
+                labels = torch.from_numpy(self.codes[trial_of_row[train]]).to(
+                    for_float64(self.device)
+                )
                 yield part, FoldRows(self.feature_rows, train, test, labels, len(self.classes))
 
     def reduce(
@@ -93,7 +96,9 @@ class Evaluator:
             ]
         )
         signals_of = partial(RowView, self.feature_rows.signals)
-        return StackOrigin(rows.train, rows.test, groups, signals_of, extractor_of)
+        return StackOrigin(
+            rows.train, rows.test, groups, signals_of, extractor_of, torch.device(self.device)
+        )
 
     def classifier_stacks(self, rows: FoldRows, reduction: Reduction) -> list[FoldStack]:
         """Wrap each input of a reduction with the labels, and with what a network needs."""
@@ -133,8 +138,7 @@ class Evaluator:
 
 
 def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
-    """Make the evaluator of a pool. Folds need float64, so on Apple's MPS they run on the CPU."""
-    device = "cpu" if torch.device(device).type == "mps" else device
+    """Make the evaluator of a pool."""
     unsplit_groups = getattr(pool.groups, SCHEMES[pool.scheme].keeps_whole)
     return Evaluator(
         pool.feature_rows,

@@ -14,7 +14,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.options import idle_options
 from torcheeg_feats.models.stacks import FoldStack
-from torcheeg_feats.selection.gate_selector import seeded
+from torcheeg_feats.selection.seeding import seeded
 
 from .base import WeightedClassifier
 
@@ -92,10 +92,10 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
 
         origin, codes = folds.origin, folds.labels[fold].cpu().numpy()
         assert origin is not None
-        with seeded(folds.seed):
+        with seeded(folds.seed, origin.device):
             model = self._build(origin.extractor_of(fold, width), codes, folds.classes)
             signals = origin.signals_of(origin.train_rows[fold])
-            model.to(folds.train.device)
+            model.to(origin.device)
             arrays = inputs_of(model, folds.train[fold, :, :width].float().cpu(), signals) | {
                 "y": codes
             }
@@ -112,7 +112,7 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
                 patience=self.patience,
                 batch_size=self.batch_size,
                 precision=self.precision,
-                device=folds.train.device,
+                device=origin.device,
             )
         return model
 

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from torcheeg_feats.functional._runtime.devices import placed
+
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
 # Where a hook may change `x`, `features_of` holds the signals that the features were made of.
 Batch = Mapping[str, Tensor] | Sequence[Tensor]
@@ -17,6 +19,14 @@ def as_mapping(batch: Batch) -> Mapping[str, Tensor]:
     if isinstance(batch, Tensor):
         return {"x": batch}
     return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
+
+
+def on_device(batch: Batch, device: torch.device) -> Mapping[str, Tensor]:
+    """Move a batch's tensors to the device. Those in float64 stay on the CPU if it has none."""
+    return {
+        name: placed(value, device) if isinstance(value, Tensor) else value
+        for name, value in as_mapping(batch).items()
+    }
 
 
 class RowDataset(Dataset[dict[str, Tensor]]):

@@ -15,12 +15,13 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.mne_input import mne_to_array
 from torcheeg_feats.features.families.temporal import lost_onset_warnings
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.devices import converted, has_float64, placed
 from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
 
 from . import checkpoints
-from .batches import Batch, as_mapping
+from .batches import Batch, as_mapping, on_device
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
 from .options import check_options, idle_options
@@ -153,6 +154,13 @@ class EEGClassifier(lightning.LightningModule):
         if isinstance(plugin := self.trainer.precision_plugin, HalfPrecision):
             vars(plugin)["convert_input"] = lambda batch: batch
 
+    def transfer_batch_to_device(
+        self, batch: Any, device: torch.device, dataloader_idx: int
+    ) -> Any:
+        if has_float64(device):
+            return super().transfer_batch_to_device(batch, device, dataloader_idx)
+        return on_device(batch, device)
+
     def teardown(self, stage: str) -> None:
         vars(self.trainer.precision_plugin).pop("convert_input", None)
 
@@ -188,9 +196,8 @@ class EEGClassifier(lightning.LightningModule):
         if x is None:
             raise InputError("the encoder needs the signals: give x.")
         with without_autocast(x.device):
-            return Signal(self.extractor.preprocessed(as_float_tensor(x))).centered.to(
-                self.signal_scale.dtype
-            )
+            centered = Signal(self.extractor.preprocessed(as_float_tensor(x))).centered
+        return converted(centered, self.signal_scale)
 
     def _encoded(self, x: Tensor | None) -> Tensor:
         assert self.encoder is not None
@@ -202,7 +209,7 @@ class EEGClassifier(lightning.LightningModule):
         if x is not None:
             x, onset = mne_to_array(x, self.extractor.sfreq, self.extractor._names)
             warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)
-            x = torch.as_tensor(x, device=self.device)
+            x = placed(torch.as_tensor(x), self.device)
         branches = []
         if self.handcrafted:
             normalized = self.normalize(self._features(x, features))
@@ -215,12 +222,10 @@ class EEGClassifier(lightning.LightningModule):
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
     ) -> Tensor:
         """Sum `of_batch` over the batches, and over all processes in distributed training."""
-        moved = (
-            {key: value.to(self.device) for key, value in as_mapping(b).items()} for b in batches
-        )
+        moved = (on_device(batch, self.device) for batch in batches)
         total = torch.stack([of_batch(batch) for batch in moved]).sum(0)
         if torch.distributed.is_available() and torch.distributed.is_initialized():
-            total = total.to(self.device)
+            total = placed(total, self.device)
             torch.distributed.all_reduce(total)
         return total
 
@@ -248,7 +253,9 @@ class EEGClassifier(lightning.LightningModule):
             sizes = self._sum_over_batches(
                 batches, lambda b: b["y"].cpu().bincount(minlength=len(self.classes)).double()
             )
-            self.class_weights.copy_(numerics.divide(sizes.mean(), sizes))
+            self.class_weights.copy_(
+                converted(numerics.divide(sizes.mean(), sizes), self.class_weights)
+            )
         self.is_calibrated.fill_(True)
         self.train(was_training)
 

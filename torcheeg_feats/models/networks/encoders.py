@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.devices import converted
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 
 
@@ -20,7 +21,7 @@ class SpatialFilter(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         x = as_float_tensor(x)
         with without_autocast(x.device):
-            return x + numerics.matmul(self.change.to(x.dtype), Signal(x).centered)
+            return x + numerics.matmul(converted(self.change, x), Signal(x).centered)
 
 
 class CompactEncoder(nn.Module):

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.devices import converted
 
 
 def column_sums(rows: Tensor) -> Tensor:
@@ -24,8 +25,9 @@ class Standardizer(nn.Module):
         variance = variance.masked_fill(
             variance <= 1e-13 * mean_square, 0
         )  # constant but for rounding
-        self.center.copy_(mean)
-        self.factor.copy_(numerics.divide(torch.ones_like(mean), variance.sqrt()))
+        factor = numerics.divide(torch.ones_like(mean), variance.sqrt())
+        self.center.copy_(converted(mean, self.center))
+        self.factor.copy_(converted(factor, self.factor))
 
     def forward(self, x: Tensor) -> Tensor:
-        return (x.to(self.center.dtype) - self.center) * self.factor
+        return (converted(x, self.center) - self.center) * self.factor

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from .batches import RowDataset
+from .batches import RowDataset, on_device
 from .classifier import EEGClassifier
 from .early_stopping import KeepBest
 
@@ -100,8 +100,5 @@ def unscaled_features(
 @torch.no_grad()
 def probabilities(model: EEGClassifier, rows: RowDataset, batch_size: int = 256) -> np.ndarray:
     """Predict the class probabilities `(row, class)` with a model in evaluation mode."""
-    batches = (
-        {name: value.to(model.device) for name, value in batch.items()}
-        for batch in rows.loader(batch_size)
-    )
+    batches = (on_device(batch, model.device) for batch in rows.loader(batch_size))
     return torch.cat([model.predict_step(batch) for batch in batches]).cpu().numpy()
