@@ -73,7 +73,7 @@ def run(
     out: Annotated[Path | None, Option(help="The run's folder. Default: runs/NAME.")] = None,
     device: Device = "auto",
     jobs: Annotated[
-        int | None, Option(help="Worker processes. Default: one per GPU, or per core up to 8.")
+        int | None, Option(help="Worker processes. Default: one per core, up to 8.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(help="The address of a Dask scheduler to run on.")

@@ -50,7 +50,7 @@ def run(
         out: The run's folder; by default the first free one of `runs/NAME`, `runs/NAME-2`, ...
         overrides: `key.path=value` texts, or a mapping from such keys to Python values.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
-        jobs: Worker processes; by default one per GPU, or per core up to 8.
+        jobs: Worker processes; by default one per core up to 8, which share the GPUs.
         scheduler: The address of a Dask scheduler, to run there instead.
         cache: Where finished work is kept; by default `cache` inside the run's folder.
         overwrite: Replace a different run in `out`.
@@ -91,10 +91,11 @@ def run_study(
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
     reporter.note(*plan.trials.notes)
 
-    resolved_yaml = config_text(settings)
+    # The memory budget changes no result, so a run resumes under another one.
+    identity = digest(config_text(settings.model_copy(update={"memory_budget": None})))
     out = None if out is None else Path(out).expanduser()
-    folder = RunFolder(out, settings.name, digest(resolved_yaml), overwrite=overwrite)
-    folder.begin(resolved_yaml)
+    folder = RunFolder(out, settings.name, identity, overwrite=overwrite)
+    folder.begin(config_text(settings))
     cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
     executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
     try:

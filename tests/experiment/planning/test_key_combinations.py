@@ -37,7 +37,7 @@ CHANGES = {
 }
 # Keys that only describe the run, or that choose its data and its parts before any split.
 OTHERS = """version name description published data targets preprocess features feature_sets
-selectors classifiers comparisons save_model compiled dtype split split.scheme"""
+selectors classifiers comparisons save_model compiled memory_budget dtype split split.scheme"""
 
 
 def test_every_key_is_accounted_for():

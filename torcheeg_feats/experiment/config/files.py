@@ -102,7 +102,7 @@ def load_config(
 
 
 def config_text(config: Config) -> str:
-    """The config as YAML, with every default filled in. A Python object is shown by its repr."""
+    """The config as YAML, with its defaults filled in. A Python object is shown by its repr."""
 
     def shown(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -114,4 +114,5 @@ def config_text(config: Config) -> str:
         value = value.tolist() if hasattr(value, "tolist") else value
         return value if isinstance(value, str | int | float | list | None) else repr(value)
 
-    return dump_yaml(shown(config.model_dump()))
+    idle = {"memory_budget"} if config.memory_budget is None else None
+    return dump_yaml(shown(config.model_dump(exclude=idle)))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import (
     BaseModel,
     BeforeValidator,
+    ByteSize,
     ConfigDict,
     Field,
     ValidationError,
@@ -182,6 +183,7 @@ class Config(Section):
     save_model: bool = False
     published: Published | None = None
     compiled: bool = False
+    memory_budget: ByteSize | None = None
     dtype: Annotated[str, name_among("float32", "float64")] = "float32"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
 
@@ -191,6 +193,13 @@ class Config(Section):
         if version > CONFIG_VERSION:
             raise InputError(f"version {version} is from a later release: upgrade torcheeg-feats.")
         return version
+
+    @field_validator("memory_budget")
+    @classmethod
+    def _enough(cls, budget: int | None) -> int | None:
+        if budget is not None and budget < 2**20:
+            raise InputError(f"{budget} bytes are too few. Give a unit, as in 4 GiB.")
+        return budget
 
     @field_validator("targets", "feature_sets", "selectors", "classifiers", mode="before")
     @classmethod

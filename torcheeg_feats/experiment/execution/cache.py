@@ -20,8 +20,9 @@ from torcheeg_feats._base import atomic
 from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
-DEFINITIONS_VERSION = 3
-_VERSIONS = [__version__, *(str(module.__version__) for module in (np, scipy, sklearn, torch))]
+DEFINITIONS_VERSION = 4
+# Neither the device nor the build of torch ("+cu126") is in a key, so a run resumes on any of them.
+_VERSIONS = [__version__, *(m.__version__.partition("+")[0] for m in (np, scipy, sklearn, torch))]
 # Packages whose code is fixed by those versions, or holds plain data.
 _KNOWN_CODE = {
     *("torcheeg_feats", "numpy", "scipy", "sklearn", "torch"),
@@ -38,12 +39,12 @@ class _ObjectHasher(NumpyHasher):
     """Hashes an object with all that it holds, provided that its code is known."""
 
     def save(self, value: Any) -> None:
+        if isinstance(value, torch.Tensor):  # a pickled tensor holds its address and its device
+            value = [str(value.dtype), value.requires_grad, value.detach().cpu().double().numpy()]
         is_code = isinstance(value, type | FunctionType | BuiltinFunctionType)
         code = value if is_code else type(value)
         if (code.__module__ or "").partition(".")[0] not in _KNOWN_CODE:
             raise UncacheableCode(code.__name__)
-        if isinstance(value, torch.Tensor):  # a pickled tensor holds its address
-            value = [str(value.dtype), value.requires_grad, value.detach().cpu().double().numpy()]
         super().save(value)
 
 

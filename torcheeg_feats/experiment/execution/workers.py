@@ -1,5 +1,6 @@
 """Spreading jobs over processes, GPUs or a Dask cluster."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -12,26 +13,29 @@ import torch
 from threadpoolctl import ThreadpoolController
 
 from torcheeg_feats._base.errors import DataWarning, InputError
+from torcheeg_feats.functional._runtime.devices import shared_between
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _MOST_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
+_GPU_BYTES_PER_JOB = 2 * 2**30  # its CUDA context, and room to work
 _CONNECT_SECONDS = 20
+# Each kind of device, and whether this machine has one.
+AVAILABLE: dict[str, Callable[[], bool]] = {
+    "cpu": lambda: True,
+    "cuda": lambda: torch.cuda.is_available(),
+    "mps": lambda: torch.backends.mps.is_available(),
+}
 
 
 def check_device(name: str) -> str:
     """The device's full name; `auto` is the GPU if there is one."""
-    available = {
-        "cpu": True,
-        "cuda": torch.cuda.is_available(),
-        "mps": torch.backends.mps.is_available(),
-    }
     if name == "auto":
-        return "cuda" if available["cuda"] else "cpu"
+        return "cuda" if AVAILABLE["cuda"]() else "cpu"
     kind, _, index = name.partition(":")
-    if kind not in available or (index and not index.isdigit()):
+    if kind not in AVAILABLE or (index and not index.isdigit()):
         raise InputError(f"unknown device '{name}'. Choose from: auto, cpu, cuda, cuda:N, mps.")
-    if not available[kind] or (kind == "cuda" and int(index or 0) >= torch.cuda.device_count()):
+    if not AVAILABLE[kind]() or (kind == "cuda" and int(index or 0) >= torch.cuda.device_count()):
         raise InputError(f"torch finds no device '{name}' on this machine. Use --device cpu.")
     return name
 
@@ -52,16 +56,21 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
+def _n_gpus(device: str) -> int:
+    return torch.cuda.device_count() if device == "cuda" else 1
+
+
 def _run_job(
-    work: Callable[[Job, str], Result], job: Job, index: int, device: str
+    work: Callable[[Job, str], Result], job: Job, index: int, device: str, n_processes: int = 1
 ) -> tuple[int, Any]:
     """Run one job on its device. An InputError is returned, not raised, so that other jobs go on."""
     try:
         device = check_device(device)
+        sharing = shared_between(math.ceil(n_processes / _n_gpus(device)))
         if device == "cuda":
-            device = f"cuda:{index % torch.cuda.device_count()}"
+            device = f"cuda:{index % _n_gpus(device)}"
         # Jobs build extractors and networks again, whose warnings the run has given already.
-        with _one_thread(), warnings.catch_warnings(action="ignore", category=DataWarning):
+        with sharing, _one_thread(), warnings.catch_warnings(action="ignore", category=DataWarning):
             return index, work(job, device)
     except InputError as error:
         return index, error
@@ -85,10 +94,12 @@ class Workers:
         """How many processes to use."""
         if self.jobs is not None:
             return joblib.cpu_count() if self.jobs == -1 else self.jobs
-        device = check_device(self.device)
-        if device == "cpu":
-            return min(joblib.cpu_count(), _MOST_AUTOMATIC_JOBS)
-        return torch.cuda.device_count() if device == "cuda" else 1
+        # A GPU does not make the cores idle: they read the files, and fit forests and SVMs.
+        device, count = check_device(self.device), min(joblib.cpu_count(), _MOST_AUTOMATIC_JOBS)
+        if device.startswith("cuda"):
+            fitting = torch.cuda.get_device_properties(device).total_memory // _GPU_BYTES_PER_JOB
+            count = max(min(count, fitting * _n_gpus(device)), _n_gpus(device))
+        return count
 
     def map(
         self, work: Callable[[Job, str], Result], jobs: Sequence[Job]
@@ -102,9 +113,10 @@ class Workers:
             yield from self._in_processes(work, jobs)
 
     def _in_processes(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
-        calls = (joblib.delayed(_run_job)(work, job, i, self.device) for i, job in enumerate(jobs))
+        run, count = joblib.delayed(_run_job), self.count()
+        calls = (run(work, job, i, self.device, count) for i, job in enumerate(jobs))
         parallel = joblib.Parallel(
-            self.count(),
+            count,
             backend="loky",
             return_as="generator_unordered",
             batch_size=1,

@@ -180,14 +180,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         extractor = job.extractor.to(device)
         arrays, was_cached = job.cache.get(
             "features",
-            [
-                signals,
-                data.onset,
-                extractor_key(extractor),
-                job.dtype,
-                torch.device(device).type,
-                extractor.compiled,
-            ],
+            [signals, data.onset, extractor_key(extractor), job.dtype, extractor.compiled],
             lambda: _compute_rows(data, job),
         )
         kept = _preprocessed(data, extractor) if job.keep_signals else None

@@ -37,6 +37,7 @@ def _build_extractor(config: Config, trials: Trials) -> FeatureExtractor:
         sfreq=trials.sfreq,
         ch_names=trials.ch_names,
         preprocess=[*config.preprocess, *(windows if config.window else [])],
+        memory_budget=config.memory_budget and int(config.memory_budget),
         compiled=config.compiled,
     )
 

@@ -86,6 +86,7 @@ class FoldRows:
             ch_names=first.ch_names,
             preprocess=stored.extractor.steps if with_steps else (),
             keep=stored.extractor.get_feature_names_out()[columns].tolist(),
+            memory_budget=stored.extractor.memory_budget,
         )
 
 

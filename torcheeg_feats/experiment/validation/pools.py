@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import digest, extractor_key
@@ -57,14 +56,14 @@ class TrialPool:
         """The class of each trial."""
         return self.problem.classes.codes[self.trials]
 
-    def inputs(self, config: Config, device: str) -> list[Any]:
+    def inputs(self, config: Config) -> list[Any]:
         """Collect what every result on this pool depends on, for the cache's key."""
         stored = self.feature_rows.stored
         # Folds run the extractor's own code only to fit a family, or inside a network.
         runs_again = stored.fitted or self.feature_rows.signals is not None
         extractor = extractor_key(stored.extractor) if runs_again else stored.extractor.settings()
         data = [self.data_digest, self.groups, self.subject, self.problem.classes.names, extractor]
-        return [*data, config.scale, config.seed, torch.device(device).type]
+        return [*data, config.scale, config.seed]
 
 
 def _why_unusable(

@@ -50,5 +50,5 @@ def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
 def run_resampling(job: ResamplingJob, device: str) -> tuple[Arrays, bool]:
     """Each pipeline's rankings `(subsample, k)`, and whether they were cached."""
     pool, config = job.pool, job.config
-    inputs = [pool.inputs(config, device), pool.codes, job.pipelines(), config.usage.model_dump()]
+    inputs = [pool.inputs(config), pool.codes, job.pipelines(), config.usage.model_dump()]
     return job.cache.get("usage", inputs, lambda: _rank_subsamples(job, device))

@@ -86,6 +86,6 @@ def run_task(task: Task, device: str) -> tuple[Arrays, bool]:
     """A task's predictions, rankings and chosen grid points, and whether they were cached."""
     pool, config = task.pool, task.config
     folds = [pool.scheme, config.split.model_dump(), task.folds, task.first_fold, task.permutation]
-    inputs = [pool.inputs(config, device), folds, task.codes, pool.problem.pipelines]
+    inputs = [pool.inputs(config), folds, task.codes, pool.problem.pipelines]
     with located(pool.problem.target + (f", subject {pool.subject}" if pool.subject else "")):
         return task.cache.get("folds", inputs, lambda: _evaluate(task, device))
