@@ -48,5 +48,6 @@ def test_these_families_do_next_to_nothing_in_float64(name):
 def test_the_compiler_takes_the_kernels_into_one_graph(name):
     built, graphs = extractor([name], ch_names=CHANNELS), []
     x = torch.empty(2, 32, 1280, device="meta")
+    torch.compiler.reset()
     torch.compile(built, backend=lambda graph, _: graphs.append(graph) or graph, fullgraph=True)(x)
     assert "torch.ops.torcheeg_feats.waveform_statistics" in graphs[0].code

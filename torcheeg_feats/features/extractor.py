@@ -203,7 +203,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         )
 
     def forward(
-        self, x: Any, baseline: Any = None, onset: float | None = None, *, cached: Any = None
+        self, x: Any, baseline: Any = None, onset: float | None = None, cached: Any = None
     ) -> Tensor:
         """The features of a tensor or array `(..., channel, time)`, in its precision.
 
