@@ -1,5 +1,7 @@
 """Mutual information between every pair of channels."""
 
+import math
+
 import numpy as np
 import scipy.special
 import torch
@@ -54,13 +56,13 @@ def _example(rows: Tensor) -> tuple[Tensor, Tensor, Tensor, int]:
 )
 def pair_information(levels: Tensor, pairs: Tensor, n_log_n: Tensor, bins: int) -> Tensor:
     """The mutual information `(trial, pair)` of bin numbers `(trial, channel, time)`."""
-    levels, (first, second), n_times = levels.short(), pairs, levels.shape[-1]
+    levels, (first, second), n_times = levels.short(), pairs.unbind(), levels.shape[-1]
     cells = levels.index_select(1, second).add_(levels.index_select(1, first), alpha=bins).long()
     counts = cells.new_zeros(*cells.shape[:2], bins**2)
     counts.scatter_add_(-1, cells, counts.new_ones(()).expand_as(cells))
     joint = counts.unflatten(-1, (bins, bins))
     own = n_log_n[joint.sum(-1)].sum(-1) + n_log_n[joint.sum(-2)].sum(-1)
-    return (n_log_n[counts].sum(-1) - own + n_log_n[n_times]) / n_times
+    return (n_log_n[counts].sum(-1) - own + n_times * math.log(n_times)) / n_times
 
 
 def _by_counting(x: Tensor, inner_edges: Tensor, n_log_n: Tensor, budget: int) -> Tensor:
@@ -78,7 +80,7 @@ def _by_counting(x: Tensor, inner_edges: Tensor, n_log_n: Tensor, budget: int) -
     return torch.cat(
         [
             pair_information.by_tensors(levels, part, n_log_n, bins)
-            for part in pairs.split(length, 1)
+            for part in torch.split(pairs, length, 1)
         ],
         1,
     )
