@@ -1,5 +1,6 @@
 """A random forest that is fast on small samples."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.functional._runtime.kernel_choice import launch
-from torcheeg_feats.kernels.cpu.forest import forest_probabilities, grow_forest
+from torcheeg_feats.kernels.cpu import forest as kernels
 from torcheeg_feats.selection.base import check_whole_number
 
 
@@ -26,16 +27,30 @@ class Trees(NamedTuple):
 
     def probabilities(self, x: np.ndarray) -> np.ndarray:
         """Predict the class probabilities `(sample, class)` of `x` (sample, feature)."""
-        return forest_probabilities(np.require(x, np.float32, ["C", "W"]), *self)
+        return kernels.forest_votes(_as_rows(x), *self) / len(self.feature)
+
+
+def _as_rows(x: np.ndarray) -> np.ndarray:
+    return np.require(x, np.float32, ["C", "W"])  # scikit-learn's trees split in float32 too
+
+
+def _training_arrays(
+    x: np.ndarray, codes: np.ndarray, n_trees: int, weights: np.ndarray | None, seed: int
+) -> tuple[np.ndarray, ...]:
+    by_feature, labels = _as_rows(x.T), codes.astype(np.uint32)
+    cumulative = np.empty(0) if weights is None else np.cumsum(weights, dtype=float)
+    return (
+        *kernels.sort_features(by_feature, by_feature.argsort(1), labels),
+        labels,
+        cumulative / cumulative[-1:],
+        np.random.default_rng(seed).integers(2**64, size=n_trees, dtype=np.uint64),
+    )
 
 
 def grow_trees(
     x: np.ndarray, codes: np.ndarray, n_trees: int, weights: np.ndarray | None, seed: int
 ) -> Trees:
     """Fit trees to `x` (sample, feature) and class codes, drawing samples by their weights."""
-    by_feature = np.ascontiguousarray(x.T, np.float32)  # scikit-learn's trees split in float32 too
-    order = by_feature.argsort(1, kind="stable")
-    cumulative = np.empty(0) if weights is None else np.cumsum(weights, dtype=float)
     shape = (n_trees, 2 * len(x))
     trees = Trees(
         np.full(shape, -1, np.int32),
@@ -43,17 +58,23 @@ def grow_trees(
         np.zeros(shape, np.int32),
         np.zeros((*shape, codes.max() + 1), np.float32),
     )
-    launch(
-        grow_forest,
-        np.take_along_axis(by_feature, order, 1),
-        order.astype(np.uint32),
-        order.argsort(1).astype(np.uint32),
-        codes.astype(np.uint32),
-        cumulative / cumulative[-1:],
-        np.random.default_rng(seed).integers(2**64, size=n_trees, dtype=np.uint64),
-        *trees,
-    )
+    launch(kernels.grow_forest, *_training_arrays(x, codes, n_trees, weights, seed), *trees)
     return trees
+
+
+def votes_of_trees(
+    x: np.ndarray,
+    codes: np.ndarray,
+    n_trees: int,
+    weights: np.ndarray | None,
+    seed: int,
+    test: np.ndarray,
+) -> np.ndarray:
+    """The votes `(sample, class)` on `test` of the trees of `grow_trees`, which are not kept."""
+    votes = np.empty((math.ceil(n_trees / kernels.TREES_PER_TASK), len(test), codes.max() + 1))
+    arrays = _training_arrays(x, codes, n_trees, weights, seed)
+    launch(kernels.grow_and_vote, *arrays, _as_rows(test), votes)
+    return votes.sum(0)
 
 
 class SmallSampleForest(ClassifierMixin, BaseEstimator):

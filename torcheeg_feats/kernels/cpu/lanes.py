@@ -1,4 +1,4 @@
-"""Vectors of 64 bytes for the kernels: 8 lanes of 64 bits or 16 of 32, with `+`, `-`, `*` and `/`.
+"""Vectors of 64 bytes for the kernels: 8 lanes of 64 bits, 16 of 32 or 64 of 8, with `+`, `-`, `*` and `/`.
 
 The compiler vectorises long loops by itself, but not recursions or loops of a few steps. It
 splits these vectors into whatever registers the processor has. Nothing here checks bounds.
@@ -46,14 +46,14 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _load(_typing: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return builder.load(_address(context, builder, signature, arguments), align=1)
 
     return (_Lanes(array.dtype)(array, types.int64), generate) if array.layout == "C" else None
 
 
 def _store(_typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
         return context.get_dummy_value()
 
     return (
@@ -61,6 +61,18 @@ def _store(_typing: Any, array: Any, start: Any, lanes: Any) -> Any:
         if array.layout == "C"
         else None
     )
+
+
+def _load_bytes_as_floats(_typing: Any, array: Any, start: Any) -> Any:
+    lanes = _Lanes(types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow = ir.VectorType(ir.IntType(8), lanes.count).as_pointer()
+        address = builder.bitcast(_address(context, builder, signature, arguments), narrow)
+        return builder.uitofp(builder.load(address, align=1), context.get_value_type(lanes))
+
+    is_bytes = array.layout == "C" and array.dtype == types.uint8
+    return (lanes(array, types.int64), generate) if is_bytes else None
 
 
 def _broadcast(_typing: Any, like: Any, number: Any) -> Any:
@@ -177,6 +189,7 @@ for _symbol in (operator.add, operator.sub, operator.mul, operator.truediv):
 # load(array, start) and store(array, start, lanes) count elements from a contiguous array's first.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
+load_bytes_as_floats: Any = intrinsic(_load_bytes_as_floats)
 # broadcast(like, number) puts a number in every lane, in the precision of the array `like`.
 broadcast: Any = intrinsic(_broadcast)
 # Lane by lane. `log` takes positive normal numbers, and `if_positive(test, value)` is else 0.

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import RandomForestClassifier
 
 from torcheeg_feats._base.options import Count
-from torcheeg_feats.models.forest import SmallSampleForest, grow_trees
+from torcheeg_feats.models.forest import SmallSampleForest, votes_of_trees
 from torcheeg_feats.models.stacks import FoldStack
 
 from .base import WeightedClassifier
@@ -38,10 +38,6 @@ class Forest(WeightedClassifier, name="forest"):
         def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
             by_code = self.weights(codes, folds.classes)
             weights = None if by_code is None else np.array([by_code[code] for code in codes])
-            return (
-                grow_trees(train, codes, self.trees, weights, folds.seed)
-                .probabilities(test)
-                .argmax(1)
-            )
+            return votes_of_trees(train, codes, self.trees, weights, folds.seed, test).argmax(1)
 
         return folds.one_by_one(fit_predict)
