@@ -46,3 +46,10 @@ def test_past_a_singular_scatter_the_ranking_goes_on_by_cohen(rng):
     assert selector.univariate_from_ == 30
     assert len(set(selector.selected_)) == 200
     assert (np.diff(selector.scores_[selector.selected_[30:]]) <= 0).all()
+
+
+@pytest.mark.parametrize("measure", ["wilks", "roy"])
+def test_forward_selection_among_many_more_columns_than_a_shortlist(measure, rng):
+    x, y = rng.normal(size=(30, 500)) + rng.normal(size=(30, 1)), np.arange(30) % 5
+    expected = reference.forward_manova(x, y, k=14, measure=measure)
+    assert EffectSize(14, measure=measure).fit(x, y).selected_.tolist() == expected

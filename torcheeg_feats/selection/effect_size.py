@@ -15,6 +15,7 @@ MEASURES = ("cohen", "wilks", "roy")
 _SINGULAR = 1e-10
 _NEWTON_STEPS = 8
 _SQUARINGS = 40
+_SHORTLISTS, _SHORTLIST_LENGTH = 3, 64
 
 
 class Scatter(NamedTuple):
@@ -61,7 +62,8 @@ def _wilks_gain(explained: Tensor, additions: Tensor) -> Tensor:
     """How much each candidate multiplies det(I + explained), less one."""
     identity = torch.eye(explained.shape[-1], dtype=explained.dtype, device=explained.device)
     factor = torch.linalg.cholesky_ex(identity + explained).L
-    return torch.linalg.solve_triangular(factor, additions, upper=False).square().sum(1)
+    whitening = torch.linalg.solve_triangular(factor, identity, upper=False)
+    return (whitening @ additions).square_().sum(1)
 
 
 def _largest_eigenvalue(matrix: Tensor) -> Tensor:
@@ -82,16 +84,24 @@ def _roy_gain(explained: Tensor, additions: Tensor) -> Tensor:
 
     With v v' added, that eigenvalue is the root of v' (root I - explained)^-1 v = 1. Newton's
     steps climb to the highest root of all candidates, where the best has the largest left side.
+    They take a shortlist of the largest left sides, which is drawn up again as the root rises.
     """
     identity = torch.eye(explained.shape[-1], dtype=explained.dtype, device=explained.device)
+
+    def solved(root: Tensor, vectors: Tensor) -> Tensor:
+        return torch.linalg.inv_ex(root[:, None, None] * identity - explained).inverse @ vectors
+
     longest = additions.square().sum(1).amax(-1)
     root = torch.maximum(_largest_eigenvalue(explained) * (1 + 1e-11), longest).clamp_min(1e-100)
-    for _ in range(_NEWTON_STEPS):
-        inverse = torch.linalg.inv_ex(root[:, None, None] * identity - explained).inverse
-        solved = inverse @ additions
-        sums, slopes = (solved * additions).sum(1), solved.square().sum(1)
-        root = root + numerics.divide((sums - 1) * sums, slopes).amax(-1).clamp_min(0)
-    return sums
+    for _ in range(_SHORTLISTS):
+        sums = solved(root, additions).mul_(additions).sum(1, keepdim=True)
+        best = sums.topk(min(_SHORTLIST_LENGTH, sums.shape[-1]), sorted=False).indices
+        shortlist = additions.take_along_dim(best, 2)
+        for _ in range(_NEWTON_STEPS):
+            solution = solved(root, shortlist)
+            sums, slopes = (solution * shortlist).sum(1), solution.square().sum(1)
+            root = root + numerics.divide((sums - 1) * sums, slopes).amax(-1).clamp_min(0)
+    return solved(root, additions).mul_(additions).sum(1)
 
 
 class ForwardSelection(NamedTuple):
@@ -108,18 +118,17 @@ def _select_forwards(
     """Add the best column `k` times. After each step it is regressed out of all the others."""
     gain = _wilks_gain if measure == "wilks" else _roy_gain
     univariate = _cohen(scatter)
-    between, within = scatter.between.clone(), scatter.within.clone()
-    left_over = scatter.within_squares
+    between, within, left_over = scatter.between.clone(), scatter.within, scatter.within_squares
+    floor, is_perfect = _SINGULAR * left_over, univariate.isinf()
+    directions = within[..., :0]  # an orthonormal basis of the chosen columns
     explained = between.new_zeros(len(between), between.shape[1], between.shape[1])
     steps = []
     for step in range(min(k, most_steps)):
-        usable = (
-            allowed & (left_over > _SINGULAR * scatter.within_squares) & (step < scatter.freedom)
-        )
+        usable = allowed & (left_over > floor) & (step < scatter.freedom)
         inverse_norms = left_over.rsqrt().masked_fill(~usable, 0).unsqueeze(1)
         additions = between * inverse_norms
         # A column without any spread within classes separates them perfectly: it goes first.
-        perfect = allowed & univariate.isinf()
+        perfect = allowed & is_perfect
         is_multivariate = usable.any(-1, keepdim=True)
         scores = torch.where(
             is_multivariate,
@@ -130,12 +139,18 @@ def _select_forwards(
         allowed = allowed.scatter(1, best, False)
 
         at_best = best.unsqueeze(1)
-        addition = additions.take_along_dim(at_best, 2)
-        direction = within.take_along_dim(at_best, 2) * inverse_norms.take_along_dim(at_best, 2)
-        overlap = direction.mT @ within
-        within.baddbmm_(direction, overlap, alpha=-1)
-        between.baddbmm_(addition, overlap, alpha=-1)
-        left_over = within.square().sum(1)
+        direction = within.take_along_dim(at_best, 2)
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            direction = direction - directions @ (directions.mT @ direction)
+        inverse_norm = direction.square().sum(1, keepdim=True).rsqrt()
+        inverse_norm = inverse_norm.masked_fill(~usable.gather(1, best).unsqueeze(1), 0)
+        direction, addition = (
+            direction * inverse_norm,
+            between.take_along_dim(at_best, 2) * inverse_norm,
+        )
+        directions, overlap = torch.cat([directions, direction], 2), direction.mT @ within
+        between.addcmul_(addition, overlap, value=-1)
+        left_over = left_over - overlap[:, 0].square()
         explained = explained + addition @ addition.mT
         steps.append((best[:, 0], is_multivariate[:, 0], explained))
 

@@ -10,7 +10,8 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.functional._runtime import numerics
-from torcheeg_feats.functional._runtime.kernel_choice import use_kernel
+from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
+from torcheeg_feats.kernels.cpu import pruning
 
 from .base import ColumnChooser, as_stack, block_size
 
@@ -32,9 +33,13 @@ def uncorrelated(x: Tensor, threshold: float) -> Tensor:
     above `threshold`.
     """
     unit = _unit_columns(x)
-    n_folds, d, _ = unit.shape
+    n_folds, d, n = unit.shape
     kept = torch.ones(n_folds, d, dtype=torch.bool, device=x.device)
     is_host = use_kernel(x)
+    # The kernel's bound rules out little among many samples, or under a low threshold.
+    if is_host and x.dtype == torch.float32 and pruning.SCREENED <= n <= 2 / (1 - threshold):
+        launch(pruning.prune, unit, threshold, kept)
+        return kept
     rows_per_step = block_size(
         n_folds * _COLUMNS_PER_BLOCK * x.element_size() * (16 if is_host else 1)
     )
