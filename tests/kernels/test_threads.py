@@ -15,7 +15,10 @@ from torcheeg_feats import FeatureExtractor, functional
 from torcheeg_feats.kernels import cpu
 from torcheeg_feats.kernels.cpu.compiling import Kernel
 from torcheeg_feats.models import SmallSampleForest
+from torcheeg_feats.models.classifiers import CLASSIFIERS
+from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection import MRMR, ReliefF
+from torcheeg_feats.selection.pruning import uncorrelated
 
 for module in pkgutil.iter_modules(cpu.__path__):
     importlib.import_module(f"{cpu.__name__}.{module.name}")
@@ -51,6 +54,10 @@ def calls():
         for selector in (MRMR(), ReliefF()):
             selector.rank(tables, labels, 3, torch.ones(5, 40, dtype=torch.bool), 6)
         SmallSampleForest(170, random_state=0).fit(tables[0], labels[0])
+        uncorrelated(tables.float(), 0.95)
+        folds = FoldStack(tables, labels, tables + 1, torch.full((5, 1), 9), tuple("abc"), 0)
+        for name in ("forest", "rbf_svm"):
+            CLASSIFIERS[name]().predict(folds)
     return found
 
 

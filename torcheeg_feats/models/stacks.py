@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torcheeg_feats.features import FeatureExtractor
 
+UNSOLVED = -1
 # Takes one fold's training rows, their class codes and its test rows; gives the predicted codes.
 FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
@@ -44,15 +45,31 @@ class FoldStack:
             parts = self.train[rows], self.labels[rows], self.test[rows], self.widths[rows]
             yield FoldStack(*parts, self.classes, self.seed)
 
-    def one_by_one(self, fit_predict: FitPredict) -> np.ndarray:
-        """Call `fit_predict` for each fold and count, and return the predictions `(fold, count, sample)`."""
+    def leading(self, count: int) -> Tensor:
+        """The training and then the test rows at one count, with zeros past each fold's width."""
+        widths = self.widths[:, count, None, None]
+        most = int(widths.max())
+        rows = torch.cat([self.train[..., :most], self.test[..., :most]], 1).double()
+        return rows.masked_fill_(torch.arange(most, device=rows.device) >= widths, 0)
+
+    def unsolved(self) -> np.ndarray:
+        """Make predictions `(fold, count, sample)` that are all still to be found."""
+        return np.full((*self.widths.shape, self.test.shape[1]), UNSOLVED, np.int64)
+
+    def one_by_one(self, fit_predict: FitPredict, known: np.ndarray | None = None) -> np.ndarray:
+        """Call `fit_predict` for each fold and count, and return the predictions `(fold, count, sample)`.
+
+        Those in `known` are kept, unless they are `UNSOLVED`.
+        """
+        out = self.unsolved() if known is None else known
+        if not (out == UNSOLVED).any():
+            return out
         arrays = [t.cpu().numpy() for t in (self.train, self.labels, self.test, self.widths)]
-        out = np.empty((*self.widths.shape, self.test.shape[1]), np.int64)
         for predictions, train, labels, test, widths in zip(out, *arrays, strict=True):
             if (labels == labels[0]).all():
                 predictions[:] = labels[0]
                 continue
-            for width in np.unique(widths):
+            for width in np.unique(widths[(predictions == UNSOLVED).any(-1)]):
                 predictions[widths == width] = fit_predict(
                     train[:, :width], labels, test[:, :width]
                 )

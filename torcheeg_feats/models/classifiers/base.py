@@ -46,17 +46,19 @@ class Classifier:
         x, codes = folds.train[fold, :, :width].cpu().numpy(), folds.labels[fold].cpu().numpy()
         return self.estimator(codes, folds.classes, folds.seed).fit(x, codes)
 
-    def _one_by_one(self, folds: FoldStack) -> np.ndarray:
-        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
-            return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
-
-        return folds.one_by_one(fit_predict)
+    def _predict_together(self, folds: FoldStack) -> np.ndarray:
+        """Predict what a batched solver can. The estimator takes whatever is left `UNSOLVED`."""
+        return folds.unsolved()
 
     def predict(self, folds: FoldStack) -> np.ndarray:
         """The predicted class codes, `(fold, count, sample)`."""
+
+        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
+            return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
+
         # The options are checked already, and checking them again takes longer than a small fit.
         with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-            return self._one_by_one(folds)
+            return folds.one_by_one(fit_predict, self._predict_together(folds))
 
 
 class WeightedClassifier(Classifier):
@@ -72,3 +74,12 @@ class WeightedClassifier(Classifier):
         if self.class_weight == "balanced":
             return dict(zip(present.tolist(), (sizes.mean() / sizes).tolist(), strict=True))
         return {int(code): self.class_weight.get(classes[code], 1.0) for code in present}
+
+    def sample_weights(self, folds: FoldStack) -> np.ndarray:
+        """The weight `(fold, sample)` of each training row's class."""
+        labels = folds.labels.cpu().numpy()
+        out = np.ones(labels.shape)
+        for weights, codes in zip(out, labels, strict=True):
+            for code, weight in (self.weights(codes, folds.classes) or {}).items():
+                weights[codes == code] = weight
+        return out

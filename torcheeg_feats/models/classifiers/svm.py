@@ -1,26 +1,33 @@
 """Support vector machines."""
 
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import torch
 from sklearn.base import BaseEstimator
-from sklearn.metrics import pairwise_kernels
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC
+from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Positive
-from torcheeg_feats.models.stacks import FoldStack
+from torcheeg_feats.functional._runtime.kernel_choice import launch
+from torcheeg_feats.kernels.cpu.svm import classify
+from torcheeg_feats.models.stacks import UNSOLVED, FoldStack
+from torcheeg_feats.selection.base import block_size
 
 from .base import WeightedClassifier
 
 # Past this many rows, an SVM's kernel matrix takes too much memory to compute at once.
 _MOST_KERNEL_MATRIX_ROWS = 4000
+# Past this many, a linear SVM often needs so many steps that scikit-learn's shrinking pays.
+_MOST_LINEAR_ROWS = 200
 
 
 class LinearSVM(WeightedClassifier, name="linear_svm"):
     """A linear support vector machine."""
+
+    COST = 3
 
     C: Positive = 1.0
     one_against_all: bool = False
@@ -40,30 +47,29 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
         svm = SVC(C=self.C, class_weight=self.weights(codes, classes), **self.kernel())
         return OneVsRestClassifier(svm) if self.one_against_all else svm
 
-    def _by_kernel_matrix(
-        self, train: np.ndarray, codes: np.ndarray, test: np.ndarray, classes: tuple[str, ...]
-    ) -> np.ndarray:
-        """Predict as `estimator` does, but from a precomputed kernel matrix, which is faster."""
-        options = self.kernel()
-        if options.get("gamma") == "scale":
-            options["gamma"] = 1 / (train.shape[1] * train.var() or 1)
-        products = pairwise_kernels(
-            np.concatenate([train, test]), train, metric=options.pop("kernel"), **options
-        )
-        own, new = products[: len(train)], products[len(train) :]
-        svm = SVC(C=self.C, class_weight=self.weights(codes, classes), kernel="precomputed")
-        present = np.unique(codes)
-        if not self.one_against_all or len(present) == 2:
-            return svm.fit(own, codes).predict(new)
-        fits = (svm.fit(own, codes == code) for code in present)
-        margins = [new[:, fit.support_] @ fit.dual_coef_[0] + fit.intercept_ for fit in fits]
-        return present[np.argmax(margins, 0)]
+    def _products(self, rows: Tensor, n_train: int, widths: Tensor) -> Tensor:
+        """The kernel's values between all rows and the training rows, which come first."""
+        return rows @ rows[:, :n_train].mT
 
-    def _one_by_one(self, folds: FoldStack) -> np.ndarray:
-        n_rows, kernel = folds.train.shape[1] + folds.test.shape[1], self.kernel()["kernel"]
-        if n_rows > _MOST_KERNEL_MATRIX_ROWS or (kernel == "linear" and not self.one_against_all):
-            return super()._one_by_one(folds)
-        return folds.one_by_one(partial(self._by_kernel_matrix, classes=folds.classes))
+    def _predict_block(self, folds: FoldStack) -> np.ndarray:
+        out, costs = folds.unsolved(), self.C * self.sample_weights(folds)
+        labels, codes = folds.labels.cpu(), np.empty_like(out[:, 0])
+        for count, widths in enumerate(folds.widths.T):
+            products = self._products(folds.leading(count), labels.shape[1], widths).cpu()
+            overflows = ~(products.flatten(1).norm(dim=1) < torch.finfo(torch.float32).max)
+            products[overflows] = 0
+            launch(classify, products, labels, costs, self.one_against_all, codes)
+            out[:, count] = np.where(overflows.numpy()[:, None], UNSOLVED, codes)
+        return out
+
+    def _predict_together(self, folds: FoldStack) -> np.ndarray:
+        n_train, d = folds.train.shape[1:]
+        n_rows = n_train + folds.test.shape[1]
+        is_plain = self.kernel()["kernel"] == "linear" and not self.one_against_all
+        if n_rows > _MOST_KERNEL_MATRIX_ROWS or (is_plain and n_train > _MOST_LINEAR_ROWS):
+            return folds.unsolved()
+        parts = folds.split(block_size(32 * n_rows * (n_train + d)))
+        return np.concatenate([self._predict_block(part) for part in parts])
 
 
 class RbfSVM(LinearSVM, name="rbf_svm"):
@@ -74,6 +80,21 @@ class RbfSVM(LinearSVM, name="rbf_svm"):
     def kernel(self) -> dict[str, Any]:
         return {"kernel": "rbf", "gamma": self.gamma}
 
+    def _gammas(self, train: Tensor, widths: Tensor) -> Tensor | float:
+        """Each fold's gamma. `scale` is one over the width times the variance of all values."""
+        if self.gamma != "scale":
+            return self.gamma
+        widths = widths[:, None, None]
+        is_used = torch.arange(train.shape[-1], device=train.device) < widths
+        mean = train.sum((1, 2), keepdim=True) / (widths * train.shape[1])
+        spread = ((train - mean) * is_used).square_().sum((1, 2), keepdim=True) / train.shape[1]
+        return 1 / spread.masked_fill(spread == 0, 1)
+
+    def _products(self, rows: Tensor, n_train: int, widths: Tensor) -> Tensor:
+        squares = rows.square().sum(-1, keepdim=True)
+        distances = (-2 * rows @ rows[:, :n_train].mT).add_(squares).add_(squares[:, :n_train].mT)
+        return distances.clamp_min_(0).mul_(-self._gammas(rows[:, :n_train], widths)).exp_()
+
 
 class PolynomialSVM(RbfSVM, name="polynomial_svm"):
     """A support vector machine with the kernel (gamma a.b + 1)^degree."""
@@ -82,3 +103,11 @@ class PolynomialSVM(RbfSVM, name="polynomial_svm"):
 
     def kernel(self) -> dict[str, Any]:
         return {"kernel": "poly", "gamma": self.gamma, "degree": self.degree, "coef0": 1.0}
+
+    def _products(self, rows: Tensor, n_train: int, widths: Tensor) -> Tensor:
+        train = rows[:, :n_train]
+        base = (rows @ (train * self._gammas(train, widths)).mT).add_(1)
+        power = base.clone()
+        for _ in range(self.degree - 1):  # several times as fast as `pow`
+            power *= base
+        return power
