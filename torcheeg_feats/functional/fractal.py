@@ -15,7 +15,7 @@ from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel, per_channel_in_small_chunks
 from ._runtime.gpu_kernels import gpu_kernel
-from ._runtime.kernel_choice import per_row, use_kernel
+from ._runtime.kernel_choice import holds_plain_values, per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
 from .crossings import sign_changes
@@ -25,6 +25,7 @@ from .temporal import bounds, line_length
 
 # Up to this many samples, one matrix product detrends a window faster than a running sum does.
 _MOST_MATRIX_SCALE = 128
+_CACHED_SAMPLES = 2**17
 _MOST_KERNEL_SCALE = 4096  # a window must fit in a program's registers
 
 
@@ -55,12 +56,19 @@ def _phase_weights(n_times: int, kmax: int) -> np.ndarray:
 )
 def weighted_steps(rows: Tensor, weights: Tensor) -> Tensor:
     """Sum the absolute steps at lags 1, 2, ... by `weights` (lag, time), giving `(row, lag)`."""
-    signal = Signal(rows, dtype=weights.dtype)
-    means = [
-        numerics.matmul(signal.lagged_difference(lag).abs_(), row[:-lag])
-        for lag, row in enumerate(weights, 1)
-    ]
-    return torch.stack(means, -1)
+
+    def of_block(block: Tensor) -> Tensor:
+        signal = Signal(block, dtype=weights.dtype)
+        means = [
+            numerics.matmul(signal.lagged_difference(lag).abs_(), row[:-lag])
+            for lag, row in enumerate(weights, 1)
+        ]
+        return torch.stack(means, -1)
+
+    if rows.device.type != "cpu" or not holds_plain_values(rows):
+        return of_block(rows)
+    # Each lag reads the signals again, so a block should stay in the cache.
+    return torch.cat([of_block(b) for b in rows.split(max(_CACHED_SAMPLES // rows.shape[1], 1))])
 
 
 def _mean_steps(signal: Signal, kmax: int) -> Tensor:
@@ -126,7 +134,7 @@ def sevcik(signal: Signal) -> Tensor:
         low, high = bounds(signal)
         extent = (high - low).to(signal.dtype).unsqueeze(-1)
         rises = numerics.divide(signal.lagged_difference(1), extent)
-        length = (rises.square() + 1 / n_steps**2).sqrt().sum(-1)
+        length = torch.addcmul(rises.new_full((1,), n_steps**-2), rises, rises).sqrt_().sum(-1)
     return 1 + length.log() / math.log(2 * n_steps)
 
 

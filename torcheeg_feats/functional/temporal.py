@@ -16,7 +16,7 @@ from ._runtime.signal import Signal
 
 
 def _absolute_difference(signal: Signal, lag: int) -> Tensor:
-    return signal.shared(("abs_difference", lag), lambda: signal.lagged_difference(lag).abs())
+    return signal.shared(("abs_difference", lag), lambda: signal.lagged_difference(lag).abs_())
 
 
 def _mean_step_and_bounds(signal: Signal, lag: int) -> Tensor:

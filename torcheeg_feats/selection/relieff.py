@@ -8,7 +8,10 @@ from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
 from .base import Selector, block_size, check_whole_number, in_float64, top_columns
-from .scaling import fit_scaler
+from .scaling import Scaler, fit_scaler
+
+# On CUDA, the gradient of `pdist` holds all differences of one fold at once.
+_MOST_PAIR_BYTES = 512 * 2**20
 
 
 def _neighbor_weights(
@@ -32,27 +35,67 @@ def _neighbor_weights(
     return neighbors.flatten(2), weights.flatten(2)
 
 
+def _neighbors_of(
+    distances: Tensor, rows: Tensor, labels: Tensor, n_classes: int, n_neighbors: int
+) -> tuple[Tensor, Tensor]:
+    """Call `_neighbor_weights` for the samples `rows`, whose distances to all samples are given."""
+    positions = torch.arange(labels.shape[1], device=labels.device)
+    classes = torch.arange(n_classes, device=labels.device)
+    # Equal distances go to the lower index, whichever way `topk` would break the tie.
+    distances = distances.double() * (1 + 1e-15 * positions.double())
+    distances = distances.masked_fill(rows.unsqueeze(-1) == positions, torch.inf)
+    sizes = (labels.unsqueeze(-1) == classes).sum(1).double()
+    return _neighbor_weights(distances, labels[:, rows], labels, sizes, n_neighbors)
+
+
+def _sums_over_pairs(
+    x: Tensor, scaler: Scaler, labels: Tensor, n_classes: int, n_neighbors: int
+) -> Tensor:
+    """Sum the weighted differences `(fold, feature)` of all samples, visiting each pair once.
+
+    A weighted sum of absolute differences is the product of the values with its own gradient, which
+    torch computes in one pass.
+    """
+    n_folds, n, _ = x.shape
+    first, second = torch.triu_indices(n, n, 1, device=x.device)
+    with torch.inference_mode(False), torch.enable_grad():
+        tables = [
+            Scaler(*parts)(table).detach().requires_grad_()
+            for table, *parts in zip(x, *scaler, strict=True)
+        ]
+        lengths = [torch.pdist(table, 1) for table in tables]
+    distances = x.new_zeros(n_folds, n, n)
+    distances[:, first, second] = torch.stack(lengths).detach()
+    rows = torch.arange(n, device=x.device)
+    neighbors, weights = _neighbors_of(
+        distances + distances.mT, rows, labels, n_classes, n_neighbors
+    )
+    pairs = torch.zeros_like(distances).scatter_add_(2, neighbors, weights.to(x.dtype))
+    sums = [
+        torch.autograd.grad(length, table, shares)[0].mul_(table.detach()).sum(0)
+        for length, table, shares in zip(
+            lengths, tables, (pairs + pairs.mT)[:, first, second], strict=True
+        )
+    ]
+    return torch.stack(sums)
+
+
 def relieff_weights(
     x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, n_neighbors: int, visited: Tensor
 ) -> Tensor:
     """The weight `(fold, feature)` of each column, averaged over the `visited` samples."""
     n_folds, n, d = x.shape
     scaler = fit_scaler(x, "minmax")
-    x = scaler._replace(factor=scaler.factor * allowed.unsqueeze(1))(x)
-    classes = torch.arange(n_classes, device=x.device)
-    sizes = (labels.unsqueeze(-1) == classes).sum(1).to(x.dtype)
-    positions, folds = torch.arange(n, device=x.device), torch.arange(n_folds, device=x.device)
-    total = x.new_zeros(n_folds, d)
+    scaler = scaler._replace(factor=scaler.factor * allowed.unsqueeze(1))
+    if len(visited) == n <= MOST_SAMPLES and n * n * d * x.element_size() <= _MOST_PAIR_BYTES:
+        return _sums_over_pairs(x, scaler, labels, n_classes, n_neighbors) / n
+    x = scaler(x)
+    folds, total = torch.arange(n_folds, device=x.device), x.new_zeros(n_folds, d)
     row_bytes = n_folds * x.element_size() * n_classes * (2 * n + min(n_neighbors, n) * d)
     for rows in visited.split(block_size(row_bytes)):
         samples = x[:, rows]
         distances = torch.cdist(samples, x, p=1)
-        # Equal distances go to the lower index, whichever way `topk` would break the tie.
-        distances = distances.double() * (1 + 1e-15 * positions.double())
-        distances = distances.masked_fill(rows.unsqueeze(-1) == positions, torch.inf)
-        neighbors, weights = _neighbor_weights(
-            distances, labels[:, rows], labels, sizes, n_neighbors
-        )
+        neighbors, weights = _neighbors_of(distances, rows, labels, n_classes, n_neighbors)
         differences = x[folds[:, None, None], neighbors].sub_(samples.unsqueeze(2)).abs_()
         weights = weights.to(x.dtype).flatten(1).unsqueeze(1)
         total += numerics.matmul(weights, differences.flatten(1, 2)).squeeze(1)

@@ -170,8 +170,10 @@ class Signal:
 
     def _mean_by_tensors(self) -> Tensor:
         x = self.samples.to(for_float64(self.samples.device))
-        first = x[..., :1].double()
-        mean = (x - first).mean(-1) + first[..., 0]
+        if x.dtype == torch.float64:  # less the first sample, so that a flat signal's mean is exact
+            mean = (x - x[..., :1]).mean(-1) + x[..., 0]
+        else:
+            mean = x.sum(-1, dtype=torch.float64) / self.n_times
         return mean if has_float64(self.samples.device) else mean.float().to(self.samples.device)
 
     @property
