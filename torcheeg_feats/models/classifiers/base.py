@@ -50,15 +50,17 @@ class Classifier:
         """Predict what a batched solver can. The estimator takes whatever is left `UNSOLVED`."""
         return folds.unsolved()
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
-        """The predicted class codes, `(fold, count, sample)`."""
-
+    def _one_by_one(self, folds: FoldStack, known: np.ndarray | None = None) -> np.ndarray:
         def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
             return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
 
+        return folds.one_by_one(fit_predict, known)
+
+    def predict(self, folds: FoldStack) -> np.ndarray:
+        """The predicted class codes, `(fold, count, sample)`."""
         # The options are checked already, and checking them again takes longer than a small fit.
         with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
-            return folds.one_by_one(fit_predict, self._predict_together(folds))
+            return self._one_by_one(folds, self._predict_together(folds))
 
 
 class WeightedClassifier(Classifier):
