@@ -8,12 +8,13 @@ from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu import shapes
+from torcheeg_feats.kernels.cpu.frames import frame_lags as frame_lags_on_cpu
 
 from ._runtime import numerics
 from ._runtime.constants import constant, not_traced
 from ._runtime.decorators import needs_float64, per_channel, per_channel_in_small_chunks
 from ._runtime.gpu_kernels import gpu_kernel
-from ._runtime.kernel_choice import launch, use_kernel
+from ._runtime.kernel_choice import launch, per_row, use_kernel
 from ._runtime.signal import Signal
 from .bands import ABOVE_DELTA, Bands, Edges, all_edges, band_membership
 from .smoothing import smoothable, soft_step
@@ -207,6 +208,9 @@ def frame_lags(rows: Tensor, taper: Tensor, hop: int, order: int) -> Tensor:
     They are in float64: oversampled EEG makes the equations too ill-conditioned for float32.
     """
     length = len(taper)
+    if use_kernel(rows):
+        shape = (rows.shape[1] - length) // hop + 1, order + 1
+        return per_row(frame_lags_on_cpu, rows, shape, hop, taper)
     cut = tapered(Signal(rows.double()), taper, hop)
     products = [(cut[..., k:] * cut[..., : length - k]).sum(-1) for k in range(order + 1)]
     return torch.stack(products, -1)

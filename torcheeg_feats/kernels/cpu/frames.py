@@ -1,9 +1,9 @@
-"""Cutting signals into tapered frames for the FFT, and squaring the spectra that it returns."""
+"""Cutting signals into tapered frames for the FFT or for LPC, and squaring the spectra."""
 
 import numpy as np
 from numba import prange
 
-from .compiling import Kernel, compiled
+from .compiling import Kernel, compiled, reordered
 from .lanes import VECTOR_BYTES, broadcast, load, store, total
 
 
@@ -46,3 +46,22 @@ def squared_moduli(parts: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` (row, n) from `parts` (row, 2 n), where real and imaginary parts alternate."""
     for r in prange(len(parts)):
         _row_squares(parts[r], out[r])
+
+
+@reordered
+def _row_lags(row: np.ndarray, hop: int, window: np.ndarray, out: np.ndarray) -> None:
+    n, frames = len(window), np.empty((len(out), len(window)))
+    _row_frames(row.astype(np.float64), hop, window, frames)
+    for frame in range(len(out)):
+        for lag in range(out.shape[1]):
+            products = 0.0
+            for t in range(np.uint64(n - lag)):
+                products += frames[frame, t] * frames[frame, t + np.uint64(lag)]
+            out[frame, lag] = products
+
+
+@Kernel
+def frame_lags(rows: np.ndarray, out: np.ndarray, hop: int, window: np.ndarray) -> None:
+    """Fill `out` (row, frame, lag) with the products of each frame of `cut_frames` with itself."""
+    for r in prange(len(rows)):
+        _row_lags(rows[r], hop, window, out[r])
