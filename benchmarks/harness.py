@@ -1,6 +1,5 @@
 """Timing, the benchmark's subject, and its tables."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,6 +10,7 @@ import pandas as pd
 import torch
 
 from torcheeg_feats import simulate
+from torcheeg_feats.functional._runtime.timing import seconds
 
 SFREQ = 128.0
 N_TRIALS = 40
@@ -20,18 +20,6 @@ N_TRIALS = 40
 def subject() -> np.ndarray:
     """One simulated subject of DEAP's size, 40 x 32 x 7680, in float32."""
     return simulate(subjects=1).signals().astype(np.float32)
-
-
-def seconds(work: Callable[[], Any], *, budget: float = 1.5, most: int = 100) -> float:
-    """The shortest of up to `most` runs within about `budget` seconds. Warm it up first."""
-    times: list[float] = []
-    while len(times) < most and sum(times) < budget:
-        start = time.perf_counter()
-        work()
-        if torch.cuda.is_available():
-            torch.cuda.synchronize()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def seconds_per_subject(work: Callable[[Any], Any], x: Any, *, budget: float = 1.5) -> float:

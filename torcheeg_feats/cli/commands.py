@@ -255,6 +255,34 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.
     display.line(f"Wrote {write_report(folder)}")
 
 
+@app.command()
+def check(
+    families: Annotated[
+        list[str] | None, Argument(metavar="[FAMILY ...]", help="Check only these. Default: all.")
+    ] = None,
+    device: Device = "auto",
+) -> None:
+    """Compare every family on a device with the reference, and time it against the CPU.
+
+    This takes about a minute, and a few minutes the first time, while the kernels are compiled.
+    It prints a table to paste into a bug report, and exits with status 1 if a value is wrong.
+    """
+    from torcheeg_feats.experiment.execution.workers import check_device
+
+    from . import device_check
+
+    device, cases = check_device(device), device_check.cases(families or ())
+    display.line("\n".join([*device_check.heading(device), ""]))
+    results = list(display.track(device_check.findings(device, cases), len(cases), "Checking"))
+    display.line("\n".join([*device_check.table(results, device), ""]))
+    if failed := [found.name for found in results if found.problem]:
+        advice = "" if device == "cpu" else "Use --device cpu for them. "
+        raise InputError(
+            f"these failed on {device}: {', '.join(failed)}. {advice}Please report the text above."
+        )
+    display.line(f"Everything that was checked on {device} agrees with the reference.")
+
+
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 1."""
     try:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from .devices import is_out_of_memory
-from .kernel_choice import has_gpu_kernels, needs_gradient, tensor_path
+from .kernel_choice import LAUNCHED, has_gpu_kernels, needs_gradient, tensor_path
 
 _LIBRARY = torch.library.Library("torcheeg_feats", "FRAGMENT")
 _TOLERANCES = {torch.float32: 1e-4, torch.float64: 1e-9}
@@ -120,6 +120,7 @@ class GpuKernel:
                     self._check(x)
                     self.checked.add((x.device, x.dtype))
                 self.launch(arguments, outputs)
+                LAUNCHED.add(f"Triton {self.name}")
                 return _returned(outputs)
             except Exception as error:  # a compiler and a driver can raise anything
                 if is_out_of_memory(error):

@@ -19,6 +19,8 @@ _GPU_TYPES = ("cuda", "meta")
 _HAS_TRITON = find_spec("triton") is not None
 Route = Literal["by_device", "tensors", "gpu_kernels"]
 _route: ContextVar[Route] = ContextVar("route", default="by_device")
+# The names of the kernels that have run, for `torcheeg-feats check`.
+LAUNCHED: set[str] = set()
 
 
 @contextmanager
@@ -84,6 +86,7 @@ def launch(kernel: Kernel, *arguments: Any) -> None:
     threads = torch.get_num_threads()
     arrays = [a.detach().contiguous().numpy() if isinstance(a, Tensor) else a for a in arguments]
     kernel(*arrays, threads=threads)
+    LAUNCHED.add("Numba")
     if torch.get_num_threads() != threads:  # Numba resets the shared OpenMP pool as it starts.
         torch.set_num_threads(threads)
 
