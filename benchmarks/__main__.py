@@ -10,7 +10,18 @@ import torch
 
 from torcheeg_feats.experiment.execution.workers import check_device
 
-from . import calibration, chart, eegmat, families, liu, readiness, recovery, selection, studies
+from . import (
+    calibration,
+    chart,
+    eegmat,
+    families,
+    liu,
+    readiness,
+    recovery,
+    selection,
+    studies,
+    training,
+)
 from .harness import markdown
 
 SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
@@ -18,18 +29,19 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "selectors": lambda given: selection.measure(given.device),
     "liu": lambda given: liu.measure(given.device),
     "dispatch": lambda _: readiness.measure_dispatch(),
-    "gradients": lambda given: readiness.measure_gradients(given.device),
+    "gradients": lambda given: training.measure(given.device),
+    "training-memory": lambda _: training.measure_memory(),
     "latency": lambda given: readiness.measure_latency(given.device),
 }
 SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
-    "calibration": lambda given: calibration.measure(given.only, given.out),
+    "calibration": lambda given: calibration.measure(given.only, given.out, given.device),
     "compiled": lambda given: readiness.measure_compiled(given.device),
-    "large": lambda _: selection.measure_large(),
-    "recovery": lambda _: recovery.measure(),
-    "scaling": lambda _: studies.measure_scaling(),
-    "studies": lambda given: studies.measure(given.only),
-    "eegmat-selectors": lambda given: eegmat.measure_selectors(given.eegmat),
-    "eegmat-models": lambda given: eegmat.measure_models(given.eegmat),
+    "large": lambda given: selection.measure_large(given.device),
+    "recovery": lambda given: recovery.measure(device=given.device),
+    "scaling": lambda given: studies.measure_scaling(given.device),
+    "studies": lambda given: studies.measure(given.device, given.only),
+    "eegmat-selectors": lambda given: eegmat.measure_selectors(given.eegmat, given.device),
+    "eegmat-models": lambda given: eegmat.measure_models(given.eegmat, given.device),
 }
 
 
@@ -55,7 +67,11 @@ def main() -> None:
             parser.error(f"unknown section {name}: choose from {', '.join(known)}")
         if name.startswith("eegmat") and given.eegmat is None:
             parser.error(f"{name} needs --eegmat PATH")
-    where = torch.cuda.get_device_name() if given.device.startswith("cuda") else platform.machine()
+    where = (
+        torch.cuda.get_device_name(given.device)
+        if given.device.startswith("cuda")
+        else platform.machine()
+    )
     print(
         f"torch {torch.__version__} on {given.device} ({where}), {torch.get_num_threads()} threads"
     )

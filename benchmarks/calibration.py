@@ -119,17 +119,20 @@ def config_of(scheme: str) -> dict[str, object]:
 
 
 @cache
-def _prepared(scheme: str) -> tuple[Config, FeatureExtractor, ConfiguredPipelines]:
+def _prepared(scheme: str, device: str) -> tuple[Config, FeatureExtractor, ConfiguredPipelines]:
     config = validate_config(config_of(scheme))
-    extractor = FeatureExtractor(config.features, sfreq=SFREQ, ch_names=CHANNELS)
+    extractor = FeatureExtractor(config.features, sfreq=SFREQ, ch_names=CHANNELS).to(device)
     return config, extractor, ConfiguredPipelines(config, extractor.columns)
 
 
 class Study:
     """The runner's stages on one simulated data set, with all subjects' folds in one batch."""
 
-    def __init__(self, cell: Design, x: np.ndarray, labels: np.ndarray) -> None:
-        self.config, self.extractor, parts = _prepared(cell.scheme)
+    def __init__(
+        self, cell: Design, x: np.ndarray, labels: np.ndarray, device: str = "cpu"
+    ) -> None:
+        self.config, self.extractor, parts = _prepared(cell.scheme, device)
+        self.device = device
         self.table, self.values, self.labels = cell.table(), self.extractor.transform(x), labels
         self.pipelines, samples = tuple(parts.combinations[0]), self._samples(self.values)
         problem = PredictionProblem("y", "y", Classes(("0", "1"), labels), self.pipelines)
@@ -151,7 +154,13 @@ class Study:
         ]
         samples, config = self._samples(values), self.config
         evaluator = Evaluator(
-            samples, self.labels, samples.trial_of_row, ("0", "1"), config.scale, config.seed, "cpu"
+            samples,
+            self.labels,
+            samples.trial_of_row,
+            ("0", "1"),
+            config.scale,
+            config.seed,
+            self.device,
         )
         outcomes = evaluator.predict(folds, self.pipelines)
         return np.array([np.concatenate([o.predictions[0] for o in each]) for each in outcomes])
@@ -175,7 +184,9 @@ class Study:
         return [float(score) for metric in METRICS for score in scores[metric]]
 
 
-def simulate_studies(cell: Design, effect: float, count: int, seed: int = 0) -> pd.DataFrame:
+def simulate_studies(
+    cell: Design, effect: float, count: int, seed: int = 0, device: str = "cpu"
+) -> pd.DataFrame:
     """The summary rows of `count` studies, with the `truth` that their intervals aim at.
 
     The truth is the mean score of the same models on new trials with new labels, over the first
@@ -185,7 +196,7 @@ def simulate_studies(cell: Design, effect: float, count: int, seed: int = 0) -> 
     for number in range(count):
         rng = seeded_generator(seed, cell, effect, number)
         labels, gains = cell.labels(rng), cell.log_gains(rng)
-        study = Study(cell, signals(labels, gains, effect, rng), labels)
+        study = Study(cell, signals(labels, gains, effect, rng), labels, device)
         new_scores = [np.nan] * (len(METRICS) * len(CLASSIFIERS))
         if number < PLANTED_STUDIES:
             labels = cell.labels(rng)
@@ -207,9 +218,9 @@ def rates(studies: pd.DataFrame) -> pd.DataFrame:
     return shares.groupby(["metric", "classifier"])[["claims", "coverage", "verdicts"]].mean()
 
 
-def _measure_cell(cell: Design) -> pd.DataFrame:
+def _measure_cell(cell: Design, device: str) -> pd.DataFrame:
     null, planted = (
-        rates(simulate_studies(cell, *size))
+        rates(simulate_studies(cell, *size, device=device))
         for size in ((0, NULL_STUDIES), (EFFECT, PLANTED_STUDIES))
     )
     columns = {
@@ -222,9 +233,9 @@ def _measure_cell(cell: Design) -> pd.DataFrame:
     return (100 * pd.DataFrame(columns)).reset_index().assign(**dataclasses.asdict(cell))
 
 
-def measure_cells(schemes: Sequence[str] = ()) -> pd.DataFrame:
+def measure_cells(schemes: Sequence[str] = (), device: str = "cpu") -> pd.DataFrame:
     """Percentages for every design, metric and classifier."""
-    jobs = (joblib.delayed(_measure_cell)(cell) for cell in designs(schemes))
+    jobs = (joblib.delayed(_measure_cell)(cell, device) for cell in designs(schemes))
     return pd.concat(joblib.Parallel(-1, verbose=10, batch_size=1)(jobs), ignore_index=True)
 
 
@@ -256,9 +267,11 @@ def condense(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def measure(schemes: Sequence[str] = (), out: Path | None = None) -> pd.DataFrame:
+def measure(
+    schemes: Sequence[str] = (), out: Path | None = None, device: str = "cpu"
+) -> pd.DataFrame:
     """The condensed table. Every cell's figures go to `calibration_cells.csv` in `out`."""
-    cells = measure_cells(schemes)
+    cells = measure_cells(schemes, device)
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
         cells.to_csv(out / "calibration_cells.csv", index=False)

@@ -27,10 +27,12 @@ def _with_interval(rows: pd.DataFrame) -> dict[str, str]:
     return {"accuracy, %": f"{score:.1f}", "95 % interval": f"{low:.0f} to {high:.0f}"}
 
 
-def measure_selectors(path: Path) -> pd.DataFrame:
+def measure_selectors(path: Path, device: str) -> pd.DataFrame:
     """`jenke2014`, leaving one subject out."""
     with tempfile.TemporaryDirectory() as folder:
-        summary = run("jenke2014", data=path, out=folder, overrides=_BY_SUBJECT).summary
+        summary = run(
+            "jenke2014", data=path, out=folder, device=device, overrides=_BY_SUBJECT
+        ).summary
     on_test = summary.query("tuning == 'on_test'").set_index("selector")["accuracy"]
     return pd.DataFrame(
         {"selector": name} | _with_interval(rows) | {"on test, %": f"{100 * on_test[name]:.1f}"}
@@ -38,7 +40,7 @@ def measure_selectors(path: Path) -> pd.DataFrame:
     )
 
 
-def measure_models(path: Path) -> pd.DataFrame:
+def measure_models(path: Path, device: str) -> pd.DataFrame:
     """`hybrid` and its parts beside two classical pipelines. Each seed deals the six folds anew."""
     from torcheeg_feats.experiment.config.files import load_config
 
@@ -47,7 +49,9 @@ def measure_models(path: Path) -> pd.DataFrame:
     tables = []
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as folder:
-            finished = run("hybrid", data=path, out=folder, overrides=overrides | {"seed": seed})
+            finished = run(
+                "hybrid", data=path, out=folder, device=device, overrides=overrides | {"seed": seed}
+            )
             tables.append(finished.summary.query("tuning != 'on_test'"))
     return pd.DataFrame(
         {"pipeline": ", ".join(names)}

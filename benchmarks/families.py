@@ -14,7 +14,7 @@ import torch
 from torcheeg_feats import FeatureExtractor, electrodes, functional
 from torcheeg_feats.data.datasets.deap import CHANNELS
 
-from . import peers
+from . import baselines, peers
 from .harness import SFREQ, check_agreement, seconds_per_subject, subject, threads
 from .peers import Peer, each_signal, each_trial, eegdash
 
@@ -42,10 +42,14 @@ def _call(module: str, name: str, *arguments: Any, **options: Any) -> Any:
 antropy, mne_features = partial(_call, "antropy"), partial(_call, "mne_features.univariate")
 
 
-def _cross_spectral(family: str, method: str, **others: Peer) -> Work:
+def _cross_spectral(family: str, method: str) -> Work:
     by_mne = {"mne-connectivity": lambda x: peers.mne_connectivity(method)(x)}
+    by_numpy = {"NumPy": baselines.cross_spectral(family)}
     return Work(
-        family, family, others | by_mne, {"mne-connectivity": {family: {"taper": "hann_symmetric"}}}
+        family,
+        family,
+        by_numpy | by_mne,
+        {"mne-connectivity": {family: {"taper": "hann_symmetric"}}},
     )
 
 
@@ -98,12 +102,15 @@ def works() -> list[Work]:
             {"scipy.signal.welch": peers.welch_power, "MNE": peers.mne_power},
         ),
         Work("dwt", "dwt", {"PyWavelets": peers.pywt_dwt, "ptwt": peers.ptwt_dwt}),
-        _cross_spectral("coherence", "coh", **{"scipy.signal.coherence": peers.scipy_coherence}),
+        _cross_spectral("coherence", "coh"),
         Work("pearson", "pearson", {"NumPy": peers.pearson}),
         Work(
             "mutual_information",
             "mutual_information",
-            {"histogram2d, scikit-learn": peers.mutual_information},
+            {
+                "histogram2d, scikit-learn": peers.mutual_information,
+                "NumPy": baselines.mutual_information,
+            },
         ),
         Work(
             "asymmetry",
@@ -118,7 +125,7 @@ def works() -> list[Work]:
         Work(
             "bispectrum",
             "bispectrum",
-            {"PyBispectra": peers.pybispectra_sum},
+            {"PyBispectra": peers.pybispectra_sum, "NumPy": baselines.bispectrum_sum},
             part=lambda values: values.reshape(len(values), -1, 16, 4)[..., 0].sum(-1),
         ),
         Work("emd", lambda x: functional.emd(x).modes, {"PyEMD": each_signal(peers.pyemd_modes)}),
@@ -126,13 +133,17 @@ def works() -> list[Work]:
         Work(
             "differential_entropy",
             {"differential_entropy": {"method": "filter"}},
-            {"TorchEEG": peers.torcheeg_entropy},
+            {"TorchEEG": peers.torcheeg_entropy, "SciPy": baselines.differential_entropy},
         ),
         Work("spectral_shape", "spectral_shape", {"SciPy": peers.spectral_shape}),
-        Work("lpc", "lpc", {"statsmodels": peers.lpc}),
+        Work("lpc", "lpc", {"statsmodels": peers.lpc, "NumPy": baselines.lpc}),
         Work("autocorrelation", "autocorrelation", {"SciPy": peers.autocorrelation}),
         Work("erp", "erp", {"NumPy": peers.erp}),
-        Work("csp covariances", functional.covariance, {"pyRiemann": _covariances}),
+        Work(
+            "csp covariances",
+            functional.covariance,
+            {"pyRiemann": _covariances, "NumPy": baselines.covariances},
+        ),
         _cross_spectral("plv", "plv"),
         _cross_spectral("wpli", "wpli"),
         _cross_spectral("imaginary_coherence", "imcoh"),
@@ -160,6 +171,7 @@ def works() -> list[Work]:
                 "eegdash": lambda x: eegdash("complexity").complexity_svd_entropy(
                     _centered(x), m=3
                 ),
+                "NumPy": baselines.svd_entropy,
             },
         ),
         Work(
@@ -181,7 +193,10 @@ def works() -> list[Work]:
         Work(
             "sevcik",
             "sevcik",
-            {"NeuroKit2": each_signal(lambda s: _call("neurokit2", "fractal_sevcik", s)[0])},
+            {
+                "NeuroKit2": each_signal(lambda s: _call("neurokit2", "fractal_sevcik", s)[0]),
+                "NumPy": baselines.sevcik,
+            },
         ),
         Work("dfa", "dfa", {"antropy": each_signal(partial(antropy, "detrended_fluctuation"))}),
         Work(

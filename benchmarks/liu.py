@@ -20,7 +20,7 @@ from torcheeg_feats.experiment.config.files import load_config
 from torcheeg_feats.selection.mrmr import automatic_levels, equal_frequency_levels
 from torcheeg_feats.testing import relative_errors
 
-from . import peers
+from . import baselines, peers
 from .families import PAIRS, antropy
 from .harness import N_TRIALS, SFREQ, seconds, seconds_per_subject, subject, threads
 
@@ -50,19 +50,16 @@ def peer_features(x: np.ndarray) -> np.ndarray:
         power,
         *_wavelet_columns(tail),
         peers.asymmetry(power, [pair[::-1] for pair in PAIRS]),
-        peers.mne_connectivity("coh", {"all": (3, 48)})(tail),
-        peers.mutual_information(x),
+        baselines.cross_spectral("coherence", {"all": (3, 48)})(tail),
+        baselines.mutual_information(x),
         peers.pearson(x),
     ]
     return np.concatenate([part.reshape(len(x), -1) for part in parts], 1)
 
 
 def _check_features(extractor: FeatureExtractor, x: np.ndarray) -> None:
-    settings = extractor.settings()
-    for spec in settings["features"]:
-        spec.get("coherence", {}).update(taper="hann_symmetric")  # mne-connectivity has no other
     errors = relative_errors(
-        FeatureExtractor(**settings).transform(x), peer_features(x.astype(float)), extractor.columns
+        extractor.transform(x), peer_features(x.astype(float)), extractor.columns
     )
     if not errors.max() < 1e-4:
         raise AssertionError(f"liu2018: {errors.idxmax()} differs by {errors.max():.1e}")
@@ -70,15 +67,13 @@ def _check_features(extractor: FeatureExtractor, x: np.ndarray) -> None:
 
 def _peer_fit(table: np.ndarray, y: np.ndarray, counts: list[int]) -> None:
     """One training fold: scaling, one ranking, and PCA with both classifiers at every count."""
-    import fast_select
-
     x = StandardScaler().fit_transform(table)
     levels = (
         equal_frequency_levels(torch.from_numpy(x)[None], automatic_levels(len(x)))[0]
         .numpy()
         .astype(np.int32)
     )
-    order = fast_select.mRMR(max(counts), backend="cpu").fit(levels, y).top_features_
+    order = baselines.mrmr(levels, y, max(counts))
     for k in counts:
         reduced = PCA(0.95).fit_transform(x[:, order[:k]])
         for classifier in (RandomForestClassifier(1000), SVC(kernel="linear")):

@@ -117,17 +117,6 @@ def ptwt_dwt(x: np.ndarray) -> np.ndarray:
     return wavelet_features(ptwt.wavedec(torch.from_numpy(x), "db4", mode="symmetric", level=4)[1:])
 
 
-def scipy_coherence(x: np.ndarray, bands: Any = BANDS) -> np.ndarray:
-    pairs = combinations(range(x.shape[1]), 2)
-    return np.stack(
-        [
-            per_band(*scipy.signal.coherence(x[:, i], x[:, j], **WELCH), np.mean, bands)
-            for i, j in pairs
-        ],
-        1,
-    )
-
-
 def mne_connectivity(method: str, bands: Any = BANDS) -> Peer:
     """A trial's frames are its epochs. Its taper is always the symmetric Hann window."""
     from mne_connectivity import spectral_connectivity_epochs

@@ -1,6 +1,7 @@
-"""What the tensor path asks of a GPU, and the cost of gradients, compiling and one prediction."""
+"""What the features ask of a GPU, and the cost of compiling and of one prediction."""
 
 import time
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,59 +10,39 @@ import torch
 from torcheeg_feats import FeatureExtractor, functional
 from torcheeg_feats.data.datasets.deap import CHANNELS
 from torcheeg_feats.features.presets import PRESETS
+from torcheeg_feats.functional._runtime.devices import DEFAULT_MEMORY_BUDGET
 from torcheeg_feats.selection import MRMR
 
 from .dispatch import count_operations
 from .harness import N_TRIALS, SFREQ, check_agreement, seconds, seconds_per_subject, subject
 
-_GPU_BUDGET = 16 * 2**30
+_HEAVY_FAMILIES = {
+    name: name
+    for name in "hilbert_huang dfa bispectrum wpli mutual_information spectral_shape lpc higuchi".split()
+} | {"hoc, filtered": {"hoc": {"filter": [8, 30], "filter_order": 10}}}
 _WITHOUT_EMD = ("liu2018", "petrantonakis2010", "conneau2014", "differential_entropy")
 
 
-def _preset(name: str, **options: object) -> FeatureExtractor:
+def _preset(name: Any, **options: object) -> FeatureExtractor:
     return FeatureExtractor(name, sfreq=SFREQ, ch_names=CHANNELS, **options)
 
 
-def _smooth(name: str) -> FeatureExtractor:
-    """The preset with every count made differentiable."""
-    settings = _preset(name).settings()
-    for (options,) in (spec.values() for spec in settings["features"]):
-        options.update({"temperature": 0.1} if "temperature" in options else {})
-    return FeatureExtractor(**settings)
-
-
 def measure_dispatch() -> pd.DataFrame:
-    """One subject on shapes alone, under a GPU's memory budget of 16 GiB."""
-    rows = []
-    for name in PRESETS:
-        extractor, x = (
-            _preset(name, memory_budget=_GPU_BUDGET),
-            torch.empty(N_TRIALS, 32, 7680, device="meta"),
-        )
+    """One subject on shapes alone, at a budget of 1 GiB. Bytes are in multiples of the input."""
+    rows, x = [], torch.empty(N_TRIALS, 32, 7680, device="meta")
+    for name, spec in ({name: name for name in PRESETS} | _HEAVY_FAMILIES).items():
+        extractor = _preset(spec, memory_budget=DEFAULT_MEMORY_BUDGET)
         extractor(x)  # builds the constants
         counts = count_operations(extractor, x)
-        found = {
-            "operations": f"{counts.operations:,}",
-            "host syncs": counts.syncs,
-            "peak GiB": counts.peak_bytes / 2**30,
-        }
-        rows.append({"preset": name, "columns": f"{len(extractor.columns):,}"} | found)
-    return pd.DataFrame(rows)
-
-
-def measure_gradients(device: str) -> pd.DataFrame:
-    """Seconds per subject, from two trials of 10 s at a time, with smooth counts."""
-    x = torch.from_numpy(subject()[:2, :, :1280]).to(device).requires_grad_()
-    scale, rows = subject().size / x.numel(), []
-    for name in PRESETS:
-        extractor = _smooth(name)
-        extractor(x)
-        forward, both = (
-            seconds(lambda e=extractor: e(x)),
-            seconds(lambda e=extractor: e(x).sum().backward()),
-        )
         rows.append(
-            {"preset": name, "forward, s": forward * scale, "forward and backward, s": both * scale}
+            {
+                "work": name,
+                "launches": f"{counts.operations:,}",
+                "host syncs": counts.syncs,
+                "bytes moved": counts.moved_bytes / x.nbytes,
+                "in float64, %": round(100 * counts.float64_bytes / counts.moved_bytes),
+                "peak GiB": counts.peak_bytes / 2**30,
+            }
         )
     return pd.DataFrame(rows)
 

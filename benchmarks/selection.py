@@ -15,9 +15,8 @@ from torcheeg_feats.models import SmallSampleForest
 from torcheeg_feats.selection import MRMR, ReliefF
 from torcheeg_feats.selection.mrmr import equal_width_levels
 
+from . import baselines
 from .harness import N_TRIALS, SFREQ, check_agreement, seconds, subject, threads
-
-_PEER_FOLDS = 2  # the peer's mRMR is timed on so many folds, and scaled
 
 
 def _row(
@@ -90,9 +89,7 @@ def measure(device: str) -> pd.DataFrame:
     agreement = _check_mrmr(
         levels[0], y[1:], one.fit(table[1:], y[1:]).selected_.tolist(), their_mrmr(0)
     )
-    per_fold = (
-        seconds(lambda: [their_mrmr(fold) for fold in range(_PEER_FOLDS)], most=1) / _PEER_FOLDS
-    )
+    per_fold = seconds(lambda: their_mrmr(0), most=1)
     error = check_agreement(
         "ReliefF", ReliefF().fit(table[1:], y[1:]).scores_, their_relieff(0), 1e-3
     )
@@ -109,11 +106,17 @@ def measure(device: str) -> pd.DataFrame:
             ),
             _row(
                 "mRMR, 40 folds",
-                "fast-select",
-                per_fold * N_TRIALS,
+                "NumPy",
+                seconds(
+                    lambda: [
+                        baselines.mrmr(*fold, 200) for fold in zip(levels, y[folds], strict=True)
+                    ]
+                ),
                 lambda: one.rank(x, labels, 2, allowed, 200),
                 device,
-                "as above",
+                _check_mrmr(
+                    levels[0], y[1:], one.selected_.tolist(), baselines.mrmr(levels[0], y[1:], 200)
+                ),
             ),
             _row(
                 "ReliefF, 40 folds",
@@ -138,13 +141,13 @@ def measure(device: str) -> pd.DataFrame:
 _LARGE = """
 import resource, sys, time, numpy as np
 from torcheeg_feats import selection as s
-n, d, name = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
+n, d, name, device = int(sys.argv[1]), int(sys.argv[2]), *sys.argv[3:]
 selector = {
     "mRMR": s.MRMR(200), "ReliefF": s.ReliefF(200, max_samples=1000),
     "Cohen": s.EffectSize(200),
     "Wilks": s.EffectSize(200, measure="wilks"), "Roy": s.EffectSize(200, measure="roy"),
     "pruning": s.CorrelationPruner(),
-}[name]
+}[name].set_params(device=device)
 x, y = np.random.default_rng(0).standard_normal((n, d), np.float32), np.arange(n) % 5
 start = time.perf_counter()
 selector.fit(x, y)
@@ -152,14 +155,14 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 
 
-def measure_large() -> pd.DataFrame:
+def measure_large(device: str) -> pd.DataFrame:
     """Seconds and the whole process's peak GiB for k = 200. ReliefF visits at most 1,000 samples."""
     rows = []
     for name in ("mRMR", "ReliefF", "Cohen", "Wilks", "Roy", "pruning"):
         row: dict[str, object] = {"selector": name}
         for n, d in [(35, 23_000), (76_800, 1000)]:
             out = subprocess.run(
-                [sys.executable, "-c", _LARGE, str(n), str(d), name],
+                [sys.executable, "-c", _LARGE, str(n), str(d), name, device],
                 capture_output=True,
                 text=True,
                 check=True,

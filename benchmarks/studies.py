@@ -60,28 +60,30 @@ def command(*arguments: object) -> dict[str, float]:
     return {"seconds": time.perf_counter() - start, "peak GiB": peak / 2**30}
 
 
-def _run(config: str, *overrides: str) -> dict[str, float]:
+def _run(device: str, config: str, *overrides: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        return command("run", config, "--out", folder, "small=null", *overrides)
+        return command("run", config, "--out", folder, "--device", device, "small=null", *overrides)
 
 
-def measure(only: Sequence[str] = ()) -> pd.DataFrame:
+def measure(device: str, only: Sequence[str] = ()) -> pd.DataFrame:
     """Each study at the size of its paper."""
     rows = [
-        {"study": name} | _run(*arguments)
+        {"study": name} | _run(device, *arguments)
         for name, arguments in FULL_SIZE.items()
         if not only or name in only
     ]
     return pd.DataFrame(rows).assign(minutes=lambda table: table.pop("seconds") / 60)
 
 
-def measure_scaling() -> pd.DataFrame:
+def measure_scaling(device: str) -> pd.DataFrame:
     """`extract` on DEAP's size on disk; and a light study at DEAP's size, and at ten times each way."""
     with tempfile.TemporaryDirectory() as folder:
         command("simulate", "--out", Path(folder, "deap"), "--subjects", 32)
         extracted = command(
             "extract",
             Path(folder, "deap"),
+            "--device",
+            device,
             "--features",
             "liu2018",
             "--out",
@@ -93,6 +95,6 @@ def measure_scaling() -> pd.DataFrame:
         size = f"data.simulate={{subjects: {subjects}, seconds: {length}}}"
         rows.append(
             {"command": "run", "subjects": subjects, "trial, s": length}
-            | _run("demo", size, *light)
+            | _run(device, "demo", size, *light)
         )
     return pd.DataFrame(rows)

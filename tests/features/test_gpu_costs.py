@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+from benchmarks import training
 from benchmarks.dispatch import count_operations
 from tests.features.cases import OURS, extractor
 from torcheeg_feats.data.datasets.deap import CHANNELS
@@ -51,3 +52,8 @@ def test_the_compiler_takes_the_kernels_into_one_graph(name):
     torch.compiler.reset()
     torch.compile(built, backend=lambda graph, _: graphs.append(graph) or graph, fullgraph=True)(x)
     assert "torch.ops.torcheeg_feats.waveform_statistics" in graphs[0].code
+
+
+@pytest.mark.parametrize(("name", "n_trials"), training.T4_BATCHES.items())
+def test_a_training_step_on_whole_trials_leaves_a_third_of_a_t4_free(name, n_trials):
+    assert training.peak_bytes(name, n_trials) < 10e9
