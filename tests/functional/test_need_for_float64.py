@@ -46,12 +46,12 @@ def test_lpc():
 
 
 def test_emd():
-    """Rounding moves a knot in a few signals, and every later sift then differs."""
-    band = reference.butterworth(eeg_like(1, 8, 7680)[0], sfreq=128, band=(4, 7.5), order=6)
-    x, options = band.astype(np.float32), {"modes": 6, "sifts": 10}
-    expected = np.stack([reference.emd(row, **options)[0] for row in x])
-    narrow = sift_by_tensors(torch.from_numpy(x - x[:, :1]), 6, 10, False)
-    assert error(functional.emd(x, **options).modes, expected) < TOLERANCE < error(narrow, expected)
+    """Rounding moves a knot in about one long signal of ten, and every later sift then differs."""
+    x = torch.tensor(eeg_like(1, 48, 7680)[0], dtype=torch.float32)
+    ours, narrow = functional.emd(x).modes, sift_by_tensors(x - x[:, :1], 6, 10, False)
+    worst = (ours - narrow).abs().amax((1, 2)).argmax()
+    expected = reference.emd(x[worst].numpy())[0]
+    assert error(ours[worst], expected) < TOLERANCE < error(narrow[worst], expected)
 
 
 def test_svd_entropy():
