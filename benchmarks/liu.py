@@ -121,10 +121,11 @@ def measure(device: str, *, with_headline: bool = True) -> pd.DataFrame:
     trials = Trials.from_arrays(
         x, sfreq=SFREQ, ch_names=CHANNELS, valence=y, arousal=np.arange(N_TRIALS) // 20
     )
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        run("liu2018", data=trials, out=folder, overrides=HEADLINE, device=device, quiet=True)
-        took = time.perf_counter() - start
+    for _ in range(2):  # the first run starts the workers, and compiles their kernels
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            run("liu2018", data=trials, out=folder, overrides=HEADLINE, device=device, quiet=True)
+            took = time.perf_counter() - start
     rows.append(
         {
             "work": "`liu2018` headline, both targets",

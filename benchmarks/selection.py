@@ -30,6 +30,7 @@ def _row(
             times["one thread"] = seconds(ours)
         if not work.startswith("Forest"):
             with functional.tensor_path():
+                ours()
                 times["tensor path"] = seconds(ours)
     found = {"work": work, "peer": peer, "peer, s": theirs, "ours, s": times["default"]}
     return found | {path: theirs / time for path, time in times.items()} | {"agreement": agreement}
