@@ -53,3 +53,20 @@ def test_forward_selection_among_many_more_columns_than_a_shortlist(measure, rng
     x, y = rng.normal(size=(30, 500)) + rng.normal(size=(30, 1)), np.arange(30) % 5
     expected = reference.forward_manova(x, y, k=14, measure=measure)
     assert EffectSize(14, measure=measure).fit(x, y).selected_.tolist() == expected
+
+
+@pytest.mark.parametrize("n_classes", [2, 5])
+def test_wilks_still_adds_the_best_column_when_lambda_is_below_the_rounding(n_classes, rng):
+    x, y = rng.normal(size=(40, 4000)), np.arange(40) % n_classes
+    total = (x - x.mean(0)).astype(np.longdouble)
+    within = total - np.stack([total[y == c].mean(0) for c in range(n_classes)])[y]
+    floor, lambda_ = 1e-10 * (within**2).sum(0), 1
+    for column in EffectSize(40 - n_classes, measure="wilks").fit(x, y).selected_:
+        left = (within**2).sum(0)
+        gains = np.where(left > floor, (total**2).sum(0) / left.clip(floor), 0)
+        assert gains[column] > 0.999 * gains.max()
+        lambda_ /= gains[column]
+        for table in (total, within):
+            own = table[:, column].copy()
+            table -= np.outer(own, own @ table) / (own @ own)
+    assert lambda_ < 1e-20

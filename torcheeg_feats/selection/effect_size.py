@@ -58,12 +58,24 @@ def _cohen(scatter: Scatter) -> Tensor:
     return (between / scatter.within_squares).masked_fill(between == 0, 0)
 
 
-def _wilks_gain(explained: Tensor, additions: Tensor) -> Tensor:
-    """How much each candidate multiplies det(I + explained), less one."""
-    identity = torch.eye(explained.shape[-1], dtype=explained.dtype, device=explained.device)
-    factor = torch.linalg.cholesky_ex(identity + explained).L
-    whitening = torch.linalg.solve_triangular(factor, identity, upper=False)
-    return (whitening @ additions).square_().sum(1)
+class _Residuals:
+    """What is left of each column of `table` (fold, row, feature) after regression on the chosen ones."""
+
+    def __init__(self, table: Tensor) -> None:
+        self.table, self.squares = table, table.square().sum(1)
+        self._directions = table[..., :0]  # an orthonormal basis of the chosen columns
+
+    def choose(self, column: Tensor, is_usable: Tensor) -> tuple[Tensor, Tensor]:
+        """Regress a column out. Return one over its residual's length, and every column's overlap."""
+        direction = self.table.take_along_dim(column, 2)
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            direction = direction - self._directions @ (self._directions.mT @ direction)
+        inverse_norm = direction.square().sum(1, keepdim=True).rsqrt().masked_fill(~is_usable, 0)
+        direction = direction * inverse_norm
+        self._directions = torch.cat([self._directions, direction], 2)
+        overlap = direction.mT @ self.table
+        self.squares = self.squares - overlap[:, 0].square()
+        return inverse_norm, overlap
 
 
 def _largest_eigenvalue(matrix: Tensor) -> Tensor:
@@ -116,41 +128,35 @@ def _select_forwards(
     scatter: Scatter, allowed: Tensor, k: int, most_steps: int, measure: str
 ) -> ForwardSelection:
     """Add the best column `k` times. After each step it is regressed out of all the others."""
-    gain = _wilks_gain if measure == "wilks" else _roy_gain
-    univariate = _cohen(scatter)
-    between, within, left_over = scatter.between.clone(), scatter.within, scatter.within_squares
-    floor, is_perfect = _SINGULAR * left_over, univariate.isinf()
-    directions = within[..., :0]  # an orthonormal basis of the chosen columns
+    univariate, between = _cohen(scatter), scatter.between.clone()
+    within = _Residuals(scatter.within)
+    # A column divides Wilks' lambda by its total residual over that within classes. Unlike a
+    # determinant, this stays exact when a wide table drives lambda below 1e-16.
+    total = _Residuals(torch.cat([scatter.within, between], 1)) if measure == "wilks" else None
+    floor, is_perfect = _SINGULAR * scatter.within_squares, univariate.isinf()
     explained = between.new_zeros(len(between), between.shape[1], between.shape[1])
     steps = []
     for step in range(min(k, most_steps)):
-        usable = allowed & (left_over > floor) & (step < scatter.freedom)
-        inverse_norms = left_over.rsqrt().masked_fill(~usable, 0).unsqueeze(1)
-        additions = between * inverse_norms
-        # A column without any spread within classes separates them perfectly: it goes first.
-        perfect = allowed & is_perfect
+        usable = allowed & (within.squares > floor) & (step < scatter.freedom)
+        if total is None:
+            inverse_norms = within.squares.rsqrt().masked_fill(~usable, 0)
+            gains = _roy_gain(explained, between * inverse_norms.unsqueeze(1))
+        else:
+            gains = total.squares / within.squares
         is_multivariate = usable.any(-1, keepdim=True)
         scores = torch.where(
-            is_multivariate,
-            gain(explained, additions).masked_fill(~usable, -1),
-            univariate.masked_fill(~allowed, -1),
+            is_multivariate, gains.masked_fill(~usable, -1), univariate.masked_fill(~allowed, -1)
         )
-        best = scores.masked_fill(perfect, torch.inf).argmax(-1, keepdim=True)
+        # A column without any spread within classes separates them perfectly: it goes first.
+        best = scores.masked_fill(allowed & is_perfect, torch.inf).argmax(-1, keepdim=True)
         allowed = allowed.scatter(1, best, False)
 
-        at_best = best.unsqueeze(1)
-        direction = within.take_along_dim(at_best, 2)
-        for _ in range(2):  # the second pass removes what rounding left of the first
-            direction = direction - directions @ (directions.mT @ direction)
-        inverse_norm = direction.square().sum(1, keepdim=True).rsqrt()
-        inverse_norm = inverse_norm.masked_fill(~usable.gather(1, best).unsqueeze(1), 0)
-        direction, addition = (
-            direction * inverse_norm,
-            between.take_along_dim(at_best, 2) * inverse_norm,
-        )
-        directions, overlap = torch.cat([directions, direction], 2), direction.mT @ within
+        column, is_usable = best.unsqueeze(1), usable.gather(1, best).unsqueeze(1)
+        inverse_norm, overlap = within.choose(column, is_usable)
+        if total is not None:
+            total.choose(column, is_usable)
+        addition = between.take_along_dim(column, 2) * inverse_norm
         between.addcmul_(addition, overlap, value=-1)
-        left_over = left_over - overlap[:, 0].square()
         explained = explained + addition @ addition.mT
         steps.append((best[:, 0], is_multivariate[:, 0], explained))
 
