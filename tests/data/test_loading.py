@@ -1,6 +1,7 @@
 """What `load` makes of a path."""
 
 import zipfile
+from functools import partial
 
 import mne
 import numpy as np
@@ -11,8 +12,7 @@ from tests.data.stand_ins import raw
 from tests.signals import NAMES, eeg_like, save_npz, tone
 from torcheeg_feats import InputError, load
 from torcheeg_feats.data.readers import formats
-from torcheeg_feats.data.readers.channels import choose_channels
-from torcheeg_feats.data.readers.cutting import Recording
+from torcheeg_feats.data.readers.contents import Channel, FileContents, read_array
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 X = eeg_like(4, 300).round(2)
@@ -78,24 +78,22 @@ def test_any_source_can_be_resampled_with_its_baselines(tmp_path):
 def test_one_entry_makes_a_format_readable_alone_in_a_folder_and_in_a_manifest(
     tmp_path, monkeypatch
 ):
-    def open_npy(path, options):
-        x, channels = np.load(path), choose_channels(NAMES, {}, options)
-        return Recording(
-            "NPY", 100, channels, x.shape[1], lambda start, stop: x[channels.positions, start:stop]
-        )
+    def open_own(path, options):
+        channels = [Channel(name) for name in NAMES]
+        return FileContents("own", 100, X.shape[1], channels, partial(read_array, X))
 
-    monkeypatch.setitem(formats.READERS, ".npy", open_npy)
-    np.save(tmp_path / "a.npy", X)
-    mne.make_fixed_length_epochs(raw(), 5, verbose="error").save(
+    monkeypatch.setitem(formats.READERS, ".own", formats.Format(open_own))
+    (tmp_path / "a.own").touch()
+    mne.make_fixed_length_epochs(raw(names=NAMES), 5, verbose="error").save(
         tmp_path / "c-epo.fif", verbose="error"
     )
-    (tmp_path / "list.csv").write_text("file,mood\na.npy,calm\n")
+    (tmp_path / "list.csv").write_text("file,mood\na.own,calm\n")
     for trials in (
-        load(tmp_path / "a.npy"),
+        load(tmp_path / "a.own"),
         load(tmp_path).select("a"),
         load(tmp_path / "list.csv"),
     ):
         np.testing.assert_array_equal(trials.signals(), [X])
-    (tmp_path / "list.csv").write_text("file,mood\nc-epo.fif,calm\n")
+    (tmp_path / "list.csv").write_text("file,mood\na.own,calm\nc-epo.fif,calm\n")
     with pytest.raises(InputError, match="cut into epochs already"):
-        load(tmp_path / "list.csv")
+        load(tmp_path / "list.csv").signals()

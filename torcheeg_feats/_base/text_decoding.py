@@ -38,6 +38,14 @@ def decode(content: bytes, encoding: str | None = None) -> str:
     return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\x00")
 
 
+def decode_either(content: bytes, legacy: str | None) -> str:
+    """Decode as UTF-8, which legacy text hardly ever is by chance, or else with the `legacy` encoding."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode(legacy or "utf-8", "replace")
+
+
 def check_decoded(value: str, fix: str = "Save the file as UTF-8.") -> None:
     """Refuse a value that holds bytes which could not be decoded."""
     if UNDECODED in value:

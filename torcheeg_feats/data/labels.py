@@ -9,7 +9,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing, unknown
 
 from .datasets import deap
-from .trials import IDENTIFIERS
+from .subject import IDENTIFIERS
 
 # For each class, the level (low or high) that each rating must have.
 Rules = Mapping[str, Mapping[str, str]]

@@ -1,96 +1,72 @@
 """`load`: recognising the format or data set at a path, and calling its reader."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 
 from .datasets import deap, deap_original, dreamer, eegmat, enterface, seed
-from .readers import manifest, npz
+from .readers import bids, folders, manifest, npz, patterns
 from .readers.combining import resampled
-from .readers.files import File, files_in
-from .readers.formats import FORMATS, is_recording, is_text, load_recordings
+from .readers.files import File, files_in, is_folder
+from .readers.formats import FORMATS, header_of, is_text
 from .readers.options import ReadOptions
-from .trials import SubjectData, SubjectSource, Trials
+from .readers.subjects import load_recordings
+from .trials import Trials
 
 DATASETS: tuple[Any, ...] = (dreamer, seed, deap, deap_original, enterface, eegmat)
-_BESIDE_THEIR_HEADER = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
-
-
-def _read_changed(
-    source: SubjectSource, change: Callable[[SubjectData], SubjectData]
-) -> SubjectData:
-    return change(source.reader())
-
-
-def _changed_on_reading(trials: Trials, change: Callable[[SubjectData], SubjectData]) -> Trials:
-    sources = [
-        dataclasses.replace(s, reader=partial(_read_changed, s, change)) for s in trials.sources
-    ]
-    return dataclasses.replace(trials, sources=tuple(sources))
 
 
 def _at_rate(trials: Trials, rate: float | None) -> Trials:
     if rate is None or rate == trials.sfreq:
         return trials
-    change = partial(resampled, sfreq=trials.sfreq, rate=rate)
-    return dataclasses.replace(_changed_on_reading(trials, change), sfreq=rate)
+    changed = trials._changed(partial(resampled, sfreq=trials.sfreq, rate=rate))
+    return dataclasses.replace(changed, sfreq=rate)
 
 
 def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
     """Record when the stimulus comes in trials that were cut at events."""
     if options.events is None:
         return trials
-    onset = 0.0 - (options.offset or 0)
-    return _changed_on_reading(trials, partial(dataclasses.replace, onset=onset))
+    return trials._changed(partial(dataclasses.replace, onset=0.0 - (options.offset or 0)))
 
 
 def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trials:
+    if named := bids.find(folder, files):
+        return bids.load(folder, named, options)
     paths = [file.path for file in files]
-    recordings = [path for path in paths if is_recording(path)] or [
-        path for path in paths if is_text(path)
-    ]
+    recordings = folders.recorded_files(paths)
     archives = [path for path in paths if path.suffix.lower() in (".npz", ".zip")]
-    if len(archives) == 1 and not any(map(is_recording, paths)):
+    if len(archives) == 1 and not recordings:
         return _load_path(archives[0], options)
-    if not recordings:
-        several = (
-            f"Name one of: {listing(path.name for path in archives)}"
-            if archives
-            else f"Give {FORMATS}"
-        )
-        raise InputError(f"found nothing to read. {several}.")
-    trials = load_recordings(
-        {path.relative_to(folder).with_suffix("").as_posix(): path for path in recordings}, options
+    if recordings := recordings or folders.table_files(paths, options):
+        return folders.load(folder, recordings, paths, options)
+    fix = (
+        f"Name one of: {listing(path.name for path in archives)}" if archives else f"Give {FORMATS}"
     )
-    if len(trials.sources) < len(recordings):
-        raise InputError(
-            "it holds recordings of one name in several formats. List the ones to read in a "
-            "manifest.csv."
-        )
-    note = "each file is read as a subject of its own. A manifest.csv can give subjects, sessions and labels."
-    return dataclasses.replace(trials, notes=(*trials.notes, *[note] * (len(recordings) > 1)))
+    raise InputError(f"found nothing to read. {fix}.")
 
 
 def _load_path(path: Path, options: ReadOptions) -> Trials:
     if not path.exists():
         raise InputError("no such file or folder. Check the path.")
     suffix = path.suffix.lower()
-    if path.is_file() and suffix in _BESIDE_THEIR_HEADER:
-        return _load_path(path.with_suffix(_BESIDE_THEIR_HEADER[suffix]), options)
+    if options.pattern is not None and is_folder(path):
+        return patterns.load(path, options.pattern, options)
+    if header := header_of(path):
+        return _load_path(header, options)
     if path.is_file() and suffix == ".npz":
-        options.allow("an .npz")
-        return npz.load(path)
+        options.allow("an .npz", "unit")
+        return npz.load(path, options.unit or "uV")
     if path.is_file() and is_text(path) and manifest.is_manifest(path, options):
         return manifest.load(path, options)
     files = files_in(path)
-    for file in files if path.is_dir() else ():
+    for file in files if is_folder(path) else ():
         if file.path.parent == path and file.path.stem.lower() == "manifest" and is_text(file.path):
             with located(file.path.name):
                 return manifest.load(file.path, options)
@@ -98,7 +74,7 @@ def _load_path(path: Path, options: ReadOptions) -> Trials:
         is_cut_by_hand = dataset in (deap_original, eegmat) and options.events is not None
         if not is_cut_by_hand and dataset.find(files):
             return dataset.load(files, options)
-    if path.is_dir():
+    if is_folder(path):
         return _load_folder(path, files, options)
     if suffix == ".zip":
         raise InputError(
@@ -108,6 +84,23 @@ def _load_path(path: Path, options: ReadOptions) -> Trials:
     return load_recordings(
         {path.name.partition(".")[0] if suffix == ".gz" else path.stem: path}, options
     )
+
+
+def open_trials(source: Any, /, **options: Any) -> Trials:
+    """`load` without its warning, for callers that check every subject themselves."""
+    settings = ReadOptions(**known_options(options, ReadOptions.__dataclass_fields__))
+    if isinstance(source, str | PathLike):
+        path = Path(source).expanduser()
+        with located(path):
+            return _with_onset(_at_rate(_load_path(path, settings), settings.resample), settings)
+    objects = list(source) if isinstance(source, list | tuple) else [source]
+    if not objects or not all(map(is_mne, objects)):
+        raise InputError(
+            f"load takes a path or MNE objects, not {type(source).__name__}. For an array, use "
+            "Trials.from_arrays."
+        )
+    subjects = {str(i): each for i, each in enumerate(objects, 1)}
+    return _with_onset(load_recordings(subjects, settings), settings)
 
 
 def load(source: str | PathLike[str] | Any, **options: Any) -> Trials:
@@ -122,25 +115,28 @@ def load(source: str | PathLike[str] | Any, **options: Any) -> Trials:
         offset: Seconds from the event, or from the start of the file, to the trial's start.
         duration: A trial's seconds. Without `events`, the recording is cut into such windows.
         baseline: Also read so many seconds before each trial.
+        breaks: What becomes of a trial that holds a break or a bad span. `drop`, the default, leaves
+            it out. `windows` keeps it, and leaves out only the windows of features concerned.
+            `keep` keeps everything.
         channels: The channels to read, where those recognised as EEG are not the right ones.
         ch_names: New names for the channels that are read.
+        unit: What the file's values are, whatever it says: `V`, `mV`, `uV` or `nV`.
         resample: Bring everything to this rate in Hz.
-        sfreq: The rate of a text file that has neither header nor timestamps for it.
-        unit: Of a text file's values: `V`, `mV`, `uV` (the default) or `nV`.
+        sfreq: The rate of a text file or an array that does not state it.
+        pattern: Take subjects and labels from a folder's paths, as in `{mood}/{subject}.edf`.
+        task: Read only these tasks of a BIDS folder.
+        projectors: `apply` or `ignore` the projectors that MNE has not applied yet.
+        stream: The name of the EEG stream in an XDF file that has several.
+        variable: The name of the EEG in a `.mat` file that has several arrays.
+        axes: The order of an array's or a table's axes, as in `time,channel`.
         decimal: A table's decimal mark, where its numbers do not show it.
-        encoding: A table's legacy code page, such as `cp1252`.
+        encoding: The legacy code page of a table or of annotations, such as `cp1252`.
         ratings: The path of DEAP's `participant_ratings.csv`.
+
+    Warns:
+        DataWarning: If the first recording has amplitudes that EEG cannot have. What is left out
+            of each recording is told when its trials are read.
     """
-    settings = ReadOptions(**known_options(options, ReadOptions.__dataclass_fields__))
-    if isinstance(source, str | PathLike):
-        path = Path(source).expanduser()
-        with located(path):
-            return _with_onset(_at_rate(_load_path(path, settings), settings.resample), settings)
-    objects = list(source) if isinstance(source, list | tuple) else [source]
-    if not objects or not all(map(is_mne, objects)):
-        raise InputError(
-            f"load takes a path or MNE objects, not {type(source).__name__}. For an array, use "
-            "Trials.from_arrays."
-        )
-    subjects = {str(i): each for i, each in enumerate(objects, 1)}
-    return _with_onset(load_recordings(subjects, settings), settings)
+    trials = open_trials(source, **options)
+    warn_of(*trials.doubts, stacklevel=2)
+    return trials

@@ -7,6 +7,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 
 from . import labels, quality
+from .amplitudes import amplitude_warnings
 from .trials import Trials
 
 
@@ -48,19 +49,16 @@ def overview(trials: Trials) -> Overview:
     tables, seconds, flags, failures = [], [], list(trials.notes), []
     for source in trials.sources:
         try:
-            data = source.read()
+            data = source.read().held_if_small()
+            problems = quality.find_problems(data, trials.ch_names)
         except InputError as error:
             failures.append(str(error))
             continue
         tables.append(data.table)
         seconds += [trial.shape[-1] / trials.sfreq for trial in data.signals]
-        problems = quality.describe_problems(
-            quality.find_problems(data, trials.ch_names), len(data.signals)
-        )
-        flags += [
-            *data.notes,
-            *(f"subject {source.subject}: {p}" for p in problems + quality.unit_warnings(data)),
-        ]
+        found = quality.describe_problems(problems, len(data.signals))
+        found += amplitude_warnings(data.signals[0], trials.sfreq, data.unit)
+        flags += [*data.notes, *(f"subject {source.subject}: {text}" for text in found)]
     if not tables:
         raise InputError("\n".join(dict.fromkeys(failures[:5])))
     table = pd.concat(tables, ignore_index=True)
@@ -75,6 +73,6 @@ def overview(trials: Trials) -> Overview:
     if table["session"].nunique() > 1:
         facts["sessions"] = listing(table["session"].unique(), most=8)
     if trials.set_aside:
-        facts["set aside"] = listing(f"{name} ({why})" for name, why in trials.set_aside.items())
+        facts["set aside"] = ", ".join(f"{name} ({why})" for name, why in trials.set_aside.items())
     described = {name: _label(table, name, trials) for name in labels.label_columns(table)}
     return Overview(facts, described, list(dict.fromkeys(flags)), failures)

@@ -7,12 +7,10 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import listing
 
-from .trials import SubjectData
+from .subject import SubjectData
 
 # A channel is clipped when this share of its samples, and at least this many, sit at an extreme.
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.01, 8
-# Scalp EEG varies by some microvolts to some hundreds; unfiltered recordings drift far more.
-_LEAST_STD, _MOST_STEP = 0.05, 3000.0
 
 
 def _problems(trial: np.ndarray) -> dict[str, np.ndarray]:
@@ -27,15 +25,15 @@ def _problems(trial: np.ndarray) -> dict[str, np.ndarray]:
 
 def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
     """One row per problem of a trial's channel: `row`, `trial`, `channel`, `problem`."""
-    found = [
-        (row, data.table["trial"].iloc[row], ch_names[channel], problem)
-        for row, trial in enumerate(data.signals)
-        for problem, channels in _problems(trial).items()
-        for channel in np.flatnonzero(channels).tolist()
-    ]
+    found, names = [], data.table["trial"].tolist()
+    for row, trial in enumerate(data.signals):
+        for problem, channels in _problems(trial).items():
+            found += [
+                (row, names[row], ch_names[c], problem) for c in np.flatnonzero(channels).tolist()
+            ]
     for row, before in enumerate(() if data.baselines is None else data.baselines):
         for channel in np.flatnonzero(~np.isfinite(before).all(-1)).tolist():
-            found.append((row, data.table["trial"].iloc[row], ch_names[channel], "not finite"))
+            found.append((row, names[row], ch_names[channel], "not finite"))
     return pd.DataFrame(found, columns=["row", "trial", "channel", "problem"]).drop_duplicates()
 
 
@@ -49,18 +47,3 @@ def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
             f"channel {listing(rows['channel'].unique(), most=8)} is {problem} in {where}."
         )
     return sentences
-
-
-def unit_warnings(data: SubjectData) -> list[str]:
-    """Return a warning if the signals do not look like microvolts."""
-    sample = np.asarray(data.signals[0][:, :100_000], float)
-    sample = sample[np.isfinite(sample).all(-1) & (np.ptp(sample, axis=-1) != 0)]
-    if not len(sample):
-        return []
-    std, step = np.median(sample.std(-1)), np.median(np.abs(np.diff(sample)))
-    if std < _LEAST_STD:
-        unit = "volts" if std < _LEAST_STD / 100 else "millivolts"
-        return [f"the signals vary by only {std:.2g}, which looks like {unit}, not microvolts."]
-    if step > _MOST_STEP:
-        return [f"the signals move by {step:.3g} per sample, too much for microvolts: raw counts?"]
-    return []

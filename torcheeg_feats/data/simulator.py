@@ -18,7 +18,8 @@ from torcheeg_feats._base.errors import InputError, located, unknown
 from torcheeg_feats._base.options import Count, Names, Positive, known_options, validate_fields
 
 from .datasets import deap
-from .trials import SubjectData, SubjectSource, Trials
+from .subject import SubjectData, SubjectSource
+from .trials import Trials
 
 # The upper edge of each band in Hz. A band begins where the one before it ends.
 _BANDS = {"delta": 4, "theta": 8, "alpha": 13, "beta": 30, "gamma": np.inf}

@@ -9,61 +9,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats._base.errors import InputError, listing, located, unknown, warn_of
+from torcheeg_feats._base.errors import InputError, listing, unknown, warn_of
 from torcheeg_feats._base.mne_objects import refuse_mne
 from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
 
-# Columns of a trial table that identify a trial; every other one is a label.
-IDENTIFIERS = ("subject", "session", "trial")
-
-
-@dataclass(frozen=True)
-class SubjectData:
-    """One subject's trials in memory, each `(channel, time)` in microvolts."""
-
-    signals: np.ndarray | list[np.ndarray]
-    table: pd.DataFrame
-    baselines: np.ndarray | list[np.ndarray] | None = None
-    notes: tuple[str, ...] = ()
-    onset: float | None = None  # the seconds of each trial before its stimulus, if that is known
-
-    def select(self, rows: Sequence[int]) -> "SubjectData":
-        """Keep only the trials at `rows`."""
-        if list(rows) == list(range(len(self.signals))):
-            return self
-        baselines = None if self.baselines is None else [self.baselines[row] for row in rows]
-        table = self.table.iloc[list(rows)].reset_index(drop=True)
-        signals = [self.signals[row] for row in rows]
-        return dataclasses.replace(self, signals=signals, table=table, baselines=baselines)
-
-
-@dataclass(frozen=True)
-class SubjectSource:
-    """How to read one subject. It can be sent to another process."""
-
-    subject: str
-    location: str
-    reader: Callable[[], SubjectData]
-    # Where the trials stand among all, if a file interleaves its subjects.
-    rows: tuple[int, ...] | None = None
-
-    def read(self) -> SubjectData:
-        """The subject's trials, with `subject`, `session` and `trial` leading their table."""
-        with located(self.location):
-            data = self.reader()
-        table = data.table.reset_index(drop=True).reindex(range(len(data.signals)))
-        leading = {
-            "subject": self.subject,
-            "session": table["session"].astype(str) if "session" in table else "1",
-            "trial": table.get("trial", np.arange(len(table))),
-        }
-        labels = [name for name in table.columns if name not in IDENTIFIERS]
-        return dataclasses.replace(
-            data,
-            table=table.assign(**leading)[[*IDENTIFIERS, *labels]],
-            notes=tuple(f"{self.location}: {note}" for note in data.notes),
-        )
+from . import lazy
+from .amplitudes import amplitude_warnings
+from .spellings import composed, one_spelling
+from .subject import IDENTIFIERS, SubjectData, SubjectSource, file_order
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +34,8 @@ class Trials:
         midpoints: For each label that is a rating, the highest value that counts as low.
         set_aside: Channels of the files that are not EEG, each with the reason.
         notes: What a reader noticed while finding the files.
+        doubts: Why the first recording does not look like EEG in microvolts. `load` warns of them.
+        file_labels: For each channel, what the first recording calls it.
     """
 
     sources: tuple[SubjectSource, ...]
@@ -90,6 +46,8 @@ class Trials:
     midpoints: Mapping[str, float] = field(default_factory=dict)
     set_aside: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = field(default=(), kw_only=True)
+    file_labels: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 < self.sfreq < np.inf:
@@ -124,17 +82,25 @@ class Trials:
     def select(self, subjects: Sequence[str | int] | str | int) -> Self:
         """The trials of the named subjects."""
         names = [subjects] if isinstance(subjects, str | int) else subjects
-        by_name = {source.subject: source for source in self.sources}
-        for name in names:
-            if str(name) not in by_name:
+        by_name = {composed(source.subject): source for source in self.sources}
+        chosen = dict.fromkeys(composed(str(name)) for name in names)
+        for name in chosen:
+            if name not in by_name:
                 raise unknown("subject", name, by_name)
-        if not names:
+        if not chosen:
             raise InputError(f"choose at least one subject from: {listing(by_name)}.")
-        chosen = dict.fromkeys(str(name) for name in names)
         return dataclasses.replace(self, sources=tuple(by_name[name] for name in chosen))
 
     def __iter__(self) -> Iterator[Self]:
         return (dataclasses.replace(self, sources=(source,)) for source in self.sources)
+
+    def _changed(self, change: Callable[[SubjectData], SubjectData]) -> Self:
+        """The same trials, with `change` applied to each subject when it is read."""
+        sources = [
+            dataclasses.replace(s, reader=partial(_read_changed, s.reader, change))
+            for s in self.sources
+        ]
+        return dataclasses.replace(self, sources=tuple(sources))
 
     def _read(self) -> Iterator[SubjectData]:
         for source in self.sources:
@@ -146,15 +112,14 @@ class Trials:
         """The index that puts rows gathered subject by subject into the order of the file."""
         if len(self.sources) == 1 or self.sources[0].rows is None:
             return slice(None)
-        return np.argsort(np.concatenate([source.rows or () for source in self.sources]))
-
-    def _in_order(self, parts: Sequence[Any]) -> list[np.ndarray]:
-        trials = [trial for part in parts for trial in part]
-        return [trials[i] for i in np.arange(len(trials))[self.order()]]
+        return file_order([source.read().rows for source in self.sources])
 
     def signal_list(self) -> list[np.ndarray]:
         """All trials as a list of `(channel, time)` arrays, which may differ in length."""
-        subjects = list(self._read())
+        subjects = [data.changed(lazy.in_memory) for data in self._read()]
+        for source, data in zip(self.sources, subjects, strict=True):
+            doubts = amplitude_warnings(data.signals[0], self.sfreq, data.unit) if data.unit else []
+            warn_of(*(f"{source.location}: {doubt}" for doubt in doubts), stacklevel=2)
         if onsets := sorted({data.onset for data in subjects if data.onset and data.onset > 0}):
             warn_of(
                 f"these trials begin {listing(f'{s:g}' for s in onsets)} s before their stimulus "
@@ -162,7 +127,7 @@ class Trials:
                 f"extract(x, onset={onsets[0]:g}).",
                 stacklevel=2,
             )
-        return self._in_order([data.signals for data in subjects])
+        return _in_order([data.signals for data in subjects], subjects)
 
     def signals(self) -> np.ndarray:
         """All trials at once, `(trial, channel, time)` in microvolts."""
@@ -170,16 +135,17 @@ class Trials:
 
     def baselines(self) -> np.ndarray:
         """The signal before each trial's stimulus, `(trial, channel, time)` in microvolts."""
-        parts = [data.baselines for data in self._read()]
+        subjects = list(self._read())
+        parts = [data.baselines for data in subjects]
         if any(part is None for part in parts):
             raise InputError(f"this {self.dataset} data has no signal from before the stimulus.")
-        return _stacked(self._in_order(parts))
+        return _stacked(_in_order(parts, subjects))
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row per trial: `subject`, `session`, `trial`, then the labels."""
-        table = pd.concat([data.table for data in self._read()], ignore_index=True)
-        return table.iloc[self.order()].reset_index(drop=True)
+        tables, rows = zip(*((data.table, data.rows) for data in self._read()), strict=True)
+        return pd.concat(tables, ignore_index=True).iloc[file_order(rows)].reset_index(drop=True)
 
     def __repr__(self) -> str:
         kind = f"simulated {self.dataset}" if self.simulated else self.dataset
@@ -187,6 +153,17 @@ class Trials:
             f"<Trials: {kind}, {len(self.sources)} subjects, "
             f"{len(self.ch_names)} channels at {self.sfreq:g} Hz>"
         )
+
+
+def _read_changed(
+    read: Callable[[], SubjectData], change: Callable[[SubjectData], SubjectData]
+) -> SubjectData:
+    return change(read())
+
+
+def _in_order(parts: Sequence[Any], subjects: Sequence[SubjectData]) -> list[np.ndarray]:
+    trials = [trial for part in parts for trial in part]
+    return [trials[i] for i in np.arange(len(trials))[file_order([s.rows for s in subjects])]]
 
 
 def _stacked(trials: list[np.ndarray]) -> np.ndarray:
@@ -243,5 +220,5 @@ def per_trial_table(columns: Mapping[str, Any], n_trials: int) -> pd.DataFrame:
 def by_subject(table: pd.DataFrame) -> Iterator[tuple[str, tuple[int, ...], pd.DataFrame]]:
     """Yield each subject's name, row numbers and rows. Without that column, all are subject 1."""
     names = table["subject"].astype(str) if "subject" in table else np.full(len(table), "1")
-    for name, part in table.groupby(names, sort=False):
+    for name, part in table.groupby(np.array(one_spelling("subject", names)), sort=False):
         yield str(name), tuple(part.index), part

@@ -54,13 +54,14 @@ def test_deaps_original_files_go_by_names_and_masked_codes(tmp_path):
         np.testing.assert_allclose(subject.baselines()[:, 0, 0], starts - 3 * 512)
         np.testing.assert_allclose(subject.table["valence"], 1 + np.arange(1, 41) / 10)
     write_bdf(
-        tmp_path / "s02.bdf",
+        tmp_path / "data_original" / "s02.bdf",
         [*deap.CHANNELS, "Status"],
         np.array([*signals, status])[:, : 512 * 20],
         512,
     )
     with pytest.raises(InputError, match="starts 8 videos, where DEAP has 40"):
-        load(tmp_path / "s02.bdf").signals()
+        load(tmp_path / "data_original").select("s02").signals()
+    assert load(tmp_path / "data_original" / "s02.bdf").dataset == "BDF"
 
 
 def test_the_ratings_table_mends_preprocessed_files_in_video_order(tmp_path):

@@ -9,9 +9,18 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.readers.array_pickle import read_arrays
-from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab, reading_as
+from torcheeg_feats.data.readers.files import (
+    File,
+    matlab_shapes,
+    one_per_name,
+    read_matlab,
+    reading_as,
+)
+from torcheeg_feats.data.readers.formats import header_of, suffix_of
+from torcheeg_feats.data.readers.matlab import RATE, plain_name
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials
 
 from .deap_ratings import RATINGS, ratings_of, read_ratings
 
@@ -74,11 +83,25 @@ def _read(file: File, ratings: pd.DataFrame | None) -> SubjectData:
     )
 
 
+def _may_be_deap(file: File) -> bool:
+    """Judge by the content. A file that cannot be looked into may be, and fails when it is read."""
+    if file.inner.suffix.lower() == ".dat":
+        return file.member is not None or not (suffix_of(file.path) or header_of(file.path))
+    if (shapes := matlab_shapes(file)) is None:
+        return file.member is not None or bool(_FILE_NAME.fullmatch(file.inner.name))
+    return (
+        len(shapes.get("data", ())) == 3
+        and bool({len(CHANNELS), N_STORED_CHANNELS} & set(shapes["data"]))
+        and shapes.get("labels", (0,))[-1] == len(RATINGS)
+        and not any(RATE.fullmatch(plain_name(name)) for name in shapes)
+    )
+
+
 def find(files: list[File]) -> list[File]:
     """The participants' files among `files`. A lone `.dat` or `.mat` may have any name."""
-    if len(files) == 1 and files[0].inner.suffix.lower() in (".dat", ".mat"):
-        return files
-    return [file for file in files if _FILE_NAME.fullmatch(file.inner.name)]
+    is_lone = len(files) == 1 and files[0].inner.suffix.lower() in (".dat", ".mat")
+    named = files if is_lone else [file for file in files if _FILE_NAME.fullmatch(file.inner.name)]
+    return named if any(map(_may_be_deap, named)) else []
 
 
 def load(files: list[File], options: ReadOptions) -> Trials:

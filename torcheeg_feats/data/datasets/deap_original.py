@@ -1,5 +1,6 @@
 """DEAP's original recordings: one continuous BDF per participant, in the order of presentation."""
 
+import dataclasses
 import re
 from functools import partial
 from pathlib import Path
@@ -8,60 +9,76 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers import mne_files
+from torcheeg_feats.data.readers.contents import FileContents
 from torcheeg_feats.data.readers.cutting import cut_trials
+from torcheeg_feats.data.readers.edf import open_edf, read_header
 from torcheeg_feats.data.readers.files import File, one_per_name
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
+from torcheeg_feats.data.readers.recording import as_recording
+from torcheeg_feats.data.readers.triggers import channel_levels
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials
 
 from . import deap, deap_ratings
 
 _SFREQ, _N_VIDEOS, _VIDEO_SECONDS, _BASELINE_SECONDS = 512.0, 40, 60, 3
-_VIDEO_STARTS = "4"
+_VIDEO_STARTS = 4
 _CODE_BITS = 0xFF  # from s24 on, higher bits are set
 
 
+def _video_starts(contents: FileContents) -> list[int]:
+    """The samples at which the last channel, named or not, says that a video starts."""
+    found = channel_levels(contents, len(contents.channels) - 1, _CODE_BITS)
+    return [] if found is None else found[0][found[1] == _VIDEO_STARTS].tolist()
+
+
+def _is_deap(path: Path) -> bool:
+    """Many labs have DEAP's cap and rate, so the status channel has to start its 40 videos too."""
+    try:
+        header = read_header(path)
+        has_cap = {electrodes.canonical(name) for name in header.labels[:32]} == set(deap.CHANNELS)
+        if not has_cap or header.record_samples[0] != round(_SFREQ * header.record_seconds):
+            return False
+        return len(_video_starts(open_edf(path, ReadOptions()))) == _N_VIDEOS
+    except InputError:
+        return False
+
+
+def _named(files: list[File]) -> list[File]:
+    return [f for f in files if f.member is None and re.fullmatch(r"s\d\d\.bdf", f.path.name, re.I)]
+
+
 def find(files: list[File]) -> list[File]:
-    """Files named like s01.bdf, if the first has DEAP's rate, channels and length."""
-    found = [
-        f for f in files if f.member is None and re.fullmatch(r"s\d\d\.bdf", f.path.name, re.I)
-    ]
-    if not found:
-        return []
-    raw = mne_files.open_file(found[0].path)[0]
-    is_deap = {electrodes.canonical(name) for name in raw.ch_names[:32]} == set(deap.CHANNELS)
-    return found if is_deap and raw.info["sfreq"] == _SFREQ else []
+    """Files named like s01.bdf, if one of the first has DEAP's content."""
+    found = _named(files)
+    return found if any(_is_deap(file.path) for file in found[:3]) else []
 
 
 def _read(path: Path, ratings: pd.DataFrame | None, seconds: float) -> SubjectData:
-    raw, notes = mne_files.open_file(path, stim_channel=-1)  # the last channel, named or not
-    starts = [
-        event.start
-        for event in mne_files.status_events(raw, _CODE_BITS)
-        if event.name == _VIDEO_STARTS
-    ]
+    contents = open_edf(path, ReadOptions())
+    starts = _video_starts(contents)
     if len(starts) != _N_VIDEOS:
         raise InputError(
             f"status code 4 starts {len(starts)} videos, where DEAP has {_N_VIDEOS}. Download it "
-            "again; "
-            "if it is no DEAP file, say how to cut it: events=[...]."
+            "again; if it is no DEAP file, say how to cut it: events=[...]."
         )
-    recording = mne_files.as_recording(raw, ReadOptions(channels=tuple(deap.CHANNELS)), notes=notes)
-    data = cut_trials(
-        recording, [(start, start + round(seconds * _SFREQ)) for start in starts], _BASELINE_SECONDS
+    recording = as_recording(
+        dataclasses.replace(contents, has_triggers=False),
+        ReadOptions(channels=tuple(deap.CHANNELS)),
     )
-    table = (
-        data.table
-        if ratings is None
-        else deap_ratings.ratings_of(ratings, path.stem, "trial", _N_VIDEOS)
+    spans = [(start, start + round(seconds * _SFREQ)) for start in starts]
+    data = dataclasses.replace(cut_trials(recording, spans, _BASELINE_SECONDS, None), unit=None)
+    if ratings is None:
+        return data
+    return dataclasses.replace(
+        data, table=deap_ratings.ratings_of(ratings, path.stem, "trial", _N_VIDEOS)
     )
-    return SubjectData(data.signals, table, data.baselines, data.notes)
 
 
 def load(files: list[File], options: ReadOptions) -> Trials:
     """The 40 videos of each participant, with the ratings table given or found near the files."""
     options.allow("DEAP's original files", "ratings", "duration", "encoding", "decimal")
-    chosen = one_per_name(find(files))
+    chosen = one_per_name(_named(files))
     folder = next(iter(chosen.values())).path.resolve().parent
     nearby = [
         place / inner / deap_ratings.FILE_NAME

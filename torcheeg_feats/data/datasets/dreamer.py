@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.files import File, read_matlab, reading_as
+from torcheeg_feats.data.readers.files import File, matlab_shapes, read_matlab, reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials
 
 CHANNELS = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()
 _SFREQ = 128.0
@@ -18,12 +19,14 @@ _MIDPOINT = 3.0  # of ratings from 1 to 5
 
 
 def find(files: list[File]) -> list[File]:
-    """Files named like DREAMER.mat."""
-    return [
-        f
-        for f in files
-        if f.inner.name.lower().startswith("dreamer") and f.inner.suffix.lower() == ".mat"
-    ]
+    """Files that hold the struct DREAMER. Among several files, only those named so are looked into."""
+    found = []
+    for file in (file for file in files if file.inner.suffix.lower() == ".mat"):
+        is_named = file.inner.name.lower().startswith("dreamer")
+        if is_named or len(files) == 1:
+            shapes = matlab_shapes(file)
+            found += [file] if (is_named if shapes is None else "DREAMER" in shapes) else []
+    return found
 
 
 @lru_cache(maxsize=1)  # the format cannot be read in parts, and all subjects come from it

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from torcheeg_feats import electrodes
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers import manifest
+from torcheeg_feats.data.readers.edf import read_header
+from torcheeg_feats.data.readers.file_table import load_table
 from torcheeg_feats.data.readers.files import File, one_per_name
 from torcheeg_feats.data.readers.options import CHANNELS, ReadOptions
 from torcheeg_feats.data.trials import Trials
@@ -23,23 +25,35 @@ _SECONDS = 60.0
 _TIMEOUT_SECONDS = 60
 
 
+def _is_eegmat(path: Path) -> bool:
+    """Whether an EDF has eegmat's 19 electrodes at 500 Hz, and its channel of the two ears."""
+    try:
+        header = read_header(path)
+    except InputError:
+        return False
+    return (
+        sum(map(electrodes.is_electrode, header.labels)) == 19
+        and "EEG A2-A1" in header.labels
+        and header.record_samples[0] == round(500 * header.record_seconds)
+    )
+
+
 def find(files: list[File]) -> list[File]:
-    """Files named like Subject00_1.edf, if there are several."""
+    """Files like Subject00_1.edf, if there are several."""
     found = [
         f
         for f in files
         if f.member is None and re.fullmatch(r"Subject\d\d_[12]\.edf", f.path.name, re.I)
     ]
-    return found if len(found) > 1 else []
+    return found if len(found) > 1 and any(_is_eegmat(file.path) for file in found) else []
 
 
 def load(files: list[File], options: ReadOptions) -> Trials:
     """The first minute of each recording; `y` is 0 at rest and 1 during arithmetic."""
-    options.allow("eegmat", "duration", *CHANNELS)
+    options.allow("eegmat", "duration", "breaks", *CHANNELS)
     paths = [file.path for file in one_per_name(find(files)).values()]
     table = pd.DataFrame(
         {
-            "line": range(1, len(paths) + 1),
             "file": paths,
             "subject": [str(int(path.name[7:9])) for path in paths],
             "start": 0.0,
@@ -47,11 +61,11 @@ def load(files: list[File], options: ReadOptions) -> Trials:
             "y": [int(path.stem[-1]) - 1 for path in paths],
         }
     )
-    trials = manifest.load_table(
-        table, paths[0].parent, dataclasses.replace(options, duration=None)
+    trials = load_table(
+        table, paths[0].parent, dataclasses.replace(options, duration=None), "eegmat"
     )
     note = f"the first {options.duration or _SECONDS:g} s of each recording are read. {CREDIT}"
-    return dataclasses.replace(trials, dataset="eegmat", notes=(note,))
+    return dataclasses.replace(trials, notes=(note,))
 
 
 def _fetch(address: str, path: Path, checksum: str | None) -> None:

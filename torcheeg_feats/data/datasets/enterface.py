@@ -13,9 +13,10 @@ from torcheeg_feats.data.readers.combining import CommonMontage, concatenate_fil
 from torcheeg_feats.data.readers.cutting import cut_trials
 from torcheeg_feats.data.readers.files import File, one_per_name
 from torcheeg_feats.data.readers.formats import open_recording
-from torcheeg_feats.data.readers.options import ReadOptions
+from torcheeg_feats.data.readers.options import CUTTING, ReadOptions
 from torcheeg_feats.data.readers.text.tables import TextLines
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials
 
 CHANNELS = (
     "AF3 F1 F3 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 O1 Iz Oz POz "
@@ -75,7 +76,10 @@ def _session(path: Path, emotions: list[list[str]], options: ReadOptions) -> Sub
     shift = round((_OFFSET_SECONDS if options.offset is None else options.offset) * recording.sfreq)
     length = round((options.duration or _BLOCK_SECONDS) * recording.sfreq)
     data = cut_trials(
-        recording, [(start + shift, start + shift + length) for start in starts], options.baseline
+        recording,
+        [(start + shift, start + shift + length) for start in starts],
+        options.baseline,
+        options.breaks,
     )
     table = pd.DataFrame(
         {"session": ids[1], "emotion": [row[ids[1] - 1] for row in emotions[first_block:]]}
@@ -85,7 +89,7 @@ def _session(path: Path, emotions: list[list[str]], options: ReadOptions) -> Sub
     notes += [f"resampled from {recording.sfreq:g} to {rate:g} Hz."] * (
         recording.sfreq not in (rate, _SFREQ)
     )
-    data = dataclasses.replace(data, table=table, notes=(*data.notes, *notes))
+    data = dataclasses.replace(data, table=table, notes=(*data.notes, *notes), unit=None)
     return CommonMontage(CHANNELS, rate, may_resample=True).conform(data, CHANNELS, recording.sfreq)
 
 
@@ -99,7 +103,7 @@ def _read(paths: list[Path], emotions: list[list[str]], options: ReadOptions) ->
 
 def load(files: list[File], options: ReadOptions) -> Trials:
     """Each participant's blocks. `events` and `offset` say where a block starts."""
-    options.allow("eNTERFACE'06", "events", "offset", "duration", "baseline")
+    options.allow("eNTERFACE'06", *CUTTING)
     paths = [file.path for file in one_per_name(find(files)).values()]
     listed = [file.path for file in files if file.path.name.lower() == _CLASSES_FILE.lower()]
     classes = next(

@@ -10,9 +10,10 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data.readers.combining import concatenate_files
-from torcheeg_feats.data.readers.files import File, one_per_name, read_matlab
+from torcheeg_feats.data.readers.files import File, matlab_shapes, one_per_name, read_matlab
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials
 
 CHANNELS = [
     electrodes.canonical(name)
@@ -28,10 +29,19 @@ _USUAL_LABELS = (1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1)
 _EMOTIONS = {1: "positive", 0: "neutral", -1: "negative"}
 
 
+def _may_be_seed(file: File) -> bool:
+    """Whether it holds SEED's numbered clips or features, or cannot be looked into."""
+    shapes = matlab_shapes(file)
+    return shapes is None or any(
+        re.search(r"_eeg\d+$|_(LDS|movingAve)\d+$", name) for name in shapes
+    )
+
+
 def find(files: list[File]) -> list[File]:
-    """Files named like 1_20131027.mat. SEED's ready-made features share those names, and are passed over."""
+    """Files like 1_20131027.mat. SEED's ready-made features share those names, and are passed over."""
     named = [file for file in files if re.fullmatch(r"\d+_\d{8}\.mat", file.inner.name, re.I)]
-    return [file for file in named if "feature" not in file.inner.parent.name.lower()] or named
+    named = [file for file in named if "feature" not in file.inner.parent.name.lower()] or named
+    return named if any(map(_may_be_seed, named)) else []
 
 
 def _session(file: File, number: int, emotions: list[str]) -> SubjectData:

@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from operator import itemgetter
 
 import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data.trials import SubjectData
+from torcheeg_feats.data import lazy
+from torcheeg_feats.data.subject import SubjectData
 
 from .options import ReadOptions
+from .recording import Recording
 
 
 def resampled(data: SubjectData, sfreq: float, rate: float) -> SubjectData:
@@ -19,14 +21,7 @@ def resampled(data: SubjectData, sfreq: float, rate: float) -> SubjectData:
         return data
     from torcheeg_feats.functional import resample
 
-    def each(trials: Any) -> Any:
-        return (
-            None
-            if trials is None
-            else [resample(t, sfreq=sfreq, rate=rate).numpy() for t in trials]
-        )
-
-    return dataclasses.replace(data, signals=each(data.signals), baselines=each(data.baselines))
+    return data.mapped(lambda trial: resample(trial, sfreq=sfreq, rate=rate).numpy())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,9 +33,11 @@ class CommonMontage:
     may_resample: bool
 
     @classmethod
-    def of(cls, ch_names: list[str], sfreq: float, options: ReadOptions) -> "CommonMontage":
+    def of(cls, first: Recording, options: ReadOptions) -> "CommonMontage":
         """Take the first recording's channels, and its rate unless `resample` gives another."""
-        return cls(ch_names, options.resample or sfreq, options.resample is not None)
+        return cls(
+            first.channels.names, options.resample or first.sfreq, options.resample is not None
+        )
 
     def conform(self, data: SubjectData, ch_names: list[str], sfreq: float) -> SubjectData:
         """Reorder one recording's channels to match the montage, and resample it if that is allowed."""
@@ -56,29 +53,25 @@ class CommonMontage:
             ):
                 picks = electrodes.indices(self.ch_names, ch_names)
             extra = [name for i, name in enumerate(ch_names) if i not in picks]
-            data = SubjectData(
-                [trial[picks] for trial in data.signals],
-                data.table,
-                None if data.baselines is None else [before[picks] for before in data.baselines],
-                (
-                    *data.notes,
-                    *(
-                        [f"not in the first recording, and left out: {listing(extra)}."]
-                        if extra
-                        else []
-                    ),
-                ),
-                data.onset,
-            )
+            notes = [f"not in the first recording, and left out: {listing(extra)}."] * bool(extra)
+            data = dataclasses.replace(data.mapped(itemgetter(picks)), notes=(*data.notes, *notes))
         return resampled(data, sfreq, self.sfreq)
 
 
 def concatenate_files(parts: Sequence[tuple[object, SubjectData]]) -> SubjectData:
     """Concatenate the trials of several files. Each note gets its file's name in front."""
     has_baselines = all(part.baselines is not None for _, part in parts)
+    onsets = {part.onset for _, part in parts}
+    if len(onsets - {None}) > 1:
+        raise InputError(
+            "its files' epochs begin at different times before the stimulus (tmin). Crop them alike."
+        )
     return SubjectData(
-        [trial for _, part in parts for trial in part.signals],
+        lazy.joined([lazy.naming(name, part.signals) for name, part in parts]),
         pd.concat([part.table for _, part in parts], ignore_index=True),
-        [before for _, part in parts for before in part.baselines] if has_baselines else None,  # type: ignore[union-attr]
+        lazy.joined([part.baselines for _, part in parts]) if has_baselines else None,
         tuple(f"{name}: {note}" for name, part in parts for note in part.notes),
+        onset=onsets.pop() if len(onsets) == 1 else None,
+        unit=parts[0][1].unit,
+        damage=[each for _, part in parts for each in part.damage or [None] * len(part.signals)],
     )

@@ -1,106 +1,66 @@
-"""A continuous recording, and cutting trials from it."""
+"""Cutting trials from a recording."""
 
-import re
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Collection, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats._base.errors import InputError, listing, unknown
-from torcheeg_feats.data.trials import SubjectData
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats.data.lazy import LazyTrials
+from torcheeg_feats.data.subject import Damage, SubjectData
 
-from .channels import ChannelChoice
+from .breaks import joins, sample_at
+from .contents import Epochs
+from .events import chosen_events, describe_events
 from .options import ReadOptions
+from .recording import Recording
+
+Span = tuple[int, int]  # the first sample, and the one after the last
 
 
-class Event(NamedTuple):
-    """A marker or annotation, in samples. A length of 0 means it has none."""
-
-    start: int
-    length: int
-    name: str
-
-
-def _no_events() -> list[Event]:
-    return []
-
-
-@dataclass(frozen=True)
-class Recording:
-    """EEG channels that can be read in parts, in microvolts."""
-
-    kind: str
-    sfreq: float
-    channels: ChannelChoice
-    n_times: int
-    read: Callable[[int, int], np.ndarray]
-    events: Callable[[], list[Event]] = _no_events
-    notes: tuple[str, ...] = ()
-    gaps: tuple[int, ...] = ()  # the samples before which some are missing
-
-
-def marker_events(values: np.ndarray, *, with_lengths: bool = False) -> list[Event]:
-    """Find an event wherever a marker channel changes to a value other than 0, NaN or blank."""
-    series = pd.Series(values)
-    names = series.astype(object).where(series.notna() & ~series.isin([0, "", "0"]), "")
-    starts = np.flatnonzero(names.ne(names.shift(fill_value="")))
-    lengths = np.diff(starts, append=len(values))
-    return [
-        Event(
-            int(start),
-            int(length) if with_lengths and length > 1 else 0,
-            f"{code:.15g}" if isinstance(code, float) else str(code),
-        )
-        for start, length, code in zip(starts, lengths, names.iloc[starts], strict=True)
-        if code != ""
-    ]
-
-
-def describe_events(events: Sequence[Event]) -> str:
-    """List the events' names, each with its count."""
-    return listing(
-        (f"'{name}' x {n}" for name, n in Counter(event.name for event in events).items()), most=10
+def _lazy(recording: Recording, spans: Sequence[Span]) -> LazyTrials:
+    return LazyTrials(
+        [partial(recording.read, start, stop) for start, stop in spans],
+        [len(recording.channels.names) * (stop - start) for start, stop in spans],
     )
 
 
-def _event_aliases(name: str) -> set[str]:
-    """Return the names that select an event: `Stimulus/S  1` is also selected by `S1` and `1`."""
-    short = name.rpartition("/")[2]
-    number = re.fullmatch(r"Stimulus/S\s*(\d+)", name)
-    return {
-        "".join(text.lower().split())
-        for text in (name, short, *(number.groups() if number else ()))
-    }
-
-
-def _chosen_events(events: list[Event], wanted: Sequence[str]) -> list[Event]:
-    """Keep the events that the user asked for, and name them as the user did."""
-    if not events:
-        raise InputError(
-            "it has no markers or annotations. Leave out `events`; duration=SECONDS cuts fixed "
-            "windows."
+def _damage(
+    recording: Recording, spans: Sequence[Span], n_before: int, mode: str, whole: Collection[int]
+) -> list[Damage | None]:
+    """Find the breaks and bad spans inside each trial or its baseline."""
+    sfreq = recording.sfreq
+    firsts = np.array([sample_at(each.start, sfreq) for each in recording.breaks])
+    lasts = np.array([sample_at(each.stop, sfreq) for each in recording.breaks])
+    found: list[Damage | None] = []
+    for row, (start, stop) in enumerate(spans):
+        hits = np.flatnonzero((firsts < stop) & (lasts > start - n_before)).tolist()
+        grave = [i for i in hits if not recording.breaks[i].is_slight and mode != "keep"]
+        seconds = tuple(((firsts[i] - start) / sfreq, (lasts[i] - start) / sfreq) for i in grave)
+        if n_before and any(firsts[i] < start for i in grave):  # every window uses the baseline
+            seconds = ((0, (stop - start) / sfreq),)
+        drops = bool(grave) and mode == "drop" and row not in whole
+        found.append(
+            Damage(recording.breaks[(grave or hits)[0]].cause, seconds, drops) if hits else None
         )
-    if list(wanted) == ["all"]:
-        return events
-    asked = {"".join(name.lower().split()): name for name in wanted}
-    chosen = [
-        e._replace(name=asked[min(keys)])
-        for e in events
-        if (keys := _event_aliases(e.name) & set(asked))
-    ]
-    if not chosen:
-        raise unknown("event", wanted[0], dict.fromkeys(event.name for event in events))
-    return chosen
+    return found
 
 
 def cut_trials(
-    recording: Recording, spans: Sequence[tuple[int, int]], baseline: float | None
+    recording: Recording,
+    spans: Sequence[Span],
+    baseline: float | None,
+    breaks: str | None,
+    *,
+    whole: Collection[int] = (),
 ) -> SubjectData:
-    """Read the trials at `spans` of samples, and `baseline` seconds before each."""
+    """The trials at `spans` of samples, and `baseline` seconds before each.
+
+    The rows `whole` are uncut recordings, which a break does not drop.
+    """
     n_before = round((baseline or 0) * recording.sfreq)
     for start, stop in spans:
         if not n_before <= start < stop <= recording.n_times:
@@ -111,98 +71,120 @@ def cut_trials(
                 f"{first:g} to {last:g} s does not lie within the recording's {end:g} s. Check "
                 "the start and duration."
             )
-    notes = list(recording.notes)
-    broken = [
-        i
-        for i, (start, stop) in enumerate(spans)
-        if any(start < gap < stop for gap in recording.gaps)
-    ]
-    if broken and len(spans) > 1:
-        notes.append(f"a gap lies inside trial {listing(broken, most=8)}.")
     return SubjectData(
-        [recording.read(start, stop) for start, stop in spans],
+        _lazy(recording, spans),
         pd.DataFrame(index=range(len(spans))),
-        [recording.read(start - n_before, start) for start, _ in spans] if n_before else None,
-        tuple(notes),
+        _lazy(recording, [(start - n_before, start) for start, _ in spans]) if n_before else None,
+        recording.notes,
+        unit=recording.unit,
+        damage=_damage(recording, spans, n_before, breaks or "drop", whole),
     )
+
+
+def overlap_notes(spans: Sequence[Span]) -> list[str]:
+    """Return a warning if any trials share samples."""
+    n = sum(later[0] < earlier[1] for earlier, later in pairwise(sorted(spans)))
+    text = f"{n} trials overlap the one before, which leaks between folds unless the split is by subject."
+    return [text] if n else []
 
 
 def _event_spans(
     recording: Recording, options: ReadOptions
-) -> tuple[list[tuple[int, int]], list[str], list[str]]:
-    """Return the span of samples and the name of each event's trial, and notes on lost trials.
+) -> tuple[list[Span], pd.DataFrame, list[str]]:
+    """Return the span and the labels of each event's trial, and notes on lost trials.
 
-    A trial lasts `duration` if that is given, else as long as its event, else until the next event.
+    A trial lasts `duration` if that is given, else as long as its event, else until the next event
+    or break.
     """
-    every = sorted(set(recording.events()))
-    events, onsets = (
-        _chosen_events(every, options.events or ()),
-        np.array([event.start for event in every] + [recording.n_times]),
+    sfreq, wanted = recording.sfreq, options.events or ()
+    events = {}  # one event may be both an annotation and a trigger code
+    for mark in chosen_events(recording.marks, wanted):
+        length = round(mark.duration * sfreq)
+        events[round(mark.onset * sfreq), length if length > 1 else 0, mark.name] = mark
+    listed = [round(mark.onset * sfreq) for mark in recording.marks if mark.is_listed]
+    ends = np.unique(
+        [*listed, *(e[0] for e in events), *joins(recording.breaks, sfreq), recording.n_times]
     )
-    shift, n_before = (
-        round((seconds or 0) * recording.sfreq) for seconds in (options.offset, options.baseline)
-    )
-    spans, names, lost = [], [], []
-    for event in events:
-        following = onsets[min(int(np.searchsorted(onsets, event.start, "right")), len(onsets) - 1)]
-        stop = event.start + event.length if event.length else int(following)
+    shift, n_before = (round((s or 0) * sfreq) for s in (options.offset, options.baseline))
+    spans, labels, lost = [], [], []
+    for (start, length, name), mark in sorted(events.items(), key=lambda event: event[0]):
+        following = ends[min(int(np.searchsorted(ends, start, "right")), len(ends) - 1)]
+        stop = start + length if length else int(following)
         if options.duration is not None:
-            stop = event.start + shift + round(options.duration * recording.sfreq)
-        if n_before <= event.start + shift < stop <= recording.n_times:
-            spans.append((event.start + shift, stop))
-            names.append(event.name)
+            stop = start + shift + round(options.duration * sfreq)
+        if n_before <= start + shift < stop <= recording.n_times:
+            spans.append((start + shift, stop))
+            labels.append({"event": name, **dict(mark.labels)})
         else:
-            lost.append(f"{event.start / recording.sfreq:g} s")
-    notes = (
-        [f"the trial at {listing(lost, most=8)} does not fit in the recording, and is left out."]
-        if lost
-        else []
-    )
+            lost.append(f"{start / sfreq:g} s")
     if not spans:
         raise InputError(
             "no event's trial fits in the recording. Check offset, duration and baseline."
         )
-    if absent := [
-        name
-        for name in options.events or ()
-        if name != "all" and name not in {e.name for e in events}
-    ]:
-        notes.append(f"it has no event {listing(absent)}; it has {describe_events(every)}.")
-    return spans, names, notes + overlap_notes(spans)
+    notes = []
+    if lost:
+        notes.append(
+            f"the trial at {listing(lost, most=8)} does not fit in the recording, and is left out."
+        )
+    found = {"all", *(name for _, _, name in events)}
+    if absent := [name for name in wanted if name not in found]:
+        notes.append(
+            f"it has no event {listing(absent)}; it has {describe_events(recording.marks)}."
+        )
+    return spans, pd.DataFrame(labels), notes + overlap_notes(spans)
 
 
-def overlap_notes(spans: Sequence[tuple[int, int]]) -> list[str]:
-    """Return a warning if any trials share samples."""
-    n = sum(later[0] < earlier[1] for earlier, later in pairwise(sorted(spans)))
-    return (
-        [
-            f"{n} trials overlap the one before, which leaks between folds unless the split is by "
-            "subject."
-        ]
-        if n
-        else []
+def _window_spans(recording: Recording, options: ReadOptions) -> tuple[list[Span], list[str]]:
+    """Cut windows of `duration`, which begin anew after each break. Also note what is left over."""
+    sfreq = recording.sfreq
+    start, n_before = (round((s or 0) * sfreq) for s in (options.offset, options.baseline))
+    if options.duration is None:
+        return [(start, recording.n_times)], []
+    length = max(round(options.duration * sfreq), 1)
+    restarts = [] if options.breaks == "keep" else joins(recording.breaks, sfreq).tolist()
+    restarts = [at for at in restarts if at > start]
+    spans, left = [], []
+    for first, end in zip(
+        [start, *(at + n_before for at in restarts)], [*restarts, recording.n_times], strict=True
+    ):
+        spans += [(at, at + length) for at in range(first, end - length + 1, length)]
+        left.append(max(end - first, 0) % length / sfreq)
+    if not spans and restarts:
+        raise InputError(
+            f"no stretch between its breaks lasts {options.duration:g} s. Give a shorter duration, "
+            "or cut across the breaks with breaks=keep."
+        )
+    notes = []
+    if before_breaks := sum(left[:-1]):
+        notes.append(f"{before_breaks:.3g} s before breaks fill no whole trial, and are left out.")
+    if left[-1]:
+        notes.append(f"the last {left[-1]:.3g} s fill no whole trial, and are left out.")
+    return spans or [(start, start + length)], notes
+
+
+def _epoch_trials(recording: Recording, epochs: Epochs) -> SubjectData:
+    """Whole epochs. What precedes their time 0 is also the baseline."""
+    spans = list(pairwise(np.cumsum([0, *epochs.lengths]).tolist()))
+    n_before = min(round((epochs.onset or 0) * recording.sfreq), *epochs.lengths)
+    before = _lazy(recording, [(start, start + n_before) for start, _ in spans])
+    return dataclasses.replace(
+        cut_trials(recording, spans, None, None),
+        table=epochs.table,
+        baselines=before if n_before > 1 else None,
+        onset=epochs.onset,
     )
 
 
 def trials_from_options(recording: Recording, options: ReadOptions) -> SubjectData:
     """Cut trials at the chosen events, or into windows of `duration`, or keep the recording whole."""
-    labels: dict[str, list[str]] = {}
+    if recording.epochs is not None:
+        options.refuse_cutting("it is cut into epochs already")
+        return _epoch_trials(recording, recording.epochs)
     if options.events is not None:
-        spans, labels["event"], notes = _event_spans(recording, options)
+        spans, table, notes = _event_spans(recording, options)
     else:
-        start = round((options.offset or 0) * recording.sfreq)
-        length = (
-            max(round(options.duration * recording.sfreq), 1)
-            if options.duration
-            else recording.n_times - start
-        )
-        starts = range(start, recording.n_times - length + 1, max(length, 1)) or [start]
-        spans = [(first, first + length) for first in starts]
-        left = (recording.n_times - spans[-1][1]) / recording.sfreq
-        notes = (
-            [f"the last {left:.3g} s fill no whole trial, and are left out."] if left > 0 else []
-        )
-    data = cut_trials(recording, spans, options.baseline)
-    return SubjectData(
-        data.signals, data.table.assign(**labels), data.baselines, (*data.notes, *notes)
-    )
+        spans, notes = _window_spans(recording, options)
+        table = pd.DataFrame(index=range(len(spans)))
+    is_whole = options.events is None and options.duration is None
+    data = cut_trials(recording, spans, options.baseline, options.breaks, whole=[0] * is_whole)
+    return dataclasses.replace(data, table=table, notes=(*data.notes, *notes))

@@ -12,6 +12,7 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 
 _SEARCH_DEPTH = 4
+_RECORDING_FOLDERS = (".mff", ".mefd", ".ds")
 
 
 @contextmanager
@@ -29,6 +30,11 @@ def reading_as(what: str) -> Iterator[None]:
         raise InputError(f"it does not fit in memory as {what}, or is damaged.") from None
     except Exception as error:
         detail = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
+        if isinstance(error, ImportError) or "could not be imported" in detail:
+            raise InputError(
+                f"reading {what} needs another package ({detail.partition('. ')[0]}). Install it "
+                "with: pip install 'torcheeg-feats[formats]'"
+            ) from None
         raise InputError(
             f"cannot read it as {what} ({detail}). If it is truncated or damaged, copy or "
             "download it again."
@@ -63,9 +69,20 @@ class File:
         return str(self.path) if self.member is None else f"{self.path}/{self.member}"
 
 
+def is_folder(path: Path) -> bool:
+    """Whether a path is a folder of files. Some formats keep one recording in a folder."""
+    return path.is_dir() and path.suffix.lower() not in _RECORDING_FOLDERS
+
+
+def first_bytes(path: Path, n: int) -> bytes:
+    """The beginning of a file."""
+    with reading_as("a file"), path.open("rb") as stream:
+        return stream.read(n)
+
+
 def _walk(folder: Path, depth: int) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
-        if not entry.is_dir():
+        if not is_folder(entry):
             yield entry
         elif depth > 1 and not _is_hidden(entry.name):
             yield from _walk(entry, depth - 1)
@@ -75,11 +92,11 @@ def _is_hidden(name: str) -> bool:
     return name.startswith(".") or name == "__MACOSX"
 
 
-def files_in(path: Path) -> list[File]:
+def files_in(path: Path, depth: int = _SEARCH_DEPTH) -> list[File]:
     """The visible files of a folder (a few levels deep) or a zip archive, or the file itself."""
-    if path.is_dir():
+    if is_folder(path):
         with reading_as("a folder"):
-            return [File(file) for file in _walk(path, _SEARCH_DEPTH) if not _is_hidden(file.name)]
+            return [File(file) for file in _walk(path, depth) if not _is_hidden(file.name)]
     if path.suffix.lower() != ".zip":
         return [File(path)]
     with reading_as("a zip archive"), zipfile.ZipFile(path) as archive:
@@ -97,8 +114,21 @@ def one_per_name(files: Iterable[File]) -> dict[str, File]:
     return chosen
 
 
+def matlab_shapes(file: File) -> dict[str, tuple[int, ...]] | None:
+    """The shape of each variable of a `.mat` file; None if it is in a zip or cannot be read."""
+    import pymatreader
+
+    if file.member is not None:
+        return None
+    try:
+        with reading_as("a MATLAB file"):
+            return {name: shape for name, shape, _ in pymatreader.whosmat(file.path)}
+    except InputError:
+        return None
+
+
 def read_matlab(file: File, **options: Any) -> dict[str, Any]:
-    """The variables of a `.mat` file."""
+    """The variables of a data set's `.mat` file, which may lie in a zip."""
     import scipy.io
 
     with reading_as("a MATLAB file"), file.open() as stream:

@@ -1,135 +1,131 @@
-"""Opening a recording with the reader for its format, and loading recordings as subjects."""
+"""The reader of each format."""
 
-import contextlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data.trials import SubjectData, SubjectSource, Trials, by_subject
+from torcheeg_feats._base.errors import InputError
 
-from . import mne_files
-from .combining import CommonMontage
-from .cutting import Recording, describe_events, trials_from_options
-from .options import CHANNELS, CUTTING, TEXT, ReadOptions
+from . import mne_files, vendors
+from .arrays import open_npy
+from .brainvision import open_brainvision
+from .contents import FileContents
+from .edf import open_edf
+from .gdf import open_gdf
+from .matlab import open_matlab
+from .options import CHANNELS, CUTTING, ReadOptions
+from .recording import Recording, as_recording
+from .sidecars import RECORDING_NAME, with_sidecars
 from .text import tables
+from .text.easy import open_easy
 from .text.exports import open_export
+from .xdf import open_xdf
 
 FORMATS = (
-    "EDF, BDF, BrainVision (.vhdr), EEGLAB (.set), FIF, CSV, TSV, TXT, .npz, "
-    "or DEAP's, SEED's or DREAMER's files"
+    "EDF, BDF, GDF, BrainVision (.vhdr), EEGLAB (.set), FIF, XDF, .cnt, EGI, .easy, another "
+    "format that MNE reads, CSV, TSV, TXT, .npy, .npz, .mat, a BIDS folder, or DEAP's, SEED's or "
+    "DREAMER's files"
 )
 
 
-# The reader of each suffix. It returns a `Recording`, or MNE `Epochs` if the file is cut already.
-READERS: dict[str, Callable[[Path, ReadOptions], Any]] = {
-    **dict.fromkeys(mne_files.KINDS, mne_files.open_path),
-    **dict.fromkeys(tables.SUFFIXES, open_export),
+class Format(NamedTuple):
+    """How to open the files of one suffix."""
+
+    open: Callable[[Path, ReadOptions], FileContents]
+    options: tuple[str, ...] = ()  # besides those for cutting and for channels
+    is_it: Callable[[Path], bool] | None = None  # where other files have the same suffix
+
+
+def _plain(kind: str, is_it: Callable[[Path], bool] | None = None, **settings: Any) -> Format:
+    return Format(partial(mne_files.open_plain, kind, **settings), (), is_it)
+
+
+_TEXT = Format(open_export, ("sfreq", "decimal", "encoding", "axes"))
+READERS: dict[str, Format] = {
+    **dict.fromkeys((".edf", ".bdf"), Format(open_edf, ("encoding",))),
+    **dict.fromkeys((".vhdr", ".ahdr"), Format(open_brainvision, ("encoding",))),
+    **dict.fromkeys(
+        (".fif", ".fif.gz"), Format(partial(mne_files.open_raw_or_epochs, "FIF"), ("projectors",))
+    ),
+    ".set": Format(partial(mne_files.open_raw_or_epochs, "EEGLAB")),
+    ".gdf": Format(open_gdf),
+    ".cnt": Format(vendors.open_cnt),
+    ".mff": Format(vendors.open_egi),
+    ".raw": Format(vendors.open_egi, is_it=vendors.is_egi),
+    ".dat": Format(vendors.open_dat, is_it=vendors.is_curry_or_bci2000),
+    ".cdt": _plain("Curry"),
+    ".eeg": _plain("Nihon Kohden", vendors.is_nihon_kohden),
+    ".data": _plain("Nicolet", lambda path: path.with_suffix(".head").is_file(), ch_type="eeg"),
+    ".lay": _plain("Persyst"),
+    ".nedf": _plain("Neuroelectrics"),
+    ".nxe": _plain("eXimia"),
+    ".ns3": _plain("Blackrock"),
+    ".mefd": _plain("MEF"),
+    ".ds": _plain("CTF"),
+    **dict.fromkeys((".sqd", ".con"), _plain("KIT")),
+    ".xdf": Format(open_xdf, ("stream", "sfreq")),
+    ".easy": Format(open_easy, ("sfreq", "encoding")),
+    ".npy": Format(open_npy, ("sfreq", "axes")),
+    ".mat": Format(open_matlab, ("sfreq", "axes", "variable")),
+    **dict.fromkeys(tables.SUFFIXES, _TEXT),
+}
+# Files that are read through another of the same name. `.eeg` and `.dat` are also formats of their own.
+_HEADERS = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
+    ".fdt": (".set",),
+    ".dat": (".vhdr", ".lay"),
+    ".dap": (".dat",),
+    ".rs3": (".dat",),
+    ".head": (".data",),
+    ".info": (".easy",),
 }
 
 
-def _suffix(path: Path) -> str | None:
-    return next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+def suffix_of(path: Path) -> str | None:
+    """The key of a file's format in `READERS`, or None if it has none."""
+    suffix = next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+    is_it = suffix and READERS[suffix].is_it
+    return None if is_it and not is_it(path) else suffix
+
+
+def header_of(path: Path) -> Path | None:
+    """The file through which this one is read, if there is one."""
+    headers = [path.with_suffix(suffix) for suffix in _HEADERS.get(path.suffix.lower(), ())]
+    if path.is_dir() or not headers or suffix_of(path):
+        return None
+    found = next((header for header in headers if header.is_file()), None)
+    if found is None and path.suffix.lower() != ".dat":
+        raise InputError(
+            f"it is read through {headers[0].name}, but there is no such file beside it."
+        )
+    return found
 
 
 def is_text(path: Path) -> bool:
     """Whether a file's suffix is that of a text table, which may or may not be a recording."""
-    return _suffix(path) in tables.SUFFIXES
+    return path.suffix.lower() in tables.SUFFIXES
 
 
-def is_recording(path: Path) -> bool:
-    """Whether a file's suffix is that of a format which holds nothing but recordings."""
-    return _suffix(path) is not None and not is_text(path)
-
-
-def _open(source: Any, options: ReadOptions) -> Any:
-    """Open a file or an MNE object as a `Recording`, or as MNE `Epochs` if it is cut already."""
-    if not isinstance(source, Path):
-        return source if mne_files.is_epochs(source) else mne_files.as_recording(source, options)
-    if (suffix := _suffix(source)) is None:
+def _format(path: Path) -> Format:
+    if (suffix := suffix_of(path)) is None:
         raise InputError(f"its format is unknown. Give {FORMATS}.")
-    return READERS[suffix](source, options)
+    return READERS[suffix]
 
 
-def open_recording(path: Path, options: ReadOptions) -> Recording:
-    """Open the continuous recording in a file."""
-    if not isinstance(opened := _open(path, options), Recording):
-        raise InputError(
-            "it is cut into epochs already: load it by itself, without events or a manifest."
-        )
-    return opened
+def options_of(source: Any) -> tuple[str, ...]:
+    """The options that apply to a file or an MNE object."""
+    if not isinstance(source, Path):
+        return (*CUTTING, *CHANNELS, "projectors")
+    has_tables = bool(RECORDING_NAME.fullmatch(source.stem))
+    return (*CUTTING, *CHANNELS, *_format(source).options, *["encoding"] * has_tables)
 
 
-def _read(
-    source: Any, options: ReadOptions, montage: CommonMontage, rows: Any = None
-) -> SubjectData:
-    opened = _open(source, options)
-    if isinstance(opened, Recording):
-        return montage.conform(
-            trials_from_options(opened, options), opened.channels.names, opened.sfreq
-        )
-    data = mne_files.epoch_trials(opened, options)
-    if rows is not None:
-        data = data.select(rows)
-    return montage.conform(
-        data, mne_files.epoch_channels(opened, options).names, opened.info["sfreq"]
-    )
-
-
-def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
-    """Load each file or MNE object as one subject. Epochs with a `subject` column hold several."""
-    name, first = next(iter(sources.items()))
-    with located(name) if len(sources) > 1 else contextlib.nullcontext():
-        opened = _open(first, options)
-    notes = []
-    if isinstance(opened, Recording):
-        kind, sfreq, channels = opened.kind, opened.sfreq, opened.channels
-        options.allow(
-            f"{kind} recordings",
-            *CUTTING,
-            *CHANNELS,
-            *(TEXT if isinstance(first, Path) and is_text(first) else ()),
-        )
-        if options.events is None and (events := opened.events()):
-            notes.append(
-                f"{name} has the events {describe_events(events)}. To cut trials there, give "
-                "events=[...] and duration=SECONDS."
-            )
-    else:
-        kind, sfreq, channels = (
-            "epochs",
-            opened.info["sfreq"],
-            mne_files.epoch_channels(opened, options),
-        )
-        options.allow("epochs", *CHANNELS)
-    montage = CommonMontage.of(channels.names, float(sfreq), options)
-    found = [
-        SubjectSource(
-            subject,
-            str(source) if isinstance(source, Path) else "the MNE object",
-            partial(_read, source, options, montage),
-        )
-        for subject, source in sources.items()
-    ]
-    if (
-        kind == "epochs"
-        and len(sources) == 1
-        and opened.metadata is not None
-        and "subject" in opened.metadata
-    ):
-        table = mne_files.epoch_trials(opened, options).table
-        found = [
-            SubjectSource(
-                subject, found[0].location, partial(_read, first, options, montage, rows), rows
-            )
-            for subject, rows, _ in by_subject(table)
-        ]
-    return Trials(
-        tuple(found),
-        montage.sfreq,
-        montage.ch_names,
-        dataset=kind,
-        set_aside=channels.set_aside,
-        notes=tuple(notes),
-    )
+def open_recording(source: Any, options: ReadOptions) -> Recording:
+    """Open a file or an MNE object."""
+    if not isinstance(source, Path):
+        return as_recording(mne_files.contents_of(source, options), options)
+    contents = _format(source).open(source, options)
+    return as_recording(with_sidecars(contents, source, options.encoding), options)

@@ -1,5 +1,6 @@
 """NumPy `.npz` archives: `X`, `sfreq`, `ch_names`, and any arrays of one value per trial."""
 
+import dataclasses
 import math
 import zipfile
 from functools import partial
@@ -11,14 +12,9 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
-from torcheeg_feats.data.trials import (
-    SubjectData,
-    SubjectSource,
-    Trials,
-    by_subject,
-    check_layout,
-    per_trial_table,
-)
+from torcheeg_feats.data.amplitudes import MICROVOLTS_PER, amplitude_warnings
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.data.trials import Trials, by_subject, check_layout, per_trial_table
 
 from .files import reading_as
 
@@ -32,7 +28,8 @@ class _Header(NamedTuple):
     dtype: np.dtype
 
 
-def _read_header(stream: IO[bytes], name: str) -> _Header:
+def read_header(stream: IO[bytes], name: str) -> _Header:
+    """Read the header of an `.npy` array, and refuse Python objects."""
     first_version = np.lib.format.read_magic(stream) == (1, 0)
     read = (
         np.lib.format.read_array_header_1_0
@@ -61,7 +58,7 @@ def _stored_offset(path: Path, member: zipfile.ZipInfo) -> int:
 def _read_rows(path: Path, name: str, rows: tuple[int, ...]) -> np.ndarray:
     """Read some trials of an array, without loading the others into memory."""
     with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as stream:
-        shape, is_fortran, dtype = _read_header(stream, name)
+        shape, is_fortran, dtype = read_header(stream, name)
         member, start = archive.getinfo(f"{name}.npy"), stream.tell()
         if member.compress_type == zipfile.ZIP_STORED:
             offset = _stored_offset(path, member) + start
@@ -76,10 +73,17 @@ def _read_rows(path: Path, name: str, rows: tuple[int, ...]) -> np.ndarray:
         return out
 
 
-def _read(path: Path, rows: tuple[int, ...], table: pd.DataFrame, baseline: bool) -> SubjectData:
+def _read(
+    path: Path, rows: tuple[int, ...], table: pd.DataFrame, baseline: bool, unit: str
+) -> SubjectData:
     with reading_as("an .npz archive"):
         baselines = _read_rows(path, "baseline", rows) if baseline else None
-        return SubjectData(_read_rows(path, "X", rows), table, baselines)
+        data = SubjectData(_read_rows(path, "X", rows), table, baselines, unit=unit)
+    return (
+        data
+        if unit == "uV"
+        else data.mapped(lambda x: np.multiply(x, MICROVOLTS_PER[unit], dtype=float))
+    )
 
 
 def _headers(path: Path) -> dict[str, _Header]:
@@ -88,7 +92,7 @@ def _headers(path: Path) -> dict[str, _Header]:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as stream:
-                header = headers[name] = _read_header(stream, name)
+                header = headers[name] = read_header(stream, name)
                 n_bytes = stream.tell() + math.prod(header.shape) * header.dtype.itemsize
             if n_bytes != member.file_size:
                 raise InputError(f"'{name}' is not the size its header gives: save the file again.")
@@ -98,7 +102,7 @@ def _headers(path: Path) -> dict[str, _Header]:
     return headers
 
 
-def load(path: Path) -> Trials:
+def load(path: Path, unit: str) -> Trials:
     """The trials of an `.npz` file. A `baseline` (trial, channel, time) is read too."""
     with reading_as("an .npz archive"):
         headers = _headers(path)
@@ -132,14 +136,19 @@ def load(path: Path) -> Trials:
         if name not in per_trial and not (name == "baseline" and has_baseline)
     ]
     sources = [
-        SubjectSource(subject, str(path), partial(_read, path, rows, table, has_baseline), rows)
+        SubjectSource(
+            subject, str(path), partial(_read, path, rows, table, has_baseline, unit), rows
+        )
         for subject, rows, table in by_subject(per_trial_table(columns, n_trials))
     ]
     note = f"not one value for each of the {n_trials} trials, and left out: {listing(unused)}."
-    return Trials(
+    trials = Trials(
         tuple(sources),
         float(sfreq.item()),
         ch_names,
         dataset="npz",
         notes=(note,) if unused else (),
     )
+    first = _read(path, (0,), pd.DataFrame(), False, unit).signals[0]
+    doubts = amplitude_warnings(first, trials.sfreq, unit)
+    return dataclasses.replace(trials, doubts=tuple(f"{path}: {doubt}" for doubt in doubts))

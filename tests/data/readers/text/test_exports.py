@@ -125,7 +125,9 @@ def test_gaps_and_a_cut_off_last_line_are_reported(tmp_path):
         OLD_OPENBCI + rows(INDEX[kept], *X[:, kept]),
         "timestamps,TP9\n" + rows(TIMES[kept], X[0, kept]),
     ):
-        with pytest.warns(DataWarning, match="43 samples are missing in 2 gaps, at 0.39 s, 1.16 s"):
+        with pytest.warns(
+            DataWarning, match=r"0.39 s \(a gap of 0.0117 s\), 1.16 s \(a gap of 0.156 s"
+        ):
             assert read(tmp_path, content).signals().shape[2] == len(kept)
         assert load(tmp_path / "a.csv").sfreq == 256
     with pytest.warns(DataWarning, match="line 605 is incomplete"):
@@ -219,12 +221,6 @@ def test_a_channel_that_drifts_is_no_clock_and_words_are_no_channel(tmp_path):
     drift[::100] -= 40
     trials = read(tmp_path, "left,right,notes\n" + rows(drift, X[0], ["fine"] * N), sfreq=100)
     assert (trials.ch_names, trials.set_aside) == (["left", "right"], {"notes": "text"})
-
-
-def test_a_gap_inside_a_trial_is_told(tmp_path):
-    kept = np.delete(np.arange(N), np.r_[300:340])
-    with pytest.warns(DataWarning, match="a gap lies inside trial 2[.]"):
-        read(tmp_path, OLD_OPENBCI + rows(INDEX[kept], *X[:, kept]), duration=0.5).signals()
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,25 @@
 """Recordings as text: OpenBCI GUI, muselsl, Mind Monitor, Emotiv, and one column per channel."""
 
+import contextlib
 import re
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats import electrodes
-from torcheeg_feats._base.errors import InputError
-from torcheeg_feats._base.text_decoding import UNDECODED, check_decoded
-from torcheeg_feats.data.readers.channels import choose_channels, non_eeg_kind
-from torcheeg_feats.data.readers.cutting import Event, Recording, marker_events
-from torcheeg_feats.data.readers.options import MICROVOLTS_PER, ReadOptions
+from torcheeg_feats._base.errors import InputError, located
+from torcheeg_feats._base.text_decoding import check_decoded
+from torcheeg_feats.data.readers import timestamps
+from torcheeg_feats.data.readers.channel_names import names_a_site, non_eeg_kind
+from torcheeg_feats.data.readers.channels import choose_channels
+from torcheeg_feats.data.readers.contents import EEG, Channel, FileContents, Mark, read_array
+from torcheeg_feats.data.readers.options import ReadOptions
+from torcheeg_feats.data.readers.triggers import analogue_note, is_analogue, marker_positions
+from torcheeg_feats.data.readers.units import voltage_unit
+from torcheeg_feats.data.readers.values import kind_by_values, marker_marks
 
-from . import tables, timestamps
+from . import tables
+from .rows import has_channels_in_rows, transposed
 from .sample_table import TableLayout, find_layout, parse_rows
 from .tables import LINES_SNIFFED, TextLines, is_number
 
@@ -23,10 +28,9 @@ _STATED_RATE = re.compile(
     r"\s*[:=]\s*(?:eeg_)?(\d+(?:[.,]\d+)?)",
     re.I,
 )
-_UNIT = re.compile(
-    rf"\s*[(\[]\s*([u\N{{MICRO SIGN}}\N{{GREEK SMALL LETTER MU}}{UNDECODED}mn]?)V\s*[)\]]$|_([umn])V$",
-    re.I,
-)
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]$|[\s_/]+([^\s_/]{2,})$")
+_ROW_NUMBERS = re.compile(r"|index|idx|row|unnamed.*", re.I)
+_HEAD_BYTES = 2**16
 _TIME = re.compile(r"\d:\d\d:\d\d|^\W*[0-9][0-9.,eE+\s'-]*$")
 _NUMBERED = re.compile(r"((exg|eeg|raw)[\W_]*)?(ch(an(nel)?)?|e)?[\W_]*\d+", re.I)
 
@@ -38,47 +42,36 @@ def _as_numbers(column: pd.Series, name: str, layout: TableLayout) -> np.ndarray
 
 def _kind_by_values(column: pd.Series) -> str | None:
     """Tell from its values whether a column is text, a counter, a time or a marker; else None."""
-    column = column.dropna()
-    if not pd.api.types.is_numeric_dtype(column):
-        if column[:LINES_SNIFFED].astype(str).map(is_number).mean() > 0.5:
-            return None
-        return "text"
-    values = column.to_numpy(float)
-    if len(values) < 8:
-        return None if len(values) else "empty"
-    steps, is_whole = np.diff(values), not (values % 1).any()
-    if (
-        is_whole
-        and np.median(steps) > 0
-        and np.mean(steps == np.median(steps)) > 0.9
-        and np.median(steps) <= 2
-    ):
-        return "counter"
-    if (
-        abs(values[-1] - values[0]) > 0
-        and np.mean(steps < 0) < 0.02
-        and values[-1] - values[0] > 0.9 * np.abs(steps).sum()
-        and len(np.unique(values)) > 7
-    ):
-        return "time"
-    return "marker" if is_whole and np.mean(steps == 0) > 0.9 else None
+    if pd.api.types.is_numeric_dtype(column):
+        return kind_by_values(column.to_numpy(float))
+    first = column.dropna().iloc[:LINES_SNIFFED]
+    return None if first.astype(str).map(is_number).mean() > 0.5 else "text"
 
 
-def _other_columns(names: list[str], table: pd.DataFrame, layout: TableLayout) -> dict[int, str]:
-    """Find the columns that are not EEG although their names do not say so, each with its kind."""
-    named = [
-        all(map(electrodes.is_electrode, name.split("-"))) or electrodes.is_electrode(name)
-        for name in names
-    ]
-    others = {}
-    for i, name in enumerate(names):
-        is_numbered = layout.has_header and bool(_NUMBERED.fullmatch(name))
-        if named[i] or non_eeg_kind(name) or (is_numbered and not name.isdigit()):
-            continue
-        kind = _kind_by_values(table[i]) or ("unnamed" if not name else None)
-        if kind or (any(named) and not is_numbered):
-            others[i] = kind or "no electrode name"
-    return others
+def _named_channels(layout: TableLayout) -> list[Channel]:
+    """Each column's name, and its unit from a header such as `Cz (mV)` or from a row of units."""
+    channels = []
+    for i, header in enumerate(layout.names):
+        stated = _UNIT.search(header)
+        if stated and voltage_unit(unit := stated[1] or stated[2]):
+            channels.append(Channel(header[: stated.start()], unit=unit))
+        else:
+            channels.append(Channel(header, unit=next(iter(layout.units[i:]), None) or None))
+    return channels
+
+
+def _channels(table: pd.DataFrame, layout: TableLayout) -> list[Channel]:
+    """The columns as channels. Where a name says nothing, the values may give the kind."""
+    channels = []
+    for i, channel in enumerate(_named_channels(layout)):
+        name, kind = channel.name, None
+        is_numbered = layout.has_header and _NUMBERED.fullmatch(name) and not name.isdigit()
+        if is_numbered:
+            kind = EEG
+        elif not names_a_site(name) and not non_eeg_kind(name):
+            kind = _kind_by_values(table[i]) or (None if name else "unnamed")
+        channels.append(channel._replace(kind=kind))
+    return channels
 
 
 def _lines_without_time(column: pd.Series) -> pd.Index:
@@ -90,7 +83,7 @@ def _lines_without_time(column: pd.Series) -> pd.Index:
 
 def _times(
     table: pd.DataFrame, positions: list[int], names: list[str], layout: TableLayout
-) -> tuple[np.ndarray, str] | None:
+) -> timestamps.Clock | None:
     """The first usable column of timestamps, and its name. Dates and clock times become seconds."""
     for i in positions:
         column = table[i]
@@ -120,104 +113,103 @@ def _timing(
         if kind == "counter" and _kind_by_values(table[i]) == "counter"
     ]
     stated = _STATED_RATE.search(layout.preamble)
-    sfreq, notes = float(stated[1].replace(",", ".")) if stated else None, []
-    if options.sfreq is not None:
-        notes += (
-            [f"its header says {sfreq:g} Hz, but {options.sfreq:g} Hz was given."]
-            if sfreq not in (None, options.sfreq)
-            else []
-        )
-        sfreq = options.sfreq
-    elif sfreq is None and times is not None:
-        sfreq, how = timestamps.rate_from_times(*times)
-        notes.append(how)
-    elif sfreq is None:
+    if options.sfreq is None and not stated and times is None:
         for i in clocks:
             for line in _lines_without_time(table[i])[:1]:
                 raise InputError(
                     f"line {line} has no valid time in the column {names[i]}. Correct it, or give "
                     "the rate: --sfreq HZ (sfreq=HZ)."
                 )
-        raise InputError(
-            "it states no sampling rate and has no timestamps. Give the rate: --sfreq HZ "
-            "(sfreq=HZ)."
-        )
+    sfreq, notes = timestamps.choose_rate(
+        options.sfreq, float(stated[1].replace(",", ".")) if stated else None, times
+    )
 
     # A counter shows every lost sample unless it wrapped around; timestamps show the long gaps.
-    found = [
-        timestamps.gaps_in_counter(table[i].ffill().bfill().to_numpy(float)) for i in counters[:1]
+    # Row numbers that were added later show only the rows that were removed.
+    counted = [
+        timestamps.gaps_in_counter(table[i].ffill().bfill().to_numpy(float)) for i in counters
     ]
-    found += [timestamps.gaps_in_times(times[0])] if times else []
-    missing: dict[int, float] = {}
-    for gaps in found:
-        for at, count in zip(gaps.at.tolist(), gaps.missing.tolist(), strict=True):
-            if gaps is found[0] or count > sfreq / 4:
-                missing[at] = max(count, missing.get(at, 0))
-    gaps = timestamps.Gaps(
-        np.array(sorted(missing), int), np.array([missing[at] for at in sorted(missing)])
+    own = [
+        g for i, g in zip(counters, counted, strict=True) if not _ROW_NUMBERS.fullmatch(names[i])
+    ]
+    missing = {at: n for gaps in (own or counted)[:1] for at, n in zip(*gaps, strict=True)}
+    for at, count in zip(*timestamps.gaps_in_times(times[0]), strict=True) if times else ():
+        if not own or abs(count) > sfreq / 4:
+            missing[at] = max(count, missing.get(at, count))
+    order = sorted(missing)
+    return (
+        sfreq,
+        timestamps.Gaps(np.array(order, int), np.array([missing[at] for at in order])),
+        notes,
     )
-    return sfreq, gaps, notes + gaps.notes(sfreq)
 
 
-def _events(markers: pd.DataFrame, sample_of_row: np.ndarray) -> list[Event]:
-    events = [
-        e
-        for _, column in markers.items()
-        for e in marker_events(column.to_numpy(), with_lengths=True)
-    ]
-    ends = np.append(sample_of_row, sample_of_row[-1] + 1)
-    return [
-        Event(int(ends[e.start]), int(ends[e.start + e.length] - ends[e.start]), e.name)
-        for e in events
-    ]
+def _marks(
+    table: pd.DataFrame, channels: list[Channel], sample_of_row: np.ndarray, sfreq: float
+) -> tuple[list[Mark], list[str]]:
+    """The events in the marker columns, and notes on those that hold an analogue signal."""
+    seconds = np.append(sample_of_row, sample_of_row[-1] + 1) / sfreq
+    marks, notes = [], []
+    for i in marker_positions(channels):
+        values = table[i].to_numpy()
+        if values.dtype.kind in "fiu" and is_analogue(values):
+            notes.append(analogue_note(channels[i].name))
+            continue
+        for row, length, name, *_ in marker_marks(values):
+            onset = seconds[int(row)]
+            marks.append(Mark(onset, seconds[int(row + length)] - onset, name))
+    return marks, notes
 
 
-def _scale(header: str, options: ReadOptions) -> float:
-    stated = _UNIT.search(header)
-    prefix = (stated[1] or stated[2] or "").lower() if stated else "u"
-    return MICROVOLTS_PER[options.unit or (prefix if prefix in ("", "m", "n") else "u") + "V"]
-
-
-def open_export(path: Path, options: ReadOptions) -> Recording:
-    """A text file's recording. Values are microvolts unless a header or `unit` says otherwise."""
-    lines = TextLines.read(path, options.encoding)
+def _contents(lines: TextLines, options: ReadOptions) -> FileContents:
     layout = find_layout(lines, options)
     table, notes = parse_rows(lines, layout)
-    names = [_UNIT.sub("", name) for name in layout.names]
-    others = _other_columns(names, table, layout)
-    choice = choose_channels(names, others, options)
-    for i in choice.positions:
+    channels = _channels(table, layout)
+    names, chosen = [c.name for c in channels], choose_channels(channels, options).positions
+    for i in chosen:
         check_decoded(names[i], tables.ENCODING_FIX)
 
     # Mind Monitor writes each event on a row of its own, without samples.
-    is_sample = table[choice.positions].notna().any(axis=1).to_numpy()
-    kinds = [
-        None if i in choice.positions else non_eeg_kind(name) or others.get(i)
-        for i, name in enumerate(names)
-    ]
+    is_sample = table[chosen].notna().any(axis=1).to_numpy()
     samples = table[is_sample]
     if len(samples) < 2:
         raise InputError("it holds no samples. Check that it is the right file.")
-    signals = np.stack(
-        [
-            _as_numbers(samples[i], names[i], layout) * _scale(layout.names[i], options)
-            for i in choice.positions
-        ]
-    )
-    sfreq, gaps, timing_notes = _timing(samples, kinds, names, layout, options)
-    is_code = [
-        kind == "marker" and not re.search("index|type", name, re.I)
-        for kind, name in zip(kinds, names, strict=True)
+    signals = np.stack([_as_numbers(samples[i], names[i], layout) for i in chosen])
+    kinds = [
+        None if i in chosen else non_eeg_kind(c.name) or c.kind for i, c in enumerate(channels)
     ]
-    if not any(is_code):
-        is_code = [kind == "marker" for kind in kinds]
-    return Recording(
+    sfreq, gaps, timing_notes = _timing(samples, kinds, names, layout, options)
+    marks, marker_notes = _marks(table, channels, np.cumsum(is_sample) - is_sample, sfreq)
+    return FileContents(
         layout.kind,
         sfreq,
-        choice,
-        signals.shape[1],
-        lambda start, stop: signals[:, start:stop],
-        partial(_events, table.loc[:, is_code], np.cumsum(is_sample) - is_sample),
-        (*notes, *timing_notes),
-        tuple(gaps.at.tolist()),
+        len(samples),
+        channels,
+        lambda positions, *span: read_array(signals, [chosen.index(i) for i in positions], *span),
+        marks,
+        gaps.breaks(sfreq),
+        [*notes, *timing_notes, *(marker_notes if options.events else ())],
+        has_triggers=False,
     )
+
+
+def open_export(path: Path, options: ReadOptions) -> FileContents:
+    """Open a text file. Values are microvolts unless a header or `unit` says otherwise."""
+    lines = TextLines.read(path, options.encoding)
+    if not has_channels_in_rows(lines, options):
+        return _contents(lines, options)
+    turned = transposed(lines)
+    with located("its channels are in rows, so here a line means a column"):
+        return _contents(turned, options)
+
+
+def eeg_columns(path: Path, options: ReadOptions) -> set[str]:
+    """The columns that may be EEG, by the file's first lines. None may, if it is no table of samples."""
+    with contextlib.suppress(InputError):
+        lines = TextLines.read(path, options.encoding, most_bytes=_HEAD_BYTES)
+        if max(line.count(lines.delimiter) for line in lines.lines) > _HEAD_BYTES / 200:
+            return {"rows"}
+        return set(
+            choose_channels(_named_channels(find_layout(lines, options)), ReadOptions()).names
+        )
+    return set()

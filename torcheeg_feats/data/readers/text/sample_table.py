@@ -3,14 +3,16 @@
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.channels import non_eeg_kind
+from torcheeg_feats.data.readers.channel_names import non_eeg_kind
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
+from torcheeg_feats.data.readers.units import voltage_unit
 
 from . import tables
 from .tables import LINES_SNIFFED, TextLines, is_comment, is_number
@@ -28,6 +30,22 @@ class TableLayout:
     has_header: bool
     preamble: str
     decimal: str
+    units: Sequence[str] = ()  # from a row of their own
+
+
+def _numbered_names(cells: list[str], below: list[list[str]]) -> list[str] | None:
+    """Name the columns under a header of numbers, such as pandas' `0,1,2,3`; None if it is a sample."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    if numbers not in ([str(i + first) for i in range(len(numbers))] for first in (0, 1)):
+        return None
+    has_fractions = any(is_number(c) and not c.lstrip("-").isdigit() for row in below for c in row)
+    if not numbers or not (len(numbers) > 2 or has_fractions):
+        return None
+    return [f"ch{numbers.index(cell) + 1}" if cell in numbers else cell for cell in cells]
+
+
+def _is_units(cells: list[str]) -> bool:
+    return 2 * sum(bool(voltage_unit(cell)) for cell in cells) >= sum(map(bool, cells))
 
 
 def _openbci_names(preamble: str, rows: list[list[str]]) -> list[str]:
@@ -80,18 +98,28 @@ def find_layout(lines: TextLines, options: ReadOptions) -> TableLayout:
         )
 
     candidates = [i for i in above if names_columns(i)]
-    # A row of units may follow the names.
-    header = next((i for i in reversed(candidates) if len(set(head[i])) > len(head[i]) / 2), None)
+    units = next((head[i] for i in above[-1:] if _is_units(head[i])), [])
+    distinct = [i for i in candidates if len(set(head[i])) > len(head[i]) / 2 and head[i] != units]
+    header = distinct[-1] if distinct else None
     listed = re.search(r"labels:\s*([^,;\t]+)", preamble)
     is_openbci = "openbci" in preamble.lower() or "%obci" in preamble.lower()
+    numbered = _numbered_names(head[first_row], rows[1:]) if len(rows) > 1 else None
     if header is not None:
         names = [head[header][0].lstrip("%# "), *head[header][1:]]
     elif listed:
         names = listed[1].split()
+    elif is_openbci:
+        names = _openbci_names(preamble, rows)
+    elif numbered:
+        names, first_row = numbered, first_row + 1
     else:
-        names = (
-            _openbci_names(preamble, rows) if is_openbci else [f"ch{i + 1}" for i in range(width)]
-        )
+        names = [f"ch{i + 1}" for i in range(width)]
+    if (
+        header is not None
+        and len(names) == width - 1
+        and all(row[0].isdigit() and row[-1] for row in rows)
+    ):
+        names = ["", *names]  # R writes no name above its row numbers
     lowered = [name.lower() for name in names]
     kinds = {
         "OpenBCI": is_openbci,
@@ -101,9 +129,8 @@ def find_layout(lines: TextLines, options: ReadOptions) -> TableLayout:
     }
     decimal = tables.decimal_mark((cell for row in rows for cell in row), lines.delimiter, options)
     kind = next((kind for kind, is_it in kinds.items() if is_it), "text")
-    return TableLayout(
-        kind, first_row, names, header is not None or bool(listed) or is_openbci, preamble, decimal
-    )
+    has_header = header is not None or bool(listed) or is_openbci
+    return TableLayout(kind, first_row, names, has_header, preamble, decimal, units)
 
 
 def parse_rows(lines: TextLines, layout: TableLayout) -> tuple[pd.DataFrame, list[str]]:
@@ -115,6 +142,8 @@ def parse_rows(lines: TextLines, layout: TableLayout) -> tuple[pd.DataFrame, lis
         for number, line in enumerate(lines.lines[layout.first_row :], layout.first_row + 1)
         if line.strip(blank) and not is_comment(line) and line not in headers
     }
+    if not body:
+        raise InputError("it holds no samples. Check that it is the right file.")
     notes, last = [], max(body)
     usual = min(len(lines.cells(number - 1)) for number in list(body)[-21:-1] or [last])
     if len(lines.cells(last - 1)) < usual and layout.kind != "Mind Monitor":

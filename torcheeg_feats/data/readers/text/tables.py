@@ -19,7 +19,9 @@ from torcheeg_feats.data.readers.options import ReadOptions
 SUFFIXES = (".csv", ".tsv", ".txt")
 # In order of preference: where semicolons or tabs are in use, commas are decimal marks.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-LINES_SNIFFED = 200
+LINES_SNIFFED, _CHARACTERS_SNIFFED = 200, 2000
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *(?:$|[,;\t|])')
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+-]?((\d[\d,. ']*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|[A-Z/0]+!|#{3,}[,;\t])")
@@ -73,10 +75,11 @@ class TextLines:
             text = decode(stream.read(most_bytes), encoding)
         if "\0" in text or text.startswith("PK\x03\x04"):
             raise InputError("it is not a text table. If it is a spreadsheet, save it as CSV.")
-        lines = text.split("\n")
+        lines = _with_quotes_whole(text.split("\n")) if '"' in text else text.split("\n")
         if declared := re.fullmatch(r'"?sep=(.)"?\1*', lines[0].strip(" "), re.IGNORECASE):
             return cls(["", *lines[1:]], declared[1])
-        sample = [line for line in lines[:LINES_SNIFFED] if line.strip() and not is_comment(line)]
+        head = [line[:_CHARACTERS_SNIFFED].replace("\n", " ") for line in lines[:LINES_SNIFFED]]
+        sample = [line for line in head if line.strip() and not is_comment(line)]
         if not sample:
             raise InputError("it is empty. Check that it is the right file.")
         return cls(lines, _delimiter(sample))
@@ -85,6 +88,20 @@ class TextLines:
         """The cells of one line; none if it is blank."""
         cells = split(self.lines[index], self.delimiter)
         return cells if any(cells) else []
+
+
+def _with_quotes_whole(lines: list[str]) -> list[str]:
+    """Join the lines of a quoted cell. Blank ones take their place, so that line numbers stay true."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line):
+            continue
+        for last in range(first + 1, min(first + LINES_SNIFFED, len(lines))):
+            if lines[last].count('"') % 2:
+                if _CLOSING_QUOTE.match(lines[last]):
+                    whole = "\n".join(lines[first : last + 1])
+                    lines[first : last + 1] = [whole, *[""] * (last - first)]
+                break
+    return lines
 
 
 def is_comment(line: str) -> bool:
