@@ -17,6 +17,7 @@ from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import extract_features
+from .extraction.rejection import check_rejection
 from .planning.plan import StudyPlan, plan_study, warn_about_targets
 from .saved.record import run_record
 from .saved.refit import save_models
@@ -85,6 +86,7 @@ def run_study(
     settings = load_config(config, all_overrides, has_data=data is not None)
 
     plan = plan_study(settings, trials, reporter)
+    check_rejection(settings.reject, plan.extractor, averages=settings.average_trials)
     if data is None and settings.data.path is None:
         # The override `small=null` asks for the simulation at its full size.
         size = "" if "small" in all_overrides else "small "
@@ -133,4 +135,5 @@ def _run_stages(
     skipped_table = warn_about_skipped(skipped, reporter, has_scores=bool(tables))
     tables.append({"skipped": [skipped_table], "columns": [plan.extractor.columns]})
     first_features, _ = extracted[0]
+    tables.append({"rejected": [first_features.rejected]})
     return tables, run_record(plan, executor, data_digest, len(first_features.table))

@@ -186,13 +186,16 @@ class Crop(Step, name="crop"):
     span: Span
     if_short: Literal["error", "shift"] = "error"
 
-    def change(self, signal: Signal) -> Signal:
+    def samples(self, n_times: int) -> tuple[int, int]:
+        """The first sample that is kept of a trial of this length, and the one after the last."""
         start, stop = self.span
-        seconds = signal.n_times / self.sfreq
+        seconds = n_times / self.sfreq
         if self.if_short == "shift" and stop is not None and stop > seconds:
             start, stop = max((start or 0) - (stop - seconds), 0), None
-        first, last = sample_range((start, stop), self.sfreq, signal.n_times)
-        return signal.cropped(first, last, self.sfreq)
+        return sample_range((start, stop), self.sfreq, n_times)
+
+    def change(self, signal: Signal) -> Signal:
+        return signal.cropped(*self.samples(signal.n_times), self.sfreq)
 
 
 class SlidingWindows(Step, name="windows"):

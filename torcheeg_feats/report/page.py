@@ -57,6 +57,26 @@ def _headline_tests(run: SavedRun, headline: pd.Series) -> list[dict[Any, Any]]:
     return _records(run.rows("comparisons", headline, [*PROBLEM, *PARTS])[:_MOST_TESTS_SHOWN])
 
 
+def _rejected(run: SavedRun) -> list[dict[str, Any]]:
+    """For each target, what each subject lost of each class, below the sums over all subjects."""
+    found = []
+    for target, rows in run.tables["rejected"].groupby("target", sort=False):
+        counts = rows.drop(columns=["target", "share_left_out"]).set_index(["subject", "class"])
+        classes, sums = sorted(rows["class"].unique()), counts.groupby("class").sum()
+        parts = [("All subjects", sums)] * (rows["subject"].nunique() > 1)
+        parts += [(name, own.droplevel(0)) for name, own in counts.groupby("subject", sort=False)]
+        lines = [(name, _records(own.reindex(classes, fill_value=0))) for name, own in parts]
+        found.append(
+            {
+                "target": target,
+                "classes": classes,
+                "lines": lines,
+                "has_windows": bool(sums["windows"].any()),
+            }
+        )
+    return found
+
+
 def _context(run: SavedRun) -> dict[str, Any]:
     scores = beside_on_test(run.tables["summary"])
     problems = []
@@ -76,6 +96,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
     return {
         "run": run.record,
         "problems": problems,
+        "rejected": _rejected(run),
         "subsets": _records(scores[~shown]),
         "has_grid": bool(scores["on_test"].notna().any()),
         "most": {

@@ -11,7 +11,7 @@ from torcheeg_feats._base.errors import InputError
 
 from . import verdict
 
-RUN_FORMAT_VERSION = 2
+RUN_FORMAT_VERSION = 3
 RECORD = "run.json"
 _PIPELINE = ["target", "split", "features", "selector", "classifier"]
 # Each table's leading columns, which are written even when it has no rows.
@@ -26,6 +26,7 @@ TABLES = {
     "selected": [*_PIPELINE, "column"],
     "columns": ["name", "family", "kind", "band", "channel", "channel2"],
     "skipped": ["target", "subject", "trial", "reason"],
+    "rejected": ["target", "subject", "class"],
 }
 _TEXT_COLUMNS = {"baseline_per"}.union(*TABLES.values()) - {"top"}
 _VERSION_1_WARNING = (
@@ -77,6 +78,10 @@ def _from_version_1(name: str, table: pd.DataFrame) -> pd.DataFrame:
 def read_table(folder: Path, name: str) -> pd.DataFrame:
     """One of `TABLES`, with its names and labels as text."""
     path = folder / f"{name}.csv"
+    if (
+        name == "rejected" and read_record(folder)["format_version"] < 3
+    ):  # nothing was rejected then
+        return pd.DataFrame(columns=TABLES[name])
     try:
         table = safe_csv.read_csv(path, _TEXT_COLUMNS)
     except (OSError, ValueError):

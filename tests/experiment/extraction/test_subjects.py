@@ -6,7 +6,7 @@ from tests.experiment.helpers import AVERAGED, BY_SUBJECT, LOSO, arrays, said
 from tests.signals import NAMES, SFREQ, eeg_like, save_npz
 from torcheeg_feats import InputError, Trials, load_model
 from torcheeg_feats.data import DataWarning
-from torcheeg_feats.data.trials import SubjectData, SubjectSource
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
 
 
 def test_normalising_per_subject_removes_their_gains(study, tmp_path):

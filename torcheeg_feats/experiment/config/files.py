@@ -12,7 +12,7 @@ from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
 from torcheeg_feats._base.text_decoding import decode
 
 from .overrides import Overrides, apply_override, copy_containers, parse_overrides
-from .schema import Config, validate_config
+from .schema import Config, validated
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 
@@ -91,7 +91,7 @@ def load_config(
             with located(key):
                 apply_override(result, key, value)
         with located(name):
-            return validate_config(result)
+            return validated(Config, result)
 
     config = changed(list(changes.items()))
     if has_data or config.data.path is not None:
@@ -114,5 +114,6 @@ def config_text(config: Config) -> str:
         value = value.tolist() if hasattr(value, "tolist") else value
         return value if isinstance(value, str | int | float | list | None) else repr(value)
 
-    idle = {"memory_budget"} if config.memory_budget is None else None
+    # Keys that earlier releases lacked stay out while unset, so that their runs still resume.
+    idle = {key for key in ("memory_budget", "reject") if getattr(config, key) is None}
     return dump_yaml(shown(config.model_dump(exclude=idle)))

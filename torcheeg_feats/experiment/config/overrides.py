@@ -11,6 +11,7 @@ from .schema import Config, named_entries
 
 Overrides = Iterable[str] | Mapping[str, Any]
 _NAMED_SECTIONS = ("targets", "feature_sets", "selectors", "classifiers")
+_PATTERN_KEYS = ("pattern", "data.options.pattern")
 
 
 def copy_containers(value: Any) -> Any:
@@ -68,5 +69,9 @@ def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
         if not (key and equals):
             raise InputError(f"'{text}' is no override: write key.path=value, as in split.folds=5.")
         with located(text[:80]):
-            pairs.append((key.strip(), parse_yaml(value)))
+            # The braces of a pattern of paths would be a mapping to YAML.
+            is_pattern = (
+                key.strip().lower() in _PATTERN_KEYS and value[:1] not in "'\"" and value != "null"
+            )
+            pairs.append((key.strip(), value if is_pattern else parse_yaml(value)))
     return pairs

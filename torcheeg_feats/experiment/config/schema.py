@@ -1,7 +1,8 @@
 """The keys of a config, with their types, defaults and limits."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -77,6 +78,9 @@ class Section(BaseModel):
         )
 
 
+AnySection = TypeVar("AnySection", bound=Section)
+
+
 class Data(Section):
     """Where the trials come from."""
 
@@ -85,6 +89,34 @@ class Data(Section):
     subjects: Names | None = None
     simulate: dict[str, Any] = {}
     bad_trials: Annotated[str, name_among("stop", "drop")] = "stop"
+
+
+class Rejection(Section):
+    """Limits on each channel's peak-to-peak amplitude, in microvolts. A plain number is the upper one."""
+
+    peak_to_peak: Positive | None = None
+    flat: Positive | None = None
+    per: Annotated[str, name_among("trial", "window")] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_number(cls, value: Any) -> Any:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if not (is_number or isinstance(value, Mapping | Rejection)):
+            raise InputError("give microvolts, as in 150 or {peak_to_peak: 150, flat: 1}.")
+        return {"peak_to_peak": value} if is_number else value
+
+    @model_validator(mode="after")
+    def _has_limits(self) -> "Rejection":
+        if self.peak_to_peak is None and self.flat is None:
+            raise InputError("give peak_to_peak or flat, in microvolts.")
+        if (self.flat or 0) >= (self.peak_to_peak or math.inf):
+            raise InputError("flat must be below peak_to_peak, or nothing would be left.")
+        if (self.peak_to_peak or 1) < 1:
+            raise InputError(
+                f"peak_to_peak is in microvolts, not volts: {self.peak_to_peak:g} is too low."
+            )
+        return self
 
 
 class Target(Section):
@@ -170,6 +202,7 @@ class Config(Section):
     preprocess: Specs = []
     window: Positive | None = None
     window_overlap: Overlap = 0.0
+    reject: Rejection | None = None
     features: Specs
     feature_sets: dict[str, FeatureSet | None] = {"all": FeatureSet()}
     normalize_subjects: bool = False
@@ -239,10 +272,10 @@ def enabled_names(entries: Mapping[str, Any], wanted: Names | None, what: str) -
     return [name for name in wanted or entries if entries[name] is not None]
 
 
-def validate_config(raw: Any) -> Config:
-    """A checked config, or one error that names the key."""
+def validated(section: type[AnySection], raw: Any) -> AnySection:
+    """A checked config or part of one, or one error that names the key."""
     try:
-        return Config.model_validate(raw)
+        return section.model_validate(raw)
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))

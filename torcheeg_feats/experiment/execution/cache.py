@@ -17,6 +17,7 @@ from joblib.hashing import NumpyHasher
 
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic
+from torcheeg_feats.data.lazy import LazyTrials
 from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
@@ -63,7 +64,7 @@ def _add_to_digest(hasher: Any, value: Any) -> None:
         hasher.update(np.ascontiguousarray(value).data if value.size else b"")
     elif isinstance(value, Mapping):
         _add_to_digest(hasher, ["mapping", *value.items()])
-    elif isinstance(value, list | tuple):
+    elif isinstance(value, list | tuple | LazyTrials):
         hasher.update(f"sequence{len(value)}".encode())
         for item in value:
             _add_to_digest(hasher, item)

@@ -1,7 +1,7 @@
 """Extracting every subject of a study, and concatenating their features."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,11 @@ from torcheeg_feats.features.families.temporal import lost_onset_warnings
 
 from .averaging import Averaging, plan_averaging
 from .feature_rows import FeatureRows, StoredColumns
+from .job import ExtractionJob, UnusableData
+from .losses import class_warnings, loss_table
 from .one_subject import (
-    ExtractionJob,
+    AllRejected,
     SubjectFeatures,
-    UnusableData,
     concatenate_signals,
     extract_subject,
 )
@@ -41,6 +42,7 @@ class RunFeatures:
     copies: pd.DataFrame
     mean_codes: np.ndarray  # the class of each trial, if they are means
     onset: float | None = None  # the seconds before the stimulus, where all subjects agree on them
+    rejected: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `loss_table`
 
 
 def _readable_table(trials: Trials) -> pd.DataFrame:
@@ -94,7 +96,7 @@ def _length_warnings(seconds: tuple[float, float], extractor: FeatureExtractor) 
 
 def _extract_each(
     plan: StudyPlan, averaging: Mapping[str, Averaging], executor: Executor
-) -> tuple[list[SubjectFeatures], list[tuple[str, ...]]]:
+) -> tuple[list[SubjectFeatures], list[tuple[str, ...]], pd.DataFrame]:
     """Extract every subject, and list what was left out. A failure waits for the other subjects."""
     drop, reporter = plan.config.data.bad_trials == "drop", executor.reporter
     jobs = [
@@ -107,6 +109,7 @@ def _extract_each(
             averaging.get(source.subject),
             plan.needs_signals,
             list_trials=True,
+            rejection=plan.config.reject,
         )
         for source in plan.trials.sources
     ]
@@ -117,7 +120,8 @@ def _extract_each(
         if isinstance(result, UnusableData)
     ]
     done = [result for result in results if not isinstance(result, InputError)]
-    if not (drop and done and len(done) + len(skipped) == len(results)):
+    n_forgiven = len(skipped) if drop else sum(isinstance(r, AllRejected) for r in results)
+    if not (done and len(done) + n_forgiven == len(results)):
         raise_failures(results, "subjects")
     for job, subject in zip(jobs, results, strict=True):
         if isinstance(subject, SubjectFeatures):
@@ -128,7 +132,14 @@ def _extract_each(
             reporter.note(*subject.quality_warnings)
             skipped += subject.skipped
 
-    return done, skipped
+    losses = [
+        r.losses for r in results if isinstance(r, SubjectFeatures | AllRejected) and r.losses
+    ]
+    if plan.config.reject is None and not any(each.counts["cause"].any() for each in losses):
+        return done, skipped, pd.DataFrame()
+    rejected = loss_table(losses, plan.config.targets, plan.trials.midpoints)
+    reporter.warn(*class_warnings(rejected))
+    return done, skipped, rejected
 
 
 def _extract_all(
@@ -136,7 +147,7 @@ def _extract_all(
 ) -> RunFeatures:
     """Concatenate the subjects' features, and warn of what could give a label away."""
     extractor, reporter = plan.extractor, executor.reporter
-    done, skipped = _extract_each(plan, averaging, executor)
+    done, skipped, rejected = _extract_each(plan, averaging, executor)
     table = pd.concat([subject.trials for subject in done], ignore_index=True)
     with_first_trial = list(zip(done, np.cumsum([0] + [len(s.trials) for s in done]), strict=False))
     signals = [subject.signals for subject in done if subject.signals is not None]
@@ -160,7 +171,7 @@ def _extract_all(
     data_digest = digest([subject.data_digest for subject in done])
     onset = onsets.pop() if len(onsets) == 1 else None
     return RunFeatures(
-        table, feature_rows, data_digest, skipped, seconds, copies, mean_codes, onset
+        table, feature_rows, data_digest, skipped, seconds, copies, mean_codes, onset, rejected
     )
 
 

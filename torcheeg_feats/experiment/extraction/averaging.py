@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.data.trials import SubjectData
+from torcheeg_feats.data.subject import SubjectData
 
 LEFT_OUT = "average_trials takes equally many trials of each class"
 
@@ -53,5 +53,11 @@ def averaged(data: SubjectData, members: list[np.ndarray]) -> SubjectData:
     signals = means(data.signals)
     baselines = None if data.baselines is None else means(data.baselines)
     return dataclasses.replace(
-        data, signals=signals, table=table, baselines=baselines, notes=tuple(notes)
+        data,
+        signals=signals,
+        table=table,
+        baselines=baselines,
+        notes=tuple(notes),
+        damage=None,
+        rows=None,
     )

@@ -1,9 +1,10 @@
-"""Writing a feature table for use elsewhere, one subject in memory at a time."""
+"""Writing a feature table for use elsewhere, a few trials in memory at a time."""
 
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,47 +14,91 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data import Trials
+from torcheeg_feats.data.labels import label_columns
+from torcheeg_feats.experiment.config.schema import Rejection, Target
 from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
 
-from .one_subject import ExtractionJob, UnusableData, extract_subject, window_rows
+from .job import ExtractionJob, UnusableData
+from .losses import Losses, class_warnings, loss_table
+from .one_subject import SubjectFeatures, extract_pieces, window_rows
+from .rejection import check_rejection
+from .screening import screen
 
 TABLE_FORMAT_VERSION = 1
 METADATA_KEY = "torcheeg_feats"
+# A Parquet writer keeps a record of each column of each group of rows, so groups must not be small.
+_ROW_GROUP_BYTES = 2**25
+
+
+def _table(features: SubjectFeatures, extractor: FeatureExtractor) -> pd.DataFrame:
+    rows, names = window_rows(features, extractor), extractor.get_feature_names_out()
+    if clash := set(names) & set(rows):
+        raise InputError(f"the label {listing(clash)} has the name of a feature column: rename it.")
+    # A label that one subject lacks must still be text in the schema that all share.
+    rows = rows.astype({name: "string" for name in rows if rows[name].dtype == object})
+    return pd.concat([rows, pd.DataFrame(features.values, columns=names)], axis=1)
+
+
+def _joined(pieces: Iterable[SubjectFeatures]) -> SubjectFeatures:
+    parts = list(pieces)
+    firsts = np.cumsum([0] + [len(part.trials) for part in parts])
+    return SubjectFeatures(
+        pd.concat([part.trials for part in parts], ignore_index=True),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate(
+            [part.trial_of_row + first for part, first in zip(parts, firsts, strict=False)]
+        ),
+        np.concatenate([part.window_of_row for part in parts]),
+    )
+
+
+def _row_groups(pieces: Iterable[SubjectFeatures]) -> Iterator[SubjectFeatures]:
+    waiting: list[SubjectFeatures] = []
+    for piece in pieces:
+        waiting.append(piece)
+        if sum(part.values.nbytes for part in waiting) >= _ROW_GROUP_BYTES:
+            yield _joined(waiting)
+            waiting = []
+    if waiting:
+        yield _joined(waiting)
 
 
 def _subject_tables(
-    jobs: list[ExtractionJob], device: str, reporter: Reporter
+    jobs: list[ExtractionJob], device: str, reporter: Reporter, losses: list[Losses]
 ) -> Iterator[pd.DataFrame]:
-    for job in track(
-        jobs,
-        "Features",
-        console=reporter.console,
-        transient=True,
-        disable=not reporter.console.is_terminal,
-    ):
+    """Yield the rows of each subject in turn, and add what it loses to `losses`."""
+    is_hidden = not reporter.console.is_terminal
+    for job in track(jobs, "Features", console=reporter.console, transient=True, disable=is_hidden):
         try:
-            features, _ = extract_subject(job, device)
+            screened = screen(job)
         except UnusableData as error:
             if not job.drop_bad_trials:
                 raise
             reporter.note(f"dropped {error}")
             continue
+        losses.append(screened.losses)
         reporter.note(
-            *features.notes,
-            *features.quality_warnings,
-            *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in features.skipped),
+            *screened.data.notes,
+            *screened.quality_warnings,
+            *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in screened.skipped),
+            *(f"{job.where}: {note}" for note in screened.losses.notes()),
         )
-        rows, names = window_rows(features, job.extractor), job.extractor.get_feature_names_out()
-        if clash := set(names) & set(rows):
-            raise InputError(
-                f"the label {listing(clash)} has the name of a feature column: rename it."
-            )
-        # A label that one subject lacks must still be text in the schema that all share.
-        rows = rows.astype({name: "string" for name in rows if rows[name].dtype == object})
-        yield pd.concat([rows, pd.DataFrame(features.values, columns=names)], axis=1)
+        for features in _row_groups(extract_pieces(screened, job, device)):
+            yield _table(features, job.extractor)
+
+
+def _uneven_losses(losses: list[Losses], trials: Trials) -> list[str]:
+    """Warn of each label whose classes lose different shares."""
+    if not any(each.counts["cause"].any() for each in losses):
+        return []
+    tables = (
+        loss_table(losses, {name: Target()}, trials.midpoints)
+        for name in label_columns(losses[0].trials)
+    )
+    return [warning for table in tables for warning in class_warnings(table)]
 
 
 def _write_parquet(path: Path, parts: Iterable[pd.DataFrame], description: str) -> None:
@@ -80,6 +125,7 @@ def write_features(
     device: str = "auto",
     dtype: str = "float32",
     drop_bad_trials: bool = False,
+    rejection: Rejection | None = None,
     reporter: Reporter,
 ) -> int:
     """Write identifiers, labels and features as Parquet or CSV, and give the number of rows.
@@ -102,16 +148,30 @@ def write_features(
             "simulated": trials.simulated,
         }
         | extractor.settings()
+        | ({} if rejection is None else {"reject": rejection.model_dump()})
     )
-    jobs = [ExtractionJob(source, extractor, dtype, drop_bad_trials) for source in trials.sources]
-    sizes = []
+    check_rejection(rejection, extractor, averages=False)
+    jobs = [
+        ExtractionJob(source, extractor, dtype, drop_bad_trials, rejection=rejection)
+        for source in trials.sources
+    ]
+    sizes: list[int] = []
+    losses: list[Losses] = []
 
     def parts() -> Iterator[pd.DataFrame]:
-        for part in _subject_tables(jobs, check_device(device), reporter):
+        columns: list[str] = []
+        for part in _subject_tables(jobs, check_device(device), reporter, losses):
+            columns = columns or list(part)
+            if differing := set(part) ^ set(columns):
+                raise InputError(
+                    f"subject {part['subject'].iloc[0]} and the first differ in the label "
+                    f"{listing(sorted(differing))}. Give all the same labels, or extract them apart."
+                )
             sizes.append(len(part))
-            yield part
+            yield part[columns]
         if not sizes:
-            raise InputError("no subject can be read, so there is nothing to write.")
+            why = "every trial is left out" if losses else "no subject can be read"
+            raise InputError(f"{why}, so there is nothing to write.")
 
     with atomic.replacing(out) as partial:
         if suffix == ".parquet":
@@ -122,4 +182,5 @@ def write_features(
                     safe_csv.csv_text(part, header=i == 0) for i, part in enumerate(parts())
                 )
             atomic.write(out.with_name(f"{out.name}.json"), description + "\n")
+    reporter.note(*_uneven_losses(losses, trials))
     return sum(sizes)

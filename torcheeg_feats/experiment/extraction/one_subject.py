@@ -1,8 +1,8 @@
-"""Reading and checking one subject's trials, and computing their features."""
+"""Computing the features of one subject's trials."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,26 @@ import pandas as pd
 import torch
 
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data import quality
-from torcheeg_feats.data.trials import SubjectData, SubjectSource
+from torcheeg_feats.data.subject import SubjectData
 from torcheeg_feats.experiment.execution.cache import (
-    NO_CACHE,
     Arrays,
-    Cache,
     digest,
     extractor_key,
     signal_digest,
 )
-from torcheeg_feats.features import FeatureExtractor, SlidingWindows
+from torcheeg_feats.features import FeatureExtractor
 
-from .averaging import LEFT_OUT, Averaging, averaged
+from .averaging import LEFT_OUT, averaged
+from .job import ExtractionJob, UnusableData
+from .losses import Losses
+from .rejection import windows_of
+from .screening import Screened, screen
 
 
-class UnusableData(InputError):
-    """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
+class AllRejected(UnusableData):
+    """Artefacts or breaks leave nothing of a subject."""
+
+    losses: Losses
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,9 @@ class SubjectFeatures:
     trials: pd.DataFrame
     values: np.ndarray
     trial_of_row: np.ndarray
-    data_digest: str  # a digest of the signals and labels
-    used: pd.DataFrame  # see `_trials_used`; empty unless the job lists its trials
+    window_of_row: np.ndarray  # counted with the windows that were left out
+    data_digest: str = ""  # a digest of the signals and labels
+    used: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `_trials_used`
     notes: tuple[str, ...] = ()  # what the reader cut or left out
     quality_warnings: tuple[str, ...] = ()  # on flat or clipped channels, and on units
     skipped: tuple[tuple[str, ...], ...] = ()
@@ -45,22 +49,8 @@ class SubjectFeatures:
     signals: np.ndarray | None = None  # per row, after preprocessing
     mean_codes: tuple[int, ...] = ()  # the class of each trial, if they are means
     onset: float | None = None
-
-
-@dataclass(frozen=True)
-class ExtractionJob:
-    """All that a worker needs to compute one subject's features."""
-
-    source: SubjectSource
-    extractor: FeatureExtractor
-    dtype: str = "float32"
-    drop_bad_trials: bool = False
-    cache: Cache = NO_CACHE
-    averaging: Averaging | None = None
-    keep_signals: bool = False
-    list_trials: bool = False  # fill `used`, which takes a digest of every trial
-    is_fitted: bool = False  # fitted families are ready, so compute their columns, not summaries
-    onset: float | None = None  # for data that does not say where its stimulus lies
+    losses: Losses | None = None
+    rows: Sequence[int] | None = None  # see `SubjectData`
 
 
 def _batches(data: SubjectData) -> list[list[int]]:
@@ -76,12 +66,16 @@ def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
     """Compute the stored values of every trial or window, and the trial that each row belongs to."""
     per_trial: dict[int, np.ndarray] = {}
     dtype, extract = job.dtype, job.extractor if job.is_fitted else job.extractor._summarise
-    for rows in _batches(data):
-        batch = data.select(rows)
-        baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
-        with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
-            values = extract(np.asarray(batch.signals, dtype), baseline, data.onset).cpu().numpy()
-        per_trial |= zip(rows, values.reshape(len(rows), -1, values.shape[-1]), strict=True)
+    for positions, piece in data.pieces():
+        for rows in _batches(piece):
+            batch = piece.select(rows)
+            baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
+            with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
+                values = (
+                    extract(np.asarray(batch.signals, dtype), baseline, data.onset).cpu().numpy()
+                )
+            parts = values.reshape(len(rows), -1, values.shape[-1])
+            per_trial |= zip((positions[row] for row in rows), parts, strict=True)
     ordered = [per_trial[row] for row in range(len(per_trial))]
     trial_of_row = np.repeat(np.arange(len(ordered)), [len(part) for part in ordered])
     values = np.concatenate(ordered)
@@ -110,15 +104,6 @@ def concatenate_signals(parts: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
-    """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
-    flat = problems[problems["problem"] == "flat"].groupby("row").size()
-    reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
-    for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
-        reasons[row] = f"channel {found['channel'].iloc[0]} has a NaN or infinite value"
-    return dict(sorted(reasons.items()))
-
-
 def _trials_used(data: SubjectData, members: Sequence[Any]) -> pd.DataFrame:
     """List each trial in use with a digest of its signal, and the table row that it goes into."""
     rows = [(row, position) for row, positions in enumerate(members) for position in positions]
@@ -129,40 +114,60 @@ def _trials_used(data: SubjectData, members: Sequence[Any]) -> pd.DataFrame:
     )
 
 
+def _kept_rows(
+    data: SubjectData, arrays: Arrays, is_kept: Sequence[np.ndarray | None]
+) -> tuple[SubjectFeatures, Any]:
+    """Take the rows of the windows that are used. Also return their index among all rows."""
+    trial_of_row = arrays["trial_of_row"]
+    window_of_row = np.arange(len(trial_of_row)) - np.searchsorted(trial_of_row, trial_of_row)
+    kept: Any = slice(None)
+    if any(own is not None and not own.all() for own in is_kept):
+        counts = zip(is_kept, np.bincount(trial_of_row), strict=True)
+        kept = np.concatenate([np.ones(n, bool) if own is None else own for own, n in counts])
+    return SubjectFeatures(
+        data.table, arrays["values"][kept], trial_of_row[kept], window_of_row[kept]
+    ), kept
+
+
+def extract_pieces(
+    screened: Screened, job: ExtractionJob, device: str
+) -> Iterator[SubjectFeatures]:
+    """Compute a subject's features a few trials at a time, so that neither need fit in memory."""
+    job.extractor.to(device)
+    for rows, piece in screened.data.pieces() if screened.positions else ():
+        with located(job.where):
+            arrays = _compute_rows(piece, job)
+        yield _kept_rows(piece, arrays, screened.is_kept[rows.start : rows.stop])[0]
+
+
+def _signals_digest(data: SubjectData) -> str:
+    parts = (data.signals, data.baselines)
+    return digest(*(list(part) if isinstance(part, np.ndarray) else part for part in parts))
+
+
 def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, bool]:
     """Read, check and extract one subject, and say whether the cache had its features."""
-    try:
-        data, subject = job.source.read(), job.source.subject
-    except InputError as error:
-        raise UnusableData(error) from None
-    ch_names = job.extractor.settings()["ch_names"]
-    shares_a_file = job.source.rows is not None and job.source.location != f"subject {subject}"
-    where = job.source.location + (f", subject {subject}" if shares_a_file else "")
-    with located(where):
-        problems = quality.find_problems(data, ch_names)
-        bad = _bad_rows(problems, len(ch_names))
-        names = data.table["trial"].astype(str).tolist()
-        skipped = [("", subject, names[row], why) for row, why in bad.items()]
-        if bad and not job.drop_bad_trials:
-            raise InputError(
-                f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} "
-                "trials are "
-                "bad). Repair them, or leave them out with data.bad_trials=drop (--drop-bad)."
-            )
-        good = [row for row in range(len(data.signals)) if row not in bad]
-        quality_warnings = quality.describe_problems(
-            problems[problems["row"].isin(good)], len(good)
+    screened = screen(job)
+    data, good, skipped = screened.data, screened.positions, screened.skipped
+    notes = (*data.notes, *(f"{job.source.location}: {note}" for note in screened.losses.notes()))
+    if not good:
+        error = AllRejected(
+            " ".join([notes[-1], "Nothing of this subject is left.", *screened.quality_warnings])
         )
-        data = data.select(good)
+        error.losses = screened.losses
+        raise error
+    with located(job.where):
         if data.onset is None:
             data = dataclasses.replace(data, onset=job.onset)
+        data = dataclasses.replace(data, notes=notes)
         members: list[Any] = [[row] for row in range(len(good))]
         mean_codes: tuple[int, ...] = ()
         if job.averaging is not None:
             members, codes = job.averaging.members(good), job.averaging.codes[good]
-            surplus = set(np.flatnonzero(codes >= 0)).difference(*members)
+            surplus = sorted(set(np.flatnonzero(codes >= 0)).difference(*members))
+            names = data.table["trial"].astype(str)[surplus]
             skipped += [
-                (job.averaging.target, subject, names[good[i]], LEFT_OUT) for i in sorted(surplus)
+                (job.averaging.target, job.source.subject, name, LEFT_OUT) for name in names
             ]
             mean_codes = tuple(int(codes[rows[0]]) for rows in members)
         used = _trials_used(data, members if job.list_trials else [])
@@ -172,45 +177,40 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
             raise UnusableData(
                 "no usable trial is left. Repair the recording, or leave this subject out."
             )
-        quality_warnings += quality.unit_warnings(data)
 
-        signals = digest(
-            list(data.signals), None if data.baselines is None else list(data.baselines)
-        )
-        extractor = job.extractor.to(device)
+        signals, extractor = _signals_digest(data), job.extractor.to(device)
         arrays, was_cached = job.cache.get(
             "features",
             [signals, data.onset, extractor_key(extractor), job.dtype, extractor.compiled],
             lambda: _compute_rows(data, job),
         )
-        kept = _preprocessed(data, extractor) if job.keep_signals else None
+        features, kept = _kept_rows(data, arrays, screened.is_kept)
+        preprocessed = _preprocessed(data, extractor)[kept] if job.keep_signals else None
     lengths = [trial.shape[-1] / float(extractor.sfreq) for trial in data.signals]
-    return SubjectFeatures(
-        data.table,
-        arrays["values"],
-        arrays["trial_of_row"],
-        digest(signals, data.table.to_csv()),
-        used,
-        data.notes,
-        tuple(f"{where}: {text}" for text in quality_warnings),
-        tuple(skipped),
-        (min(lengths), max(lengths)),
-        kept,
-        mean_codes,
-        data.onset,
+    return dataclasses.replace(
+        features,
+        data_digest=digest(signals, data.table.to_csv(), *[kept] * isinstance(kept, np.ndarray)),
+        used=used,
+        notes=data.notes,
+        quality_warnings=tuple(screened.quality_warnings),
+        skipped=tuple(skipped),
+        seconds=(min(lengths), max(lengths)),
+        signals=preprocessed,
+        mean_codes=mean_codes,
+        onset=data.onset,
+        losses=screened.losses,
+        rows=data.rows,
     ), was_cached
 
 
 def window_rows(features: SubjectFeatures, extractor: FeatureExtractor) -> pd.DataFrame:
     """Repeat the trial table's rows once per window, and add each window's number and start time."""
     rows = features.trials.iloc[features.trial_of_row].reset_index(drop=True)
-    last = extractor.steps[-1] if extractor.steps else None
-    if isinstance(last, SlidingWindows):
+    if windows := windows_of(extractor):
         if clash := {"window", "window_start"} & set(rows):
             raise InputError(
                 f"the label '{clash.pop()}' has the name of an output column: rename it."
             )
-        number = rows.groupby(features.trial_of_row).cumcount()
-        rows.insert(3, "window", number)
-        rows.insert(4, "window_start", number * last.frames.hop / last.sfreq)
+        rows.insert(3, "window", features.window_of_row)
+        rows.insert(4, "window_start", features.window_of_row * windows.frames.hop / windows.sfreq)
     return rows

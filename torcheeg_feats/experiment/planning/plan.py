@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from torcheeg_feats._base.errors import located, warnings_sent_to
-from torcheeg_feats.data import Trials, load, simulate
+from torcheeg_feats.data import Trials, simulate
+from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import extractor_key, uncacheable_code
 from torcheeg_feats.experiment.execution.reporter import Reporter
@@ -22,7 +23,7 @@ def _open_trials(config: Config, given: Trials | None) -> Trials:
     if given is not None:
         trials = given
     elif data.path is not None:
-        trials = load(data.path, **data.options)
+        trials = open_trials(data.path, **data.options)
     else:
         trials = simulate(**{"seed": config.seed} | data.simulate)
     with located("data.subjects"):

@@ -1,7 +1,8 @@
 """A fitted pipeline that classifies new recordings."""
 
-import dataclasses
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from os import PathLike
 from typing import Any
 
@@ -11,12 +12,15 @@ import torch
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
-from torcheeg_feats.data import Trials, load
-from torcheeg_feats.data.trials import SubjectData, SubjectSource
+from torcheeg_feats.data import Trials
+from torcheeg_feats.data.loading import open_trials
+from torcheeg_feats.data.subject import SubjectData, file_order
+from torcheeg_feats.experiment.config.schema import Rejection, validated
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.experiment.extraction.feature_rows import zscored
+from torcheeg_feats.experiment.extraction.job import ExtractionJob
 from torcheeg_feats.experiment.extraction.one_subject import (
-    ExtractionJob,
+    AllRejected,
     extract_subject,
     window_rows,
 )
@@ -31,25 +35,8 @@ def _range_text(low: float, high: float) -> str:
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
-@dataclass(frozen=True)
-class _ChannelMatcher:
-    """Reads a subject with the model's channels, in the model's order.
-
-    A channel that the model never uses is filled with a copy of one that it does use.
-    """
-
-    source: SubjectSource
-    positions: tuple[int, ...]
-
-    def __call__(self) -> SubjectData:
-        data = self.source.reader()
-
-        def matched(trials: Any) -> Any:
-            return None if trials is None else [trial[list(self.positions)] for trial in trials]
-
-        return dataclasses.replace(
-            data, signals=matched(data.signals), baselines=matched(data.baselines)
-        )
+def _with_channels(positions: list[int], data: SubjectData) -> SubjectData:
+    return data.mapped(itemgetter(positions))
 
 
 @dataclass(frozen=True)
@@ -83,16 +70,23 @@ class Model:
             every_output=self._is_network and self.classifier.needs_signals
         )
 
-    def _sources(self, trials: Trials) -> list[SubjectSource]:
+    def _matched(self, trials: Trials) -> Trials:
+        """The trials with the model's channels, in the model's order.
+
+        A channel that the model never uses is filled with a copy of one that it does use. A model
+        may know a channel by the file's own label, such as `EEG F3-Pz`.
+        """
+        names = {label: name for name, label in trials.file_labels.items()}
+        wanted = [
+            name if name in trials.ch_names else names.get(name, name) for name in self.channels
+        ]
         with located(f"the model needs the channels {', '.join(self.channels)}"):
             found = dict(
-                zip(self.channels, electrodes.indices(self.channels, trials.ch_names), strict=True)
+                zip(self.channels, electrodes.indices(wanted, trials.ch_names), strict=True)
             )
         filler = next(iter(found.values()))
-        positions = tuple(found.get(name, filler) for name in self.extractor.settings()["ch_names"])
-        return [
-            dataclasses.replace(s, reader=_ChannelMatcher(s, positions)) for s in trials.sources
-        ]
+        positions = [found.get(name, filler) for name in self.extractor.settings()["ch_names"]]
+        return trials._changed(partial(_with_channels, positions))
 
     def _scores(
         self, values: np.ndarray, signals: np.ndarray | None, device: str
@@ -145,9 +139,13 @@ class Model:
     ) -> pd.DataFrame:
         """One row per trial: its identifiers and labels, `predicted`, and `p_CLASS` where there are any.
 
-        Channels are matched by name. Windows vote, unless `per_window` asks for a row each.
+        Channels are matched by name. Windows vote, unless `per_window` asks for a row each. A model
+        that was trained with `reject` leaves out such trials and windows here too, and says so.
         """
-        trials, device = data if isinstance(data, Trials) else load(data), check_device(device)
+        trials, device = (
+            data if isinstance(data, Trials) else open_trials(data),
+            check_device(device),
+        )
         if not np.isclose(trials.sfreq, self.extractor.sfreq):
             raise InputError(
                 f"the data is sampled at {trials.sfreq:g} Hz, but the model was fitted at "
@@ -167,8 +165,9 @@ class Model:
                 stacklevel=2,
             )
         keeps_signals = self._is_network and self.classifier.needs_signals
-        tables = []
-        for source in self._sources(trials):
+        tables: list[pd.DataFrame] = []
+        rows, rejection = [], self.info.get("reject")
+        for source in self._matched(trials).sources:
             job = ExtractionJob(
                 source,
                 self.extractor,
@@ -176,8 +175,16 @@ class Model:
                 keep_signals=keeps_signals,
                 is_fitted=True,
                 onset=self.info.get("onset"),
+                rejection=None if rejection is None else validated(Rejection, rejection),
             )
-            features, _ = extract_subject(job, device)
+            try:
+                features, _ = extract_subject(job, device)
+            except AllRejected as error:
+                if source.subject == trials.subjects[-1] and not tables:
+                    raise
+                warn_of(str(error), stacklevel=2)
+                continue
+            rows.append(features.rows)
             own = self._length_warnings(features.seconds, source.location) + self._onset_warnings(
                 features.onset
             )
@@ -208,4 +215,4 @@ class Model:
                 )
             tables.append(table.assign(**outcome))
         table = pd.concat(tables, ignore_index=True)
-        return table if per_window else table.iloc[trials.order()].reset_index(drop=True)
+        return table if per_window else table.iloc[file_order(rows)].reset_index(drop=True)

@@ -76,7 +76,7 @@ class RefitJob:
             config,
             info
             | config.model_dump(
-                include={"dtype", "window", "normalize_subjects", "average_trials"}
+                include={"dtype", "window", "normalize_subjects", "average_trials", "reject"}
             ),
         )
 

@@ -105,15 +105,26 @@ class EEGDataModule(lightning.LightningDataModule):
             overlap=self._overlap,
         )
         cut: dict[int, np.ndarray] = {}
+        n_broken = 0
         digests, self._onsets = np.full(len(codes), "", object), set()
         for source in trials.sources:
             data = source.read()
             self._onsets.add(data.onset)
             positions = np.flatnonzero(trials.table["subject"] == source.subject).tolist()
-            for position, trial in zip(positions, data.signals, strict=True):
+            damages = data.damage or [None] * len(positions)
+            for position, trial, damage in zip(positions, data.signals, damages, strict=True):
                 if codes[position] >= 0:
                     trial, digests[position] = trial.astype(np.float32), signal_digest(trial)
                     cut[position] = windows(trial).numpy() if windows else trial[None]
+                    if windows and damage:
+                        starts = np.arange(len(cut[position])) * windows.frames.hop / trials.sfreq
+                        is_broken = damage.touches(starts, windows.frames.length / trials.sfreq)
+                        cut[position], n_broken = (
+                            cut[position][~is_broken],
+                            n_broken + is_broken.sum(),
+                        )
+        if n_broken:
+            warn_of(f"{n_broken} windows hold a break or bad span, and are left out.", stacklevel=2)
         if len({rows.shape[-1] for rows in cut.values()}) > 1:
             raise InputError("the trials differ in length: give a `window` in seconds.")
         trial_of_row = np.repeat(list(cut), [len(rows) for rows in cut.values()])

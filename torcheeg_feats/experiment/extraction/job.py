@@ -1,0 +1,40 @@
+"""What a worker is given to extract one subject."""
+
+from dataclasses import dataclass
+
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.data.subject import SubjectSource
+from torcheeg_feats.experiment.config.schema import Rejection
+from torcheeg_feats.experiment.execution.cache import NO_CACHE, Cache
+from torcheeg_feats.features import FeatureExtractor
+
+from .averaging import Averaging
+
+
+class UnusableData(InputError):
+    """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
+
+
+@dataclass(frozen=True)
+class ExtractionJob:
+    """All that a worker needs to compute one subject's features."""
+
+    source: SubjectSource
+    extractor: FeatureExtractor
+    dtype: str = "float32"
+    drop_bad_trials: bool = False
+    cache: Cache = NO_CACHE
+    averaging: Averaging | None = None
+    keep_signals: bool = False
+    list_trials: bool = False  # fill `used`, which takes a digest of every trial
+    is_fitted: bool = False  # fitted families are ready, so compute their columns, not summaries
+    onset: float | None = None  # for data that does not say where its stimulus lies
+    rejection: Rejection | None = None
+
+    @property
+    def where(self) -> str:
+        """The subject's file, and its name if others share that file."""
+        location, name = self.source.location, f"subject {self.source.subject}"
+        return (
+            f"{location}, {name}" if self.source.rows is not None and location != name else location
+        )

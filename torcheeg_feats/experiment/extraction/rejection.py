@@ -1,0 +1,98 @@
+"""Finding the trials and windows that hold an artefact, a break or a bad span."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.data.subject import Damage
+from torcheeg_feats.experiment.config.schema import Rejection
+from torcheeg_feats.features import FeatureExtractor, SlidingWindows
+from torcheeg_feats.features.preprocessing import Crop
+
+BREAK = "a break or bad span"
+
+
+class Verdict(NamedTuple):
+    """What is left out of one trial."""
+
+    cause: str = ""  # of the first thing that is left out
+    is_kept: np.ndarray | None = None  # per window; None if the trial stays or goes whole
+
+    @property
+    def drops_trial(self) -> bool:
+        """Whether nothing of the trial is left."""
+        return bool(self.cause) and (self.is_kept is None or not self.is_kept.any())
+
+
+def windows_of(extractor: FeatureExtractor) -> SlidingWindows | None:
+    """The step that cuts an extractor's trials into windows, if it has one."""
+    last = extractor.steps[-1] if extractor.steps else None
+    return last if isinstance(last, SlidingWindows) else None
+
+
+def check_rejection(
+    rejection: Rejection | None, extractor: FeatureExtractor, *, averages: bool
+) -> None:
+    """Refuse to reject windows where there are none to leave out."""
+    if rejection is None or rejection.per != "window":
+        return
+    if windows_of(extractor) is None:
+        raise InputError(
+            "reject: per is window, but there are no windows. Set `window`, or per: trial."
+        )
+    if averages:
+        raise InputError("reject: average_trials needs whole trials, so set per: trial.")
+
+
+def _beyond_limits(
+    x: torch.Tensor, names: tuple[str, ...], limits: Rejection
+) -> tuple[np.ndarray, str]:
+    """Whether each of `(part, channel, time)` is beyond a limit, and why the first such one is."""
+    ranges = (x.amax(-1) - x.amin(-1)).cpu().numpy()
+    is_high, is_flat = ranges > (limits.peak_to_peak or np.inf), ranges < (limits.flat or 0)
+    for part, channel in np.argwhere(is_high | is_flat)[:1]:
+        limit = "above reject.peak_to_peak" if is_high[part, channel] else "below reject.flat"
+        cause = f"channel {names[channel]} spans {ranges[part, channel]:.3g} microvolts, {limit}"
+        return np.asarray((is_high | is_flat).any(1)), cause
+    return np.zeros(len(x), bool), ""
+
+
+def judge(
+    trial: np.ndarray,
+    damage: Damage | None,
+    extractor: FeatureExtractor,
+    rejection: Rejection | None,
+    *,
+    whole_trials: bool,
+) -> Verdict:
+    """Judge a trial as the features will see it: after the preprocessing.
+
+    With `whole_trials`, no single window can be left out, so its trial is.
+    """
+    windows, names = windows_of(extractor), tuple(extractor.settings()["ch_names"])
+    x, cropped = torch.from_numpy(np.array(trial, float)), 0.0
+    with torch.no_grad():
+        for step in extractor.steps[: -1 if windows else None]:
+            cropped += step.samples(x.shape[-1])[0] / step.sfreq if isinstance(step, Crop) else 0
+            x, names = step(x), step.out_ch_names
+        per_window = (
+            windows and not whole_trials and (rejection is None or rejection.per != "trial")
+        )
+        if rejection and not per_window and (cause := _beyond_limits(x[None], names, rejection)[1]):
+            return Verdict(cause)
+        if windows is None:
+            return Verdict()
+        parts = windows(x)
+    is_out, cause = np.zeros(len(parts), bool), ""
+    if rejection and per_window:
+        is_out, cause = _beyond_limits(parts, names, rejection)
+    if damage is not None:
+        starts = cropped + np.arange(len(parts)) * windows.frames.hop / windows.sfreq
+        is_broken = damage.touches(starts, windows.frames.length / windows.sfreq)
+        is_out, cause = (
+            is_out | is_broken,
+            f"{BREAK} ({damage.cause})" if is_broken.any() else cause,
+        )
+    return Verdict(cause, None if whole_trials else ~is_out)
