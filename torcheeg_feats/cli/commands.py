@@ -26,7 +26,7 @@ app = typer.Typer(
 DataPath = Annotated[Path, Argument(metavar="PATH", help="A recording, folder, zip or data set.")]
 Device = Annotated[str, Option(help="auto, cpu, cuda, cuda:N or mps.")]
 Sfreq = Annotated[
-    float | None, Option(help="The sampling rate in Hz, for a text file that has none.")
+    float | None, Option(help="The sampling rate in Hz, for a text file or array that has none.")
 ]
 ReadOptions = Annotated[
     list[str] | None,
@@ -58,9 +58,9 @@ def _keywords(texts: list[str] | None) -> dict[str, Any]:
 
 
 def _load(path: Path, sfreq: float | None, options: list[str] | None) -> "Trials":
-    from torcheeg_feats.data import load
+    from torcheeg_feats.data.loading import open_trials
 
-    return load(path, **_keywords(options) | ({} if sfreq is None else {"sfreq": sfreq}))
+    return open_trials(path, **_keywords(options) | ({} if sfreq is None else {"sfreq": sfreq}))
 
 
 @app.command()
@@ -120,18 +120,28 @@ def extract(
     drop_bad: Annotated[
         bool, Option("--drop-bad", help="Leave out bad trials and unreadable subjects.")
     ] = False,
+    reject: Annotated[
+        str | None,
+        Option(
+            help="Leave out trials or windows with artefacts: a peak-to-peak limit in microvolts, "
+            "or YAML such as '{peak_to_peak: 150, flat: 1}'."
+        ),
+    ] = None,
 ) -> None:
     """Write a table of features, one row per trial or window."""
     trials = _load(path, sfreq, options)
 
     from torcheeg_feats._base.errors import located
     from torcheeg_feats._base.safe_yaml import parse_yaml
+    from torcheeg_feats.experiment.config.schema import Rejection, validated
     from torcheeg_feats.experiment.execution.reporter import Reporter
     from torcheeg_feats.experiment.extraction.feature_files import write_features
     from torcheeg_feats.features import FeatureExtractor
 
     with located("--features"):
         specs = parse_yaml(features if features.lstrip()[:1] == "[" else f"[{features}]")
+    with located("--reject"):
+        rejection = None if reject is None else validated(Rejection, parse_yaml(reject))
     if overlap and window is None:
         raise InputError("--overlap is between windows: give --window too.")
     steps = [] if window is None else [{"windows": {"seconds": window, "overlap": overlap}}]
@@ -147,18 +157,35 @@ def extract(
         device=device,
         dtype="float64" if float64 else "float32",
         drop_bad_trials=drop_bad,
+        rejection=rejection,
         reporter=reporter,
     )
     display.line(f"Wrote {n_rows:,} rows of {len(extractor.columns):,} features to {out}")
 
 
 @app.command()
-def info(path: DataPath, options: ReadOptions = None, sfreq: Sfreq = None) -> None:
+def info(
+    path: DataPath,
+    options: ReadOptions = None,
+    sfreq: Sfreq = None,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE.png", help="Draw a few seconds of every channel, and their spectra."),
+    ] = None,
+) -> None:
     """Describe data, and flag what would spoil a run."""
     from torcheeg_feats.data.overview import overview
 
-    found = overview(_load(path, sfreq, options))
+    if plot is not None and plot.suffix.lower() != ".png":
+        raise InputError(f"--plot {plot}: the picture's name must end in .png.")
+    trials = _load(path, sfreq, options)
+    found = overview(trials)
     display.overview(found)
+    if plot is not None:
+        from torcheeg_feats.data.preview import write_preview
+
+        write_preview(trials, plot)
+        display.line(f"Wrote {plot}")
     if found.failures:
         raise InputError("\n".join(found.failures))
 
