@@ -37,6 +37,7 @@ SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "calibration": lambda given: calibration.measure(given.only, given.out, given.device),
     "compiled": lambda given: readiness.measure_compiled(given.device),
     "large": lambda given: selection.measure_large(given.device),
+    "long": lambda given: studies.measure_long(given.device),
     "recovery": lambda given: recovery.measure(device=given.device),
     "scaling": lambda given: studies.measure_scaling(given.device),
     "studies": lambda given: studies.measure(given.device, given.only),

@@ -17,7 +17,7 @@ import pandas as pd
 
 from torcheeg_feats import FeatureExtractor
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Config, validate_config
+from torcheeg_feats.experiment.config.schema import Config, validated
 from torcheeg_feats.experiment.execution.cache import NO_CACHE
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns
@@ -120,7 +120,7 @@ def config_of(scheme: str) -> dict[str, object]:
 
 @cache
 def _prepared(scheme: str, device: str) -> tuple[Config, FeatureExtractor, ConfiguredPipelines]:
-    config = validate_config(config_of(scheme))
+    config = validated(Config, config_of(scheme))
     extractor = FeatureExtractor(config.features, sfreq=SFREQ, ch_names=CHANNELS).to(device)
     return config, extractor, ConfiguredPipelines(config, extractor.columns)
 

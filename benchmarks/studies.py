@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -98,3 +99,44 @@ def measure_scaling(device: str) -> pd.DataFrame:
             | _run(device, "demo", size, *light)
         )
     return pd.DataFrame(rows)
+
+
+def _write_long_edf(path: Path, hours: int) -> None:
+    """64 channels of noise at 256 Hz. edfio writes a minute, whose records are then repeated."""
+    import edfio
+
+    noise = 20 * np.random.default_rng(0).standard_normal((64, 60 * 256))
+    signals = [
+        edfio.EdfSignal(x, 256, label=name, physical_dimension="uV")
+        for x, name in zip(noise, _SIXTY_FOUR, strict=True)
+    ]
+    minute, n_header = edfio.Edf(signals).to_bytes(), 256 * 65
+    with path.open("wb") as stream:
+        stream.write(minute[:236] + f"{3600 * hours:<8}".encode() + minute[244:n_header])
+        stream.writelines([minute[n_header:]] * (60 * hours))
+
+
+def measure_long(device: str) -> pd.DataFrame:
+    """`extract` on an EDF of one hour and on one of eight, cut into trials of 30 s."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        path, out = Path(folder, "night.edf"), Path(folder, "a.parquet")
+        for hours in (1, 8):
+            _write_long_edf(path, hours)
+            for features in ("band_power", "liu2018"):
+                used = command(
+                    "extract",
+                    path,
+                    "duration=30",
+                    "--device",
+                    device,
+                    "--features",
+                    features,
+                    "--out",
+                    out,
+                )
+                rows.append(
+                    {"features": features, "hours": hours, "file, GiB": path.stat().st_size / 2**30}
+                    | used
+                )
+    return pd.DataFrame(rows).sort_values("features", kind="stable")
