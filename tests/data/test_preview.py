@@ -31,3 +31,10 @@ def test_info_draws_awkward_data_and_overwrites_no_recording(tmp_path, cli):
     content = write_edf(tmp_path / "a.edf", sines()).read_bytes()
     assert "must end in .png" in cli("info", path, "--plot", "a.edf").stderr
     assert (tmp_path / "a.edf").read_bytes() == content
+
+
+def test_a_loud_channel_is_drawn_smaller_and_says_so():
+    x = sines() * [[1], [1], [1], [100]]
+    traces = preview(Trials.from_arrays(x[None], sfreq=128, ch_names=NAMES)).axes[0]
+    assert traces.get_yticklabels()[3].get_text() == "O2 \N{DIVISION SIGN} 50"
+    assert np.ptp(traces.lines[3].get_ydata()) < 2

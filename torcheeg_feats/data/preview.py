@@ -52,17 +52,16 @@ def _draw_traces(axes: Axes, x: np.ndarray, trials: Trials) -> None:
     spreads = shown.std(1).compressed()
     spacing = _round_size(5 * np.median(spreads[spreads > 0])) if spreads.any() else 1.0
     seconds = np.arange(shown.shape[1]) / trials.sfreq
-    for row, trace in enumerate(shown):
-        axes.plot(
-            seconds,
-            np.ma.clip(trace / spacing, -1.5, 1.5) - row,
-            color=f"C{row % 10}",
-            linewidth=0.6,
-        )
-    axes.set_yticks(-np.arange(len(x)), [name[:24] for name in trials.ch_names])
+    names = []
+    for row, (trace, name) in enumerate(zip(shown, trials.ch_names, strict=True)):
+        reach = np.abs(trace.filled(0)).max() / spacing
+        shrink = _round_size(reach) if reach > 2 else 1  # or it would hide its neighbours
+        axes.plot(seconds, trace / spacing / shrink - row, color=f"C{row % 10}", linewidth=0.6)
+        names.append(name[:24] + f" \N{DIVISION SIGN} {shrink:g}" * (shrink > 1))
+    axes.set_yticks(-np.arange(len(x)), names)
     for row, label in enumerate(axes.get_yticklabels()):
         label.set_color(f"C{row % 10}")
-    axes.set(xlim=(0, shown.shape[1] / trials.sfreq), ylim=(-len(x), 1), xlabel="Seconds")
+    axes.set(xlim=(0, shown.shape[1] / trials.sfreq), ylim=(-len(x) - 0.5, 1.5), xlabel="Seconds")
     axes.set_title(f"Rows are {spacing:g} {_MICROVOLTS} apart; offsets are removed", loc="left")
 
 

@@ -65,7 +65,9 @@ def as_labels(table: pd.DataFrame) -> pd.DataFrame:
     labels = {}
     for name, cells in table.items():
         given = cells[cells != ""].astype(str)
-        numbers = pd.to_numeric(given, errors="coerce")
+        numbers = pd.to_numeric(
+            given.str.replace(r"^(-?\d+),(\d\d?)$", r"\1.\2", regex=True), errors="coerce"
+        )
         is_numeric = numbers.notna().all() and not given.str.match(r"0\d").any()
         labels[name] = (numbers.astype(float) if is_numeric else given).reindex(table.index)
     return pd.DataFrame(labels, index=table.index)

@@ -16,6 +16,8 @@ X = sines()
 NAMED, TIMES = pd.DataFrame(X.T, columns=NAMES), np.arange(1280) / 128
 TABLES = {
     "numbered from 1": pd.DataFrame(X.T, columns=[1, 2, 3, 4]).to_csv(index=False),
+    "numbered in floats": pd.DataFrame(X.T, columns=[0.0, 1, 2, 3]).to_csv(),
+    "rows with empty ones between": NAMED.T.to_csv(header=False).replace("\n", "\n,,,\n"),
     "numbered, with a label": pd.DataFrame(X.T).assign(label=3).to_csv(index=False),
     "numbered, indexed twice": pd.DataFrame(X.T).reset_index(names="Unnamed: 0").to_csv(),
     "times as the index": pd.DataFrame(X.T, TIMES).to_csv(),

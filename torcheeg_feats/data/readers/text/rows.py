@@ -21,7 +21,9 @@ def _width(line: str, delimiter: str) -> int:
 def _table_lines(lines: TextLines) -> tuple[dict[int, str], int]:
     """The lines that are no title or comment, by their numbers, and their usual count of cells."""
     filled = {
-        n: line for n, line in enumerate(lines.lines, 1) if line.strip() and not is_comment(line)
+        n: line
+        for n, line in enumerate(lines.lines, 1)
+        if line.strip(f' \t"{lines.delimiter}') and not is_comment(line)
     }
     widths = {n: _width(filled[n], lines.delimiter) for n in list(filled)[:LINES_SNIFFED]}
     ordered = sorted(widths.values())

@@ -36,10 +36,11 @@ class TableLayout:
 def _numbered_names(cells: list[str], below: list[list[str]]) -> list[str] | None:
     """Name the columns under a header of numbers, such as pandas' `0,1,2,3`; None if it is a sample."""
     numbers = [cell for cell in cells if is_number(cell)]
-    if numbers not in ([str(i + first) for i in range(len(numbers))] for first in (0, 1)):
+    values = pd.to_numeric(pd.Series(numbers, dtype=object), errors="coerce").tolist()
+    if not numbers or values not in (list(range(first, first + len(numbers))) for first in (0, 1)):
         return None
     has_fractions = any(is_number(c) and not c.lstrip("-").isdigit() for row in below for c in row)
-    if not numbers or not (len(numbers) > 2 or has_fractions):
+    if len(numbers) <= 2 and not (has_fractions and all(map(str.isdigit, numbers))):
         return None
     return [f"ch{numbers.index(cell) + 1}" if cell in numbers else cell for cell in cells]
 
