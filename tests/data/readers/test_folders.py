@@ -8,7 +8,7 @@ from tests.data import writers
 from tests.data.cases import write_bids
 from tests.data.sines import PLAIN, assert_sines, cued, sines, told
 from tests.data.writers import write_csv, write_edf, write_text
-from torcheeg_feats import InputError, Trials, load
+from torcheeg_feats import InputError, Trials, load, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 
@@ -146,3 +146,16 @@ def test_subjects_that_look_alike_are_never_two(tmp_path, twin):
     else:
         with pytest.raises(InputError, match="is also spelled"):
             Trials.from_arrays(x, sfreq=128, ch_names=writers.NAMES, subject=names)
+
+
+def test_a_bids_run_predicts_neither_its_only_task_nor_its_run(tmp_path, no_report):
+    for number in (1, 2, 3):
+        write_edf(tmp_path / f"b/sub-01/eeg/sub-01_task-a_run-{number}_eeg.edf", cued() * number)
+    write_text(tmp_path / "b/events.tsv", "onset\tduration\ttrial_type\n2\t2\tcalm\n6\t2\ttense\n")
+    config = {
+        "features": ["hjorth"],
+        "classifiers": ["logistic"],
+        "data": {"options": {"events": "all"}},
+    }
+    finished = run(config, data=tmp_path / "b", out=tmp_path / "run", jobs=1, quiet=True)
+    assert finished.summary["target"].tolist() == ["event"]

@@ -151,7 +151,7 @@ def test_rejection_comes_before_averaging(run_on, tmp_path):
 
 
 def test_a_network_gets_the_windows_that_are_left(run_on):
-    network = {"net": {"model": "neural", "encoder": "eegnet", "epochs": 1}}
+    network = {"net": {"model": "neural", "encoder": "compact", "epochs": 1}}
     config = LIGHT | {"classifiers": network, "window": 1, "reject": 200}
     assert (
         run_on(with_blinks((0, 1), (5, 2)), config, y=Y).table("rejected")["windows_left_out"].sum()
@@ -290,3 +290,9 @@ def test_a_model_that_knows_the_files_labels_still_finds_its_channels(tmp_path, 
     np.testing.assert_allclose(
         model.predict(recorded)["p_1"], model.predict(trials)["p_1"], atol=1e-4
     )
+
+
+def test_the_shares_above_100_microvolts_in_the_real_oddball(shared, cli):
+    table, _ = extracted(cli, shared / "p300" / "muse_p300.npz", "--reject", 100)
+    kept = table.groupby("subject").size() / [3089, 1548, 2938, 984]
+    assert (100 - 100 * kept).round().tolist() == [2, 3, 22, 62]  # as its README gives them

@@ -69,7 +69,9 @@ def _own_labels(table: pd.DataFrame) -> list[str]:
             "the data has no labels to predict. Add an array of one value per trial to the .npz, "
             "or a label column to a manifest; `extract` works without labels."
         )
-    return [name for name in names if name in ("valence", "arousal")] or names
+    # BIDS names every recording's task and run, whether or not the study is about them.
+    varying = [name for name in names if name != "run" and table[name].nunique() > 1]
+    return [name for name in names if name in ("valence", "arousal")] or varying or names
 
 
 def resolve_targets(
