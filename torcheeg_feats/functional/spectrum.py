@@ -57,7 +57,9 @@ def tapered(signal: Signal, window: Tensor, hop: int) -> Tensor:
         shape = (signal.n_times - length) // hop + 1, length
         return per_row(cut_frames, x, shape, hop, window, dtype=x.dtype).to(signal.dtype)
     cut = sliding(signal.anchored, length, hop)
-    return (cut - cut.mean(-1, keepdim=True)).mul_(window.to(cut.dtype))
+    # A mean is rounded, and would leave a flat frame with a residue that ratios and logs blow up.
+    cut = cut - cut[..., :1]
+    return cut.sub_(cut.mean(-1, keepdim=True)).mul_(window.to(cut.dtype))
 
 
 def tapered_frames(signal: Signal, frames: Framing) -> Tensor:

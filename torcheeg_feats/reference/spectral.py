@@ -27,7 +27,9 @@ def frame_power(
 ) -> np.ndarray:
     """One signal's power in a band, per frame."""
     options = frame_options(sfreq, frame, overlap, taper)
-    frequencies, _, density = scipy.signal.spectrogram(zero_mean(x), **options)
+    frequencies, _, density = scipy.signal.spectrogram(
+        x, detrend=lambda frames: np.apply_along_axis(zero_mean, -1, frames), **options
+    )
     return density[in_band(frequencies, band, sfreq)].sum(0) * frequencies[1]
 
 

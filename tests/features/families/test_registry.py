@@ -150,6 +150,18 @@ def test_a_flat_channel_gives_its_documented_value(name, dtype):
         )
 
 
+@every_family
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_dropout_changes_neither_the_parity_nor_the_size_of_the_gradients(name, dtype):
+    extractor, x = build(name, QUICK.get(name)), eeg_like(2, 4, 768).astype("f4").astype(float)
+    x[0, 0, 200:550], x[1, 1, 200:550] = 0, 7.25
+    check_parity(extractor, x, dtype)
+    x = torch.tensor(x, dtype=dtype, requires_grad=True)
+    if (values := extractor(x)).requires_grad:
+        values.sum().backward()
+        assert x.grad[:, :2].abs().max() <= 1e4 * x.grad[:, 2:].abs().max()
+
+
 @every_variant
 def test_flat_channels_give_finite_values_and_gradients(name, options):
     smooth = {"temperature": 0.1} if name in SMOOTHABLE else {}
