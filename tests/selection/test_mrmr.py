@@ -60,3 +60,19 @@ def test_a_column_that_equals_the_labels_is_not_followed_by_the_first_column(rng
     y, x = np.arange(30) % 2, rng.normal(size=(30, 20))
     x[:, -2:] += 20 * y[:, None]
     assert MRMR(2, levels="auto").fit(x, y).selected_.tolist() == [18, 19]
+
+
+@pytest.mark.parametrize("levels", [20, "auto"])
+@pytest.mark.parametrize("path", [nullcontext, functional.tensor_path])
+def test_constant_columns_come_last(rng, levels, path):
+    y = np.arange(40) % 2
+    x = rng.normal(size=(40, 12)) + 1.5 * y[:, None] + rng.normal(size=(40, 1))
+    x[:, [0, 5, 6]] = 3
+    with path():
+        chosen = MRMR(12, levels=levels).fit(x, y).selected_.tolist()
+    assert chosen[9:] == [0, 5, 6] and chosen == reference.mrmr(x, y, k=12, levels=levels)
+
+
+def test_a_device_that_is_absent_is_named(rng):
+    with pytest.raises(ValueError, match="no device 'cuda:99'"):
+        MRMR(1, levels=3, device="cuda:99").fit(rng.normal(size=(8, 2)), np.arange(8) % 2)

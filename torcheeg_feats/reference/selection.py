@@ -33,7 +33,8 @@ def mrmr(
     classes = np.unique(np.asarray(y), return_inverse=True)[1]
 
     relevance = np.array([_discrete_information(column, classes) for column in columns])
-    chosen = [_first_best(relevance)]
+    is_constant = np.ptp(x, axis=0) == 0
+    chosen = [_first_best(np.where(is_constant, -1e9, relevance))]
     shared = []
     while len(chosen) < k:
         shared.append([_discrete_information(column, columns[chosen[-1]]) for column in columns])
@@ -42,6 +43,7 @@ def mrmr(
             scores = relevance - redundancy
         else:
             scores = np.where(relevance > 1e-12, relevance, 0) / np.maximum(redundancy, 1e-14)
+        scores[is_constant] = -1e9
         scores[chosen] = -np.inf
         if isinstance(levels, str):  # of the best, the most relevant
             scores = np.where(np.isclose(scores, scores.max(), 1e-10, 1e-11), relevance, -np.inf)

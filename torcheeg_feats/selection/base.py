@@ -75,7 +75,15 @@ class ColumnChooser(TransformerMixin, BaseEstimator):
 
 def as_stack(X: np.ndarray, device: str) -> Tensor:
     """A table (sample, feature) as a stack of one fold, on a device that has float64."""
-    return torch.from_numpy(np.require(X, requirements=["C", "W"]))[None].to(for_float64(device))
+    table = torch.from_numpy(np.require(X, requirements=["C", "W"]))[None]
+    try:
+        return table.to(for_float64(device))
+    except torch.OutOfMemoryError:
+        raise
+    except (RuntimeError, AssertionError):  # a build without CUDA asserts
+        raise InputError(
+            f"torch finds no device '{device}' on this machine. Use device='cpu'."
+        ) from None
 
 
 def in_float64(rank: Ranking[S]) -> Ranking[S]:

@@ -110,6 +110,8 @@ def _entropy_and_relevance(
 class MRMR(Selector):
     """Greedy choice of columns that tell much about the class and little about each other.
 
+    Constant columns come last.
+
     Args:
         k: How many columns to keep.
         criterion: Relevance minus mean redundancy (`difference`), or over it (`quotient`).
@@ -151,6 +153,16 @@ class MRMR(Selector):
 
     @in_float64
     def rank(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int) -> Tensor:
+        # A constant column scores 0 - 0, which would beat any whose redundancy exceeds its relevance.
+        varies = x.amax(1) > x.amin(1)
+        ranked = self._rank_varying(x, labels, n_classes, allowed & varies, k)
+        constants = (allowed & ~varies).byte().argsort(dim=-1, descending=True, stable=True)
+        past = torch.arange(k, device=x.device) - (allowed & varies).sum(-1, keepdim=True)
+        return torch.where(past < 0, ranked, constants.gather(1, past.clamp(0, x.shape[2] - 1)))
+
+    def _rank_varying(
+        self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int
+    ) -> Tensor:
         table = constant(_n_log_n, x.shape[1], like=x)
         if self.levels != "auto":
             n_levels = int(self.levels or _DEFAULT_LEVELS)
