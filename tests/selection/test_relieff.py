@@ -36,10 +36,18 @@ def test_relieff_finds_an_xor_pair_that_cohen_misses(rng):
     assert set(ReliefF(2, max_samples=150).fit(x, y).selected_) == {4, 11}
 
 
-def test_max_samples_visits_that_many_evenly_spaced_samples():
+def test_max_samples_visits_that_many_samples():
     # With one neighbour each, a sample weighs its nearest miss less its nearest hit, over the range.
     x, y = np.array([[0.0], [1], [4], [10]]), [0, 0, 1, 1]
     by_sample = np.array([4 - 1, 3 - 1, 3 - 6, 9 - 6]) / 10
     for most, visited in [(1, [0]), (2, [0, 2]), (9, [0, 1, 2, 3])]:
         scores = ReliefF(neighbors=1, max_samples=most).fit(x, y).scores_
         assert scores.item() == pytest.approx(by_sample[visited].mean())
+
+
+def test_the_visited_samples_do_not_fall_in_step_with_alternating_classes(rng):
+    y = np.arange(400) % 4
+    x = rng.normal(size=(400, 3)) + 3 * (y[:, None] == np.arange(3))
+    np.testing.assert_allclose(
+        ReliefF(max_samples=100).fit(x, y).scores_, ReliefF().fit(x, y).scores_, rtol=0.25
+    )

@@ -1,9 +1,11 @@
 """ReliefF."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.constants import constant
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
 from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
 
@@ -102,13 +104,18 @@ def relieff_weights(
     return total / len(visited)
 
 
+def _spread_rows(n: int, count: int) -> np.ndarray:
+    """Rows that are spread evenly, but by the golden ratio: a fixed step can meet one class only."""
+    return np.sort(np.argsort(np.arange(n) * (np.sqrt(5) - 1) / 2 % 1)[:count])
+
+
 class ReliefF(Selector):
     """Columns that differ between a sample and its nearest of other classes, but not of its own.
 
     Args:
         k: How many columns to keep.
         neighbors: How many neighbours per class, or as many as the class has.
-        max_samples: Visit only this many samples, evenly spaced; neighbours still come from all.
+        max_samples: Visit only this many samples, spread over the table; neighbours still come from all.
             The time grows with this number times the size of the table.
         device: Where to compute.
 
@@ -142,7 +149,7 @@ class ReliefF(Selector):
             weights = x.new_zeros(allowed.shape, dtype=torch.float64)
             launch(add_relieff_weights, x, labels, allowed, int(self.neighbors), weights)
             return weights
-        visited = torch.arange(n_visited, device=x.device) * n // n_visited
+        visited = constant(_spread_rows, n, n_visited, like=x)
         return relieff_weights(x, labels, n_classes, allowed, self.neighbors, visited)
 
     @in_float64
