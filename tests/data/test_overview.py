@@ -49,3 +49,10 @@ def test_an_unreadable_subject_is_listed_and_the_others_are_described(tmp_path):
     assert (found.facts["trials"], len(found.failures)) == ("2, 2 per subject", 1)
     with pytest.raises(InputError, match="s01.dat"):
         overview(load(tmp_path / "s01.dat"))
+
+
+def test_a_dropout_is_flagged():
+    x = eeg_like(2, 4, 512)
+    x[1, 2, 100:230] = 0
+    flags = overview(Trials.from_arrays(x, sfreq=SFREQ, ch_names=NAMES)).flags
+    assert flags == ["subject 1: channel O1 is partly flat in trial 1."]

@@ -11,16 +11,33 @@ from .subject import SubjectData
 
 # A channel is clipped when this share of its samples, and at least this many, sit at an extreme.
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.01, 8
+_STALL_SAMPLES = 64
+
+
+def _stalls(trial: np.ndarray) -> np.ndarray:
+    """Whether each channel holds one value for a whole block of samples, as in a dropout."""
+    blocks = trial[:, : trial.shape[-1] // _STALL_SAMPLES * _STALL_SAMPLES]
+    blocks = blocks.reshape(len(trial), -1, _STALL_SAMPLES)
+    stalls = blocks[..., 0] == blocks[..., -1]
+    stalls[stalls] = (blocks[stalls] == blocks[stalls][:, :1]).all(-1)
+    return stalls.any(-1)
 
 
 def _problems(trial: np.ndarray) -> dict[str, np.ndarray]:
-    """Return a mask of the trial's channels for each problem: not finite, flat and clipped."""
+    """Return a mask of the trial's channels for each problem: not finite, flat, clipped, partly flat."""
     low, high = trial.min(-1, keepdims=True), trial.max(-1, keepdims=True)
     finite = (np.isfinite(low) & np.isfinite(high))[:, 0]
     flat = finite & (low == high)[:, 0]
     at_extreme = np.maximum(np.count_nonzero(trial == low, -1), np.count_nonzero(trial == high, -1))
     clipped = at_extreme >= max(_CLIPPED_SHARE * trial.shape[-1], _CLIPPED_SAMPLES)
-    return {"not finite": ~finite, "flat": flat, "clipped": clipped & finite & ~flat}
+    is_live = finite & ~flat
+    stalls = _stalls(trial) & is_live & ~clipped
+    return {
+        "not finite": ~finite,
+        "flat": flat,
+        "clipped": clipped & is_live,
+        "partly flat": stalls,
+    }
 
 
 def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
