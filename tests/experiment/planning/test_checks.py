@@ -36,6 +36,7 @@ NETWORK = {"model": "neural", "epochs": 1}
     ("config", "columns", "words"),
     [
         ({"permutations": 18}, {}, "18 permutations cannot give p = 0.05"),
+        ({"scale": "none"}, {}, "stops before it has converged"),
         (
             {"split": {"scheme": "leave_one_trial_out"}},
             {"block": np.arange(24) // 2},

@@ -10,6 +10,7 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.classifiers.logistic import Logistic
 from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, percent
 
 from .groups import Groups, count_distinct
@@ -75,6 +76,12 @@ def config_warnings(
         )
     if config.normalize_subjects and any(network.encoder for network in configured.networks()):
         yield "normalize_subjects reaches the features, but not the signals that an encoder gets."
+    variants = [v for listed in configured.combinations for p in listed for _, v in p.variants]
+    if config.scale == "none" and any(isinstance(variant, Logistic) for variant in variants):
+        yield (
+            "with scale: none, logistic regression often stops before it has converged, and its "
+            "penalty depends on each feature's unit. Prefer scale: zscore."
+        )
     if config.average_trials and config.save_model:
         yield (
             "with average_trials the saved model learns from means of trials, so its score does "
