@@ -129,7 +129,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             (True, True)
         """
         families = [smoothed(family, temperature, straight_through) for family in self.families]
-        return self._rebuilt({"features": families, "preprocess": copy.deepcopy(self.steps)})
+        rebuilt = self._rebuilt({"features": families, "preprocess": copy.deepcopy(self.steps)})
+        return rebuilt.train(self.training)
 
     def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
         current = BaseEstimator.get_params(self, deep=False)

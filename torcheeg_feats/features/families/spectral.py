@@ -95,6 +95,8 @@ class DifferentialEntropy(Spectral, name="differential_entropy"):
 
     def setup(self) -> None:
         super().setup()
+        if self.learnable and self.method == "filter":
+            raise InputError("only the spectrum method can learn its band edges.")
         self.edges = edge_parameter(self.bands, self.sfreq) if self.learnable else None
 
     def arguments(self) -> dict[str, Any]:
