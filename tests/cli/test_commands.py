@@ -94,7 +94,7 @@ def test_info_flags_what_would_spoil_a_run(cli, tmp_path):
         "F3 is flat in trial 0",
         "F4 is not finite in trial 1",
         "O1 is clipped in trial 2",
-        "looks like volts",
+        "look like volts",
     ):
         assert flag in out
 

@@ -90,6 +90,6 @@ def test_other_folders_are_refused(finished, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record))
     with pytest.raises(InputError, match="summary.csv is missing"):
         write_report(tmp_path)
-    (tmp_path / "run.json").write_text(json.dumps(record | {"format_version": 3}))
+    (tmp_path / "run.json").write_text(json.dumps(record | {"format_version": 99}))
     with pytest.raises(InputError, match="later release"):
         write_report(tmp_path)

@@ -36,7 +36,7 @@ CHANGES = {
     "seed": (1, "predictions"),
 }
 # Keys that only describe the run, or that choose its data and its parts before any split.
-OTHERS = """version name description published data targets preprocess features feature_sets
+OTHERS = """version name description published data reject targets preprocess features feature_sets
 selectors classifiers comparisons save_model compiled memory_budget dtype split split.scheme"""
 
 
