@@ -1,5 +1,7 @@
 """Trials that stay in their file until they are asked for, so that a long recording fits in memory."""
 
+import ctypes
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -75,3 +77,9 @@ def joined(parts: Sequence[Any]) -> Signals:
 def in_memory(trials: Signals) -> Signals:
     """Read the trials that are still in their file."""
     return list(trials) if isinstance(trials, LazyTrials) else trials
+
+
+def release_freed_memory() -> None:
+    """Have glibc return the gaps in its heap. Small results that are kept stop it from reusing them."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

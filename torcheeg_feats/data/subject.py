@@ -85,6 +85,8 @@ class SubjectData:
     def pieces(self) -> Iterator[tuple[range, "SubjectData"]]:
         """Yield the rows and the trials of each such run, read into memory."""
         for rows in self.piece_rows():
+            if rows.start:
+                lazy.release_freed_memory()
             yield rows, self.select(rows).changed(lazy.in_memory)
 
 
