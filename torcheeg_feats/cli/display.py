@@ -109,8 +109,10 @@ def scores(run: "Run") -> None:
     keys = ["accuracy", "balanced_accuracy"][:: -1 if summary["metric"][0] == "accuracy" else 1]
     for name in (*keys, "baseline"):
         table.add_column(name.partition("_")[0], justify="right", no_wrap=True)
+    table.add_column("AUC", justify="right", no_wrap=True)
     for row in shown.to_dict("records"):
         numbers = [percent(row[key]) for key in (*keys, "baseline")]
+        numbers.append(f"{row['auc']:.3f}" if row["auc"] >= 0 else "-")
         texts = [_plain(row[name]) for name in [*names, "tuning"]]
         table.add_row(*texts, *numbers, style="dim" if row["tuning"] == "on_test" else None)
     _console().print(table)

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.tensors import tensor_to_array
 
+from .answers import lead_over_the_rest
 from .closed_form import gaussian_factors, whitened_squares
 
 
@@ -89,3 +90,11 @@ class MahalanobisClassifier(_Discriminant):
         """Fit to `X` (sample, feature) and class labels `y`."""
         self._fit(X, y, pooled=self.pooled)
         return self
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Half the squared distance to the nearest other class, less half that to each class.
+
+        For two classes it is one value per row, which is positive for the second.
+        """
+        leads = lead_over_the_rest(self._scores(X))
+        return leads[:, 1] if len(self.classes_) == 2 else leads

@@ -10,9 +10,10 @@ from torch import Tensor
 
 from torcheeg_feats.features import FeatureExtractor
 
-UNSOLVED = -1
-# Takes one fold's training rows, their class codes and its test rows; gives the predicted codes.
-FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+from .answers import UNSOLVED, Answers, ScoreKind, among_all_classes
+
+# Takes one fold's training rows, their class codes and its test rows.
+FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], Answers]
 
 
 class StackOrigin(NamedTuple):
@@ -52,25 +53,28 @@ class FoldStack:
         rows = torch.cat([self.train[..., :most], self.test[..., :most]], 1).double()
         return rows.masked_fill_(torch.arange(most, device=rows.device) >= widths, 0)
 
-    def unsolved(self) -> np.ndarray:
-        """Make predictions `(fold, count, sample)` that are all still to be found."""
-        return np.full((*self.widths.shape, self.test.shape[1]), UNSOLVED, np.int64)
+    def unsolved(self) -> Answers:
+        """Make answers `(fold, count, sample)` that are all still to be found."""
+        shape = *self.widths.shape, self.test.shape[1]
+        return Answers(np.full(shape, UNSOLVED, np.int64), np.zeros((*shape, len(self.classes))))
 
-    def one_by_one(self, fit_predict: FitPredict, known: np.ndarray | None = None) -> np.ndarray:
-        """Call `fit_predict` for each fold and count, and return the predictions `(fold, count, sample)`.
+    def one_by_one(
+        self, fit_predict: FitPredict, kind: ScoreKind | None, known: Answers | None = None
+    ) -> Answers:
+        """Call `fit_predict` for each fold and count, and return the answers `(fold, count, sample)`.
 
         Those in `known` are kept, unless they are `UNSOLVED`.
         """
         out = self.unsolved() if known is None else known
-        if not (out == UNSOLVED).any():
+        if not (out.codes == UNSOLVED).any():
             return out
         arrays = [t.cpu().numpy() for t in (self.train, self.labels, self.test, self.widths)]
-        for predictions, train, labels, test, widths in zip(out, *arrays, strict=True):
+        for codes, scores, train, labels, test, widths in zip(*out, *arrays, strict=True):
             if (labels == labels[0]).all():
-                predictions[:] = labels[0]
+                codes[:] = labels[0]
+                scores[:] = among_all_classes(np.ones((1, 1)), labels[:1], len(self.classes), kind)
                 continue
-            for width in np.unique(widths[(predictions == UNSOLVED).any(-1)]):
-                predictions[widths == width] = fit_predict(
-                    train[:, :width], labels, test[:, :width]
-                )
+            for width in np.unique(widths[(codes == UNSOLVED).any(-1)]):
+                found = fit_predict(train[:, :width], labels, test[:, :width])
+                codes[widths == width], scores[widths == width] = found
         return out

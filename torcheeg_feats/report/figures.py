@@ -174,6 +174,24 @@ def confusion(run: SavedRun) -> Figure | None:
     return _panels(run, run.headlines(), 3.2, draw)
 
 
+def roc(run: SavedRun) -> Figure | None:
+    """The headline's ROC curve of each class against the rest."""
+
+    def draw(ax: Axes, headline: pd.Series) -> None:
+        curves = run.rows("roc", headline, PROBLEM).groupby("class", sort=False)
+        for name, rows in list(curves)[:MOST_CURVES]:
+            rates = [[0, *rows[f"{side}_positive_rate"]] for side in ("false", "true")]
+            color = colors.setdefault(name, f"C{len(colors)}")
+            ax.plot(*rates, color=color, label=f" {_short(name)} against the rest")
+        ax.plot([0, 1], [0, 1], color=BASELINE, linestyle="--", label="guessing")
+        ax.text(0.97, 0.04, f"AUC {headline['auc']:.3f}", ha="right", transform=ax.transAxes)
+        ax.set(xlabel="false positive rate", ylabel="true positive rate", aspect="equal")
+
+    colors: dict[object, str] = {}  # the panels share one legend
+    shown = [row for row in run.headlines() if len(run.rows("roc", row, PROBLEM))]
+    return _panels(run, shown, 3.8, draw)
+
+
 def usage_rows(run: SavedRun, headline: pd.Series, by: str) -> pd.DataFrame:
     """The usage of the target's first pipeline that ranks columns; from subsamples if there are any."""
     rows = run.rows("usage", headline, PROBLEM)

@@ -28,6 +28,7 @@ def _draw(run: SavedRun) -> dict[str, Figure | None]:
         "feature_counts": figures.feature_counts(run),
         "subjects": figures.subjects(run),
         "confusion": figures.confusion(run),
+        "roc": figures.roc(run),
         **{f"usage_by_{by}": figures.usage(run, by) for by in ("family", "band", "type")},
         "usage_by_electrode": scalp or figures.usage(run, "channel"),
     }

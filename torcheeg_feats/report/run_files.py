@@ -11,7 +11,7 @@ from torcheeg_feats._base.errors import InputError
 
 from . import verdict
 
-RUN_FORMAT_VERSION = 3
+RUN_FORMAT_VERSION = 4
 RECORD = "run.json"
 _PIPELINE = ["target", "split", "features", "selector", "classifier"]
 # Each table's leading columns, which are written even when it has no rows.
@@ -27,7 +27,10 @@ TABLES = {
     "columns": ["name", "family", "kind", "band", "channel", "channel2"],
     "skipped": ["target", "subject", "trial", "reason"],
     "rejected": ["target", "subject", "class"],
+    "roc": [*_PIPELINE, "class"],
 }
+# The first version of the format that has each later table.
+_SINCE_VERSION = {"rejected": 3, "roc": 4}
 _TEXT_COLUMNS = {"baseline_per"}.union(*TABLES.values()) - {"top"}
 _VERSION_1_WARNING = (
     "an earlier release scored this run. Its intervals and verdicts are about plain accuracy, and "
@@ -78,9 +81,8 @@ def _from_version_1(name: str, table: pd.DataFrame) -> pd.DataFrame:
 def read_table(folder: Path, name: str) -> pd.DataFrame:
     """One of `TABLES`, with its names and labels as text."""
     path = folder / f"{name}.csv"
-    if (
-        name == "rejected" and read_record(folder)["format_version"] < 3
-    ):  # nothing was rejected then
+    version = read_record(folder)["format_version"]
+    if version < _SINCE_VERSION.get(name, 1):
         return pd.DataFrame(columns=TABLES[name])
     try:
         table = safe_csv.read_csv(path, _TEXT_COLUMNS)
@@ -90,6 +92,6 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
         raise InputError(
             f"{path} is missing or was changed. Run the same command again to restore it."
         )
-    if name in ("summary", "subjects") and read_record(folder)["format_version"] == 1:
-        return _from_version_1(name, table)
+    if name in ("summary", "subjects") and version < 4:  # no class scores were kept
+        return (_from_version_1(name, table) if version == 1 else table).assign(auc=float("nan"))
     return table

@@ -31,6 +31,7 @@ CHANGES = {
     "scale": ("none", "predictions"),
     "window": (0.5, "predictions"),
     "window_overlap": (0.5, "predictions"),
+    "pool_windows": ("mean", "predictions"),
     "permutations": (1, "summary"),
     "usage": ({"resamples": 2}, "usage"),
     "seed": (1, "predictions"),

@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 from tests.experiment.helpers import BASE, BY_SUBJECT, GRID, arrays, predicted, small
 from tests.signals import NAMES, SFREQ, eeg_like
 from torcheeg_feats import FeatureExtractor, InputError, load_model
-from torcheeg_feats.experiment.validation.evaluator import vote
+from torcheeg_feats.models.answers import Answers, pooled_over_trials
 from torcheeg_feats.selection import MRMR, CorrelationPruner
 
 
@@ -135,7 +135,8 @@ def test_each_trial_gets_the_most_common_class_of_its_windows_and_a_tie_the_firs
         [min(multimode(np.array(w) if same else 2 - np.array(w))) for w in trials]
         for same in (True, False)
     ]
-    assert vote(np.stack([predictions, 2 - predictions]), trial_of_row, 3).tolist() == expected
+    answers = Answers.highest(np.eye(3)[np.stack([predictions, 2 - predictions])])
+    assert pooled_over_trials(answers, trial_of_row, "vote").codes.tolist() == expected
 
 
 def test_a_run_and_its_model_follow_the_majority_of_a_trials_windows(run_on, noise):

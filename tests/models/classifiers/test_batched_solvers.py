@@ -10,8 +10,9 @@ from sklearn.svm import SVC
 
 from torcheeg_feats.kernels.cpu import svm
 from torcheeg_feats.models import newton
+from torcheeg_feats.models.answers import UNSOLVED
 from torcheeg_feats.models.classifiers import CLASSIFIERS
-from torcheeg_feats.models.stacks import UNSOLVED, FoldStack
+from torcheeg_feats.models.stacks import FoldStack
 
 
 def stack(seed=0, n=30, d=12, n_classes=3, scale=1.0):
@@ -21,12 +22,6 @@ def stack(seed=0, n=30, d=12, n_classes=3, scale=1.0):
     widths = torch.tensor([[1, d], [2, d - 1], [3, 3]])
     tensors = map(torch.from_numpy, (scale * train, labels, scale * (test + 0.5)))
     return FoldStack(*tensors, widths, tuple("abcde"[:n_classes]), 0)
-
-
-def one_by_one(classifier, folds):
-    return folds.one_by_one(
-        lambda x, y, test: classifier.estimator(y, folds.classes, 0).fit(x, y).predict(test)
-    )
 
 
 def is_tie(fitted, test):
@@ -55,7 +50,7 @@ def test_predictions_are_those_of_scikit_learn_up_to_ties(name, option, C, seed,
     if name == "logistic" and "one_against_all" in option:
         option = {}
     classifier, folds = CLASSIFIERS[name](C=C, **option), stack(seed, d=d, n_classes=n_classes)
-    ours = classifier._predict_together(folds)
+    ours = classifier._predict_together(folds).codes
     assert (ours != UNSOLVED).all()
     for fold, count in np.ndindex(*folds.widths.shape):
         width = int(folds.widths[fold, count])
@@ -95,32 +90,32 @@ def test_newton_finds_the_chances_that_scikit_learn_converges_to(d, n_classes, r
 )
 def test_what_a_batch_cannot_solve_goes_to_scikit_learn(name, options, sizes):
     classifier, folds = CLASSIFIERS[name](**options), stack(**sizes)
-    is_left = classifier._predict_together(folds) == UNSOLVED
+    is_left = classifier._predict_together(folds).codes == UNSOLVED
     assert is_left.any()
-    expected = one_by_one(classifier, folds)
-    np.testing.assert_array_equal(classifier.predict(folds)[is_left], expected[is_left])
+    expected = classifier._one_by_one(folds).codes
+    np.testing.assert_array_equal(classifier.predict(folds).codes[is_left], expected[is_left])
 
 
 def test_a_kernel_that_overflows_is_not_solved():
     classifier = CLASSIFIERS["polynomial_svm"](gamma=1.0, degree=9)
-    assert (classifier._predict_together(stack(scale=1e3)) == UNSOLVED).all()
+    assert (classifier._predict_together(stack(scale=1e3)).codes == UNSOLVED).all()
 
 
 def test_a_logistic_fold_that_lacks_a_class_or_does_not_converge_is_not_solved(monkeypatch):
     folds, classifier = stack(), CLASSIFIERS["logistic"]()
     folds.labels[1].clamp_(max=1)
-    assert (classifier._predict_together(folds) == UNSOLVED).all((1, 2)).tolist() == [0, 1, 0]
+    assert (classifier._predict_together(folds).codes == UNSOLVED).all((1, 2)).tolist() == [0, 1, 0]
     monkeypatch.setattr(newton, "_MOST_STEPS", 2)
-    assert (classifier._predict_together(folds) == UNSOLVED).all()
+    assert (classifier._predict_together(folds).codes == UNSOLVED).all()
 
 
 @pytest.mark.parametrize("name", ["linear_svm", "rbf_svm", "polynomial_svm", "logistic"])
 def test_constant_features_give_the_commonest_class(name):
-    assert (CLASSIFIERS[name]().predict(stack(n=32, n_classes=2, scale=0.0)) == 0).all()
+    assert (CLASSIFIERS[name]().predict(stack(n=32, n_classes=2, scale=0.0)).codes == 0).all()
 
 
 @pytest.mark.parametrize("name", ["rbf_svm", "logistic"])
 def test_the_size_of_a_block_changes_nothing(name, monkeypatch):
-    whole = CLASSIFIERS[name]().predict(stack())
+    whole = CLASSIFIERS[name]().predict(stack()).codes
     monkeypatch.setattr("torcheeg_feats.selection.base.BLOCK_BYTES", 1)
-    np.testing.assert_array_equal(CLASSIFIERS[name]().predict(stack()), whole)
+    np.testing.assert_array_equal(CLASSIFIERS[name]().predict(stack()).codes, whole)

@@ -27,7 +27,7 @@ def test_scikit_learn_checks(estimator, check):
         ("mahalanobis", {}), ("mahalanobis", {"pooled": False}), ("knn", {"neighbors": 4}),
         ("linear_svm", {"class_weight": "balanced"}), ("rbf_svm", {"class_weight": {"a": 5}}),
         ("polynomial_svm", {"degree": 5, "one_against_all": True}), ("polynomial_svm", {"gamma": 0.3}),
-        ("linear_svm", {"one_against_all": True}),
+        ("linear_svm", {"one_against_all": True}), ("forest", {"trees": 1, "implementation": "sklearn"}),
     ],
 )  # fmt: skip
 def test_the_batched_form_equals_one_fit_per_fold_and_count(name, options, rng):
@@ -39,10 +39,19 @@ def test_the_batched_form_equals_one_fit_per_fold_and_count(name, options, rng):
         *map(torch.from_numpy, (train, labels, rng.normal(size=(4, 30, 15)))), widths, CLASSES, 0
     )
     classifier = CLASSIFIERS[name](**options)
-    expected = folds.one_by_one(
-        lambda x, y, test: classifier.estimator(y, CLASSES, 0).fit(x, y).predict(test)
-    )
-    np.testing.assert_array_equal(classifier.predict(folds), expected)
+    ours = classifier.predict(folds)
+    for fold, count in np.ndindex(4, 3):
+        width = int(widths[fold, count])
+        fitted, test = classifier.fit_fold(folds, fold, width), folds.test[fold, :, :width].numpy()
+        np.testing.assert_array_equal(ours.codes[fold, count], fitted.predict(test))
+        scores, is_p = ours.scores[fold, count], classifier.score_kind() == "p"
+        expected = fitted.predict_proba(test) if is_p else fitted.decision_function(test)
+        own = scores[:, fitted.classes_[-1] if expected.ndim == 1 else fitted.classes_]
+        if "svm" not in name:
+            np.testing.assert_allclose(own, expected, atol=1e-6)
+        elif count == 2:  # on few features the kernel is singular, and the solution not unique
+            np.testing.assert_allclose(own, expected, atol=5e-3)
+        assert fold < 3 or (scores[:, 1] == (0 if is_p else -np.inf)).all()
 
 
 def test_large_samples_and_requests_go_to_scikit_learn():
@@ -106,7 +115,7 @@ def test_the_defaults_are_the_documented_ones():
 def test_a_fold_with_one_class_predicts_it():
     x = torch.zeros(1, 4, 2, dtype=torch.float64)
     folds = FoldStack(x, torch.full((1, 4), 2), x, torch.tensor([[2]]), CLASSES, 0)
-    assert CLASSIFIERS["logistic"]().predict(folds).tolist() == [[[2] * 4]]
+    assert CLASSIFIERS["logistic"]().predict(folds).codes.tolist() == [[[2] * 4]]
 
 
 @pytest.mark.filterwarnings("error:::lightning")

@@ -17,6 +17,7 @@ from .schema import Config, validated
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 
 _PACKAGE = Path(__file__).parents[2]
+_LATER_KEYS = ("memory_budget", "reject", "pool_windows")
 
 
 def bundled_configs() -> dict[str, Path]:
@@ -115,5 +116,6 @@ def config_text(config: Config) -> str:
         return value if isinstance(value, str | int | float | list | None) else repr(value)
 
     # Keys that earlier releases lacked stay out while unset, so that their runs still resume.
-    idle = {key for key in ("memory_budget", "reject") if getattr(config, key) is None}
+    fields = Config.model_fields
+    idle = {key for key in _LATER_KEYS if getattr(config, key) == fields[key].default}
     return dump_yaml(shown(config.model_dump(exclude=idle)))

@@ -202,6 +202,7 @@ class Config(Section):
     preprocess: Specs = []
     window: Positive | None = None
     window_overlap: Overlap = 0.0
+    pool_windows: Annotated[str, name_among("vote", "mean")] = "vote"
     reject: Rejection | None = None
     features: Specs
     feature_sets: dict[str, FeatureSet | None] = {"all": FeatureSet()}

@@ -21,7 +21,7 @@ from torcheeg_feats.data.lazy import LazyTrials
 from torcheeg_feats.features import FeatureExtractor
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
-DEFINITIONS_VERSION = 5
+DEFINITIONS_VERSION = 6
 # Neither the device nor the build of torch ("+cu126") is in a key, so a run resumes on any of them.
 _VERSIONS = [__version__, *(m.__version__.partition("+")[0] for m in (np, scipy, sklearn, torch))]
 # Packages whose code is fixed by those versions, or holds plain data.

@@ -28,7 +28,7 @@ def _changed(section: BaseModel, *keys: str) -> list[str]:
 
 
 def _idle_keys(
-    config: Config, configured: ConfiguredPipelines, reads_path: bool
+    config: Config, extractor: FeatureExtractor, configured: ConfiguredPipelines, reads_path: bool
 ) -> Iterator[tuple[str, str]]:
     """Yield each key that is set but has no effect, with what it would need to have one."""
     pipelines = [pipeline for listed in configured.combinations for pipeline in listed]
@@ -40,6 +40,10 @@ def _idle_keys(
         yield "split.inner_folds", "a list of values to choose from, such as k: [5, 10]"
     if config.window_overlap and config.window is None:
         yield "window_overlap", "`window`"
+    if config.pool_windows != "vote" and not any(
+        step.name == "windows" for step in extractor.steps
+    ):
+        yield "pool_windows", "`window`"
     is_within = all(SCHEMES[scheme].per_subject for scheme in config.split.scheme)
     if config.normalize_subjects and is_within and config.scale != "none":
         yield (
@@ -64,10 +68,14 @@ def _idle_keys(
 
 
 def config_warnings(
-    config: Config, configured: ConfiguredPipelines, *, reads_path: bool
+    config: Config,
+    extractor: FeatureExtractor,
+    configured: ConfiguredPipelines,
+    *,
+    reads_path: bool,
 ) -> Iterator[str]:
     """Yield the warnings that follow from the config alone."""
-    for key, need in _idle_keys(config, configured, reads_path):
+    for key, need in _idle_keys(config, extractor, configured, reads_path):
         yield f"{key} has no effect here: it needs {need}."
     if 0 < config.permutations < LEAST_PERMUTATIONS:
         yield (

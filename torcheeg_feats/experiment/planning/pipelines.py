@@ -14,6 +14,7 @@ from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, match_name
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
+from torcheeg_feats.models.answers import ScoreKind
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.models.classifiers.neural import NeuralClassifier
@@ -53,6 +54,12 @@ class Pipeline:
         return [
             " ".join(filter(None, pair)) for pair in product(counts, (v[0] for v in self.variants))
         ]
+
+    @property
+    def score_kind(self) -> ScoreKind | None:
+        """The kind of class scores that all its variants give, if there is one."""
+        kinds = {variant.score_kind() for _, variant in self.variants}
+        return kinds.pop() if len(kinds) == 1 else None
 
     @property
     def grid_size(self) -> int:
@@ -174,4 +181,10 @@ class ConfiguredPipelines:
                 f"'{selector}'."
             )
         check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
-        return Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
+        built = Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
+        if self.config.pool_windows == "mean" and built.score_kind is None:
+            raise InputError(
+                f"pool_windows: mean needs class scores, but the classifier '{classifier}' has "
+                "neither predict_proba nor decision_function. Use pool_windows: vote."
+            )
+        return built

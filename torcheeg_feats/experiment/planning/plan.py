@@ -69,7 +69,7 @@ def plan_study(config: Config, given: Trials | None, reporter: Reporter) -> Stud
     if name := uncacheable_code([extractor_key(extractor), pipelines.variants]):
         reporter.note(f"{name} is code of your own, so what it computes is never cached.")
     reads_path = config.data.path is not None and given is None
-    reporter.warn(*config_warnings(config, pipelines, reads_path=reads_path), last=True)
+    reporter.warn(*config_warnings(config, extractor, pipelines, reads_path=reads_path), last=True)
     return StudyPlan(config, trials, extractor, pipelines)
 
 

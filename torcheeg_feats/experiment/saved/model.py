@@ -24,8 +24,14 @@ from torcheeg_feats.experiment.extraction.one_subject import (
     extract_subject,
     window_rows,
 )
-from torcheeg_feats.experiment.validation.evaluator import vote
 from torcheeg_feats.features import ERP, FeatureExtractor
+from torcheeg_feats.models.answers import (
+    Answers,
+    estimator_answers,
+    pooled_over_trials,
+    score_columns_of,
+    score_kind,
+)
 
 # A trial this much longer or shorter than those in training gets a warning.
 _LENGTH_ALLOWANCE = 1.1
@@ -88,10 +94,8 @@ class Model:
         positions = [found.get(name, filler) for name in self.extractor.settings()["ch_names"]]
         return trials._changed(partial(_with_channels, positions))
 
-    def _scores(
-        self, values: np.ndarray, signals: np.ndarray | None, device: str
-    ) -> tuple[np.ndarray, Any]:
-        """Predict each row's class code, and its probabilities if the classifier has them."""
+    def _answers(self, values: np.ndarray, signals: np.ndarray | None, device: str) -> Answers:
+        """Predict each row's class code and class scores."""
         values = zscored(values) if self.info["normalize_subjects"] else values
         x = (values - self.arrays["center"]) * self.arrays["factor"]
         if "pca_axes" in self.arrays:
@@ -104,12 +108,8 @@ class Model:
             shares = probabilities(
                 self.classifier.to(device).eval(), RowDataset(arrays, np.arange(len(x)))
             )
-            return shares.argmax(1), shares
-        if not hasattr(self.classifier, "predict_proba"):
-            return self.classifier.predict(x), None
-        shares = np.zeros((len(x), len(self.classes)))
-        shares[:, self.classifier.classes_] = self.classifier.predict_proba(x)
-        return self.classifier.predict(x), shares
+            return Answers.highest(shares)
+        return estimator_answers(self.classifier, x, len(self.classes))
 
     def _length_warnings(self, seconds: tuple[float, float], where: str) -> list[str]:
         low, high = self.info["trial_seconds"]
@@ -137,9 +137,10 @@ class Model:
     def predict(
         self, data: Trials | str | PathLike[str], *, per_window: bool = False, device: str = "auto"
     ) -> pd.DataFrame:
-        """One row per trial: its identifiers and labels, `predicted`, and `p_CLASS` where there are any.
+        """One row per trial: its identifiers and labels, `predicted`, and the score of each class.
 
-        Channels are matched by name. Windows vote, unless `per_window` asks for a row each. A model
+        Scores are probabilities in columns `p_CLASS`, or else decision values in `decision_CLASS`.
+        Channels are matched by name. Windows are pooled, unless `per_window` asks for a row each. A model
         that was trained with `reject` leaves out such trials and windows here too, and says so.
         """
         trials, device = (
@@ -194,21 +195,14 @@ class Model:
                     f"{source.location}: this model normalises over a subject's trials, so it "
                     "needs several."
                 )
-            codes, shares = self._scores(features.values.astype(float), features.signals, device)
+            answers = self._answers(features.values.astype(float), features.signals, device)
             table = window_rows(features, self.extractor) if per_window else features.trials
             if not per_window:
-                codes = vote(codes[None], features.trial_of_row, len(self.classes))[0]
-                shares = (
-                    None
-                    if shares is None
-                    else pd.DataFrame(shares).groupby(features.trial_of_row).mean()
-                )
-            outcome = {"predicted": np.array(self.classes)[codes]}
-            if shares is not None:
-                outcome |= {
-                    f"p_{name}": column
-                    for name, column in zip(self.classes, np.asarray(shares).T, strict=True)
-                }
+                pooling = self.info.get("pool_windows", "vote")
+                answers = pooled_over_trials(answers, features.trial_of_row, pooling)
+            kind = "p" if self._is_network else score_kind(self.classifier)
+            outcome = {"predicted": np.array(self.classes)[answers.codes]}
+            outcome |= score_columns_of(kind, self.classes, answers.scores)
             if clash := set(outcome) & set(table):
                 raise InputError(
                     f"the label '{clash.pop()}' has the name of an output column: rename it."

@@ -33,6 +33,7 @@ def run_record(
         },
         "splits": {scheme: SCHEMES[scheme].description for scheme in config.split.scheme},
         "window": config.window,
+        "pool_windows": config.pool_windows,
         "normalize_subjects": config.normalize_subjects,
         "permutations": config.permutations,
         "published": config.published.model_dump() if config.published and is_papers_data else None,

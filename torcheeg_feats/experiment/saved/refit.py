@@ -76,7 +76,14 @@ class RefitJob:
             config,
             info
             | config.model_dump(
-                include={"dtype", "window", "normalize_subjects", "average_trials", "reject"}
+                include={
+                    "dtype",
+                    "window",
+                    "pool_windows",
+                    "normalize_subjects",
+                    "average_trials",
+                    "reject",
+                }
             ),
         )
 

@@ -69,6 +69,10 @@ class FoldPredictions:
         """Return the predictions `(grid point, test)`."""
         return np.concatenate([arrays[f"predictions{pipeline}"] for arrays in self.arrays], -1)
 
+    def class_scores(self, pipeline: int) -> np.ndarray:
+        """Return the scores `(test, class)` at each fold's chosen grid point."""
+        return np.concatenate([arrays[f"scores{pipeline}"] for arrays in self.arrays])
+
     def rankings(self, pipeline: int) -> np.ndarray:
         """The ranked columns `(fold, k)`."""
         return np.concatenate([arrays[f"ranking{pipeline}"] for arrays in self.arrays])

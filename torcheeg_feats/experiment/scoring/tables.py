@@ -7,10 +7,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats.models.answers import score_columns_of
 from torcheeg_feats.report.run_files import TABLES
 
 from . import statistics
 from .predictions import FoldPredictions
+from .roc import areas, roc_table
 from .scorer import Scorer
 
 Tables = dict[str, list[pd.DataFrame]]
@@ -39,7 +41,7 @@ def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFram
 
 
 def score_tables(scorer: Scorer) -> Tables:
-    """Make the rows of `summary`, `subjects`, `predictions`, `confusion`, `grid` and `comparisons`."""
+    """Make the rows of every table that holds scores or predictions."""
     tables: Tables = defaultdict(list)
     held_out = scorer.held_out
     problem = {"target": held_out.problem.target, "split": held_out.scheme}
@@ -75,15 +77,25 @@ def score_tables(scorer: Scorer) -> Tables:
             if is_honest:
                 honest_scores.append(scorer.significance.by_subject(predictions))
             summary = scorer.summary(position, predictions, is_honest=is_honest)
-            tables["summary"].append(pd.DataFrame([key | summary]))
-            tables["subjects"].append(pd.DataFrame(key | scorer.subjects(confusion)))
+            auc, auc_by_subject, score_columns = np.nan, np.full(len(confusion), np.nan), {}
+            if is_honest and pipeline.score_kind:
+                scores = held_out.class_scores(position)
+                auc, auc_by_subject = areas(held_out, scores)
+                score_columns = score_columns_of(pipeline.score_kind, classes, scores)
+                if summary["headline"]:
+                    tables["roc"].append(
+                        _with_leading_columns(roc_table(held_out, scores), **names)
+                    )
+            tables["summary"].append(pd.DataFrame([key | summary | {"auc": auc}]))
+            by_subject = scorer.subjects(confusion) | {"auc": auc_by_subject}
+            tables["subjects"].append(pd.DataFrame(key | by_subject))
             outcome = {
                 "true": classes[held_out.truth],
                 "predicted": classes[predictions],
                 "setting": settings[point],
             }
             tables["predictions"].append(
-                _with_leading_columns(held_out.trials.assign(**outcome), **key)
+                _with_leading_columns(held_out.trials.assign(**outcome, **score_columns), **key)
             )
             cells = {
                 "true": classes.repeat(len(classes)),

@@ -19,6 +19,7 @@ from torcheeg_feats.experiment.planning.splits import (
 )
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.functional._runtime.devices import for_float64
+from torcheeg_feats.models.answers import Answers, pooled_over_trials
 from torcheeg_feats.models.stacks import FoldStack, StackOrigin
 from torcheeg_feats.selection.base import block_size
 
@@ -31,16 +32,8 @@ class FoldResult(NamedTuple):
     """What one pipeline gives on one fold."""
 
     predictions: np.ndarray  # (grid point, test trial)
+    scores: np.ndarray  # (grid point, test trial, class)
     ranking: np.ndarray  # the extractor's columns, best first; -1 past the last
-
-
-def vote(predictions: np.ndarray, trial_of_row: np.ndarray, n_classes: int) -> np.ndarray:
-    """The most common class of each trial's rows; a tie goes to the earlier class."""
-    starts = np.flatnonzero(np.diff(trial_of_row, prepend=-1))
-    if len(starts) == len(trial_of_row):
-        return predictions
-    votes = (predictions[..., None] == np.arange(n_classes)).astype(int)
-    return np.add.reduceat(votes, starts, axis=1).argmax(-1)
 
 
 @dataclass(frozen=True)
@@ -54,6 +47,7 @@ class Evaluator:
     scale: str
     seed: int
     device: str
+    pool_windows: str = "vote"
 
     def stacks(self, folds: Sequence[Fold], n_columns: int) -> Iterator[tuple[list[int], FoldRows]]:
         """Stack folds of equal size, as many as fit in memory. Yield their positions and their rows."""
@@ -110,17 +104,19 @@ class Evaluator:
 
     def _predict_rows(
         self, rows: FoldRows, pipelines: Sequence[Pipeline]
-    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield each pipeline's position, predictions `(fold, grid point, row)` and ranking."""
+    ) -> Iterator[tuple[int, Answers, np.ndarray]]:
+        """Yield each pipeline's position, answers `(fold, grid point, row)` and ranking."""
         for positions, reduction in self.reduce(rows, pipelines):
             stacks = self.classifier_stacks(rows, reduction)
             for position in positions:
                 by_variant = [
-                    np.concatenate([variant.predict(stack) for stack in stacks], 1)
+                    Answers.joined([variant.predict(stack) for stack in stacks], 1)
                     for _, variant in pipelines[position].variants
                 ]
-                shape = len(rows.train), pipelines[position].grid_size, -1
-                yield position, np.stack(by_variant, 2).reshape(shape), reduction.ranking
+                codes, scores = (np.stack(part, 2) for part in zip(*by_variant, strict=True))
+                shape = len(rows.train), pipelines[position].grid_size, rows.test.shape[1]
+                answers = Answers(codes.reshape(shape), scores.reshape(*shape, len(self.classes)))
+                yield position, answers, reduction.ranking
 
     def predict(
         self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]
@@ -130,10 +126,11 @@ class Evaluator:
         widest = max((len(pipeline.columns) for pipeline in pipelines), default=0)
         for positions, rows in self.stacks(folds, widest) if pipelines else ():
             test_trials = self.feature_rows.trial_of_row[rows.test]
-            for pipeline, predictions, ranked in self._predict_rows(rows, pipelines):
+            for pipeline, answers, ranked in self._predict_rows(rows, pipelines):
                 for i, fold in enumerate(positions):
-                    voted = vote(predictions[i], test_trials[i], len(self.classes))
-                    results[pipeline][fold] = FoldResult(voted, ranked[i])
+                    own = Answers(answers.codes[i], answers.scores[i])
+                    by_trial = pooled_over_trials(own, test_trials[i], self.pool_windows)
+                    results[pipeline][fold] = FoldResult(*by_trial, ranked[i])
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in results]
 
 
@@ -148,4 +145,5 @@ def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: st
         config.scale,
         config.seed,
         device,
+        config.pool_windows,
     )

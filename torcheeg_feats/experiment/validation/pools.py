@@ -63,7 +63,7 @@ class TrialPool:
         runs_again = stored.fitted or self.feature_rows.signals is not None
         extractor = extractor_key(stored.extractor) if runs_again else stored.extractor.settings()
         data = [self.data_digest, self.groups, self.subject, self.problem.classes.names, extractor]
-        return [*data, config.scale, config.seed]
+        return [*data, config.scale, config.seed, config.pool_windows]
 
 
 def _why_unusable(

@@ -78,6 +78,9 @@ def _evaluate(task: Task, device: str) -> Arrays:
     for position, results in enumerate(evaluator.predict(task.folds, pipelines)):
         predictions = np.concatenate([result.predictions for result in results], -1)
         arrays[f"predictions{position}"] = predictions.astype(np.int8)
+        if not task.permutation:
+            chosen = zip(results, arrays["chosen"][position], strict=True)
+            arrays[f"scores{position}"] = np.concatenate([r.scores[point] for r, point in chosen])
         arrays[f"ranking{position}"] = np.stack([o.ranking for o in results]).astype(np.int32)
     return arrays
 

@@ -78,25 +78,32 @@ def _margins(
 
 
 @compiled
-def _class_scores(
+def _votes_and_margins(
     products: np.ndarray, labels: np.ndarray, costs: np.ndarray, one_against_all: bool
-) -> np.ndarray:
-    """Score the classes `(test sample, class)`, by their votes or by their margins against all."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what decides the class `(test sample, class)`, and the sum of each class's margins."""
     present = np.flatnonzero(np.bincount(labels))
-    scores = np.full((len(products) - len(labels), present[-1] + 1), -np.inf)
+    votes = np.full((len(products) - len(labels), present[-1] + 1), -np.inf)
     for c in present:
-        scores[:, c] = 0
+        votes[:, c] = 0
+    sums = votes.copy()
     for c in present:
         own = np.flatnonzero(labels == c)
         if one_against_all and len(present) > 2:
-            scores[:, c] = -_margins(products, np.flatnonzero(labels != c), own, costs)
+            votes[:, c] = -_margins(products, np.flatnonzero(labels != c), own, costs)
+            sums[:, c] = votes[:, c]
             continue
         for other in present[present > c]:
             margins = _margins(products, own, np.flatnonzero(labels == other), costs)
             wins = (margins > 0) + 0 * margins  # NaN stays NaN
-            scores[:, c] += wins
-            scores[:, other] += 1 - wins
-    return scores
+            votes[:, c] += wins
+            votes[:, other] += 1 - wins
+            sums[:, c] += margins
+            sums[:, other] -= margins
+    if len(present) > 2 and not one_against_all:
+        for c in present:  # as in scikit-learn, the margins order only classes of equal votes
+            sums[:, c] = votes[:, c] + sums[:, c] / (3 * (np.abs(sums[:, c]) + 1))
+    return votes, sums
 
 
 @Kernel
@@ -106,13 +113,16 @@ def classify(
     costs: np.ndarray,
     one_against_all: bool,
     out: np.ndarray,
+    decisions: np.ndarray,
 ) -> None:
     """Predict class codes `(fold, test sample)`, or -1 in a fold that could not be solved.
 
     `products` (fold, training then test sample, training sample) holds the kernel's values, and
-    `costs` each training sample's C.
+    `costs` each training sample's C. `decisions` (fold, test sample, class) gets the decision values.
     """
     for fold in prange(len(out)):
-        scores = _class_scores(products[fold], labels[fold], costs[fold], one_against_all)
-        for sample in range(len(scores)):
-            out[fold, sample] = -1 if np.isnan(scores[sample]).any() else scores[sample].argmax()
+        votes, own = _votes_and_margins(products[fold], labels[fold], costs[fold], one_against_all)
+        for sample in range(len(votes)):
+            out[fold, sample] = -1 if np.isnan(votes[sample]).any() else votes[sample].argmax()
+            for c in range(decisions.shape[2]):
+                decisions[fold, sample, c] = own[sample, c] if c < own.shape[1] else -np.inf

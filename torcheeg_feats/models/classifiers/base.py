@@ -9,6 +9,7 @@ import sklearn
 from sklearn.base import BaseEstimator
 
 from torcheeg_feats._base.options import Positive, validate_fields
+from torcheeg_feats.models.answers import Answers, ScoreKind, estimator_answers
 from torcheeg_feats.models.stacks import FoldStack
 
 
@@ -46,18 +47,23 @@ class Classifier:
         x, codes = folds.train[fold, :, :width].cpu().numpy(), folds.labels[fold].cpu().numpy()
         return self.estimator(codes, folds.classes, folds.seed).fit(x, codes)
 
-    def _predict_together(self, folds: FoldStack) -> np.ndarray:
+    def score_kind(self) -> ScoreKind | None:
+        """Whether the class scores are probabilities or decision values; None if there are none."""
+        return "p"
+
+    def _predict_together(self, folds: FoldStack) -> Answers:
         """Predict what a batched solver can. The estimator takes whatever is left `UNSOLVED`."""
         return folds.unsolved()
 
-    def _one_by_one(self, folds: FoldStack, known: np.ndarray | None = None) -> np.ndarray:
-        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
-            return self.estimator(codes, folds.classes, folds.seed).fit(train, codes).predict(test)
+    def _one_by_one(self, folds: FoldStack, known: Answers | None = None) -> Answers:
+        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> Answers:
+            fitted = self.estimator(codes, folds.classes, folds.seed).fit(train, codes)
+            return estimator_answers(fitted, test, len(folds.classes))
 
-        return folds.one_by_one(fit_predict, known)
+        return folds.one_by_one(fit_predict, self.score_kind(), known)
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
-        """The predicted class codes, `(fold, count, sample)`."""
+    def predict(self, folds: FoldStack) -> Answers:
+        """The predicted class codes `(fold, count, sample)`, and the scores of the classes."""
         # The options are checked already, and checking them again takes longer than a small fit.
         with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
             return self._one_by_one(folds, self._predict_together(folds))

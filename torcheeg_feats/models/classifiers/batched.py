@@ -1,8 +1,10 @@
 """Classifiers with a closed form, which are computed for many folds at once."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import scipy.special
 from sklearn.base import BaseEstimator
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -10,19 +12,26 @@ from torch import Tensor
 
 from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.models import closed_form
+from torcheeg_feats.models.answers import Answers, ScoreKind, lead_over_the_rest
 from torcheeg_feats.models.discriminants import MahalanobisClassifier, RidgeQDA
 from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.base import block_size
 
 from .base import Classifier
 
+_softmax = partial(scipy.special.softmax, axis=-1)
+
 
 def _predict_in_blocks(
-    folds: FoldStack, fold_bytes: int, scores: Callable[[FoldStack], Tensor]
-) -> np.ndarray:
+    folds: FoldStack,
+    fold_bytes: int,
+    scores: Callable[[FoldStack], Tensor],
+    reported: Callable[[np.ndarray], np.ndarray] = _softmax,
+) -> Answers:
     """Predict the classes of highest score, for as many folds at a time as fit in memory."""
     parts = folds.split(block_size(fold_bytes))
-    return np.concatenate([scores(part).argmax(-1).cpu().numpy() for part in parts])
+    found = np.concatenate([scores(part).cpu().numpy() for part in parts])
+    return Answers(found.argmax(-1), reported(found))
 
 
 def _gaussian_bytes(folds: FoldStack, *, full_covariance: bool) -> int:
@@ -41,7 +50,7 @@ class NaiveBayes(Classifier, name="naive_bayes"):
         n_present = len(np.unique(codes))
         return GaussianNB(priors=np.full(n_present, 1 / n_present) if self.equal_priors else None)
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=False),
@@ -60,7 +69,7 @@ class QDA(Classifier, name="qda"):
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         return RidgeQDA(ridge=self.ridge, equal_priors=self.equal_priors)
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=True),
@@ -76,14 +85,18 @@ class Mahalanobis(Classifier, name="mahalanobis"):
     ridge: Positive = 1e-3
     pooled: bool = True
 
+    def score_kind(self) -> ScoreKind:
+        return "decision"
+
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         return MahalanobisClassifier(ridge=self.ridge, pooled=self.pooled)
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         return _predict_in_blocks(
             folds,
             _gaussian_bytes(folds, full_covariance=True),
             lambda part: closed_form.mahalanobis(part, ridge=self.ridge, pooled=self.pooled),
+            lambda scores: lead_over_the_rest(scores / 2),
         )
 
 
@@ -97,7 +110,7 @@ class NearestNeighbors(Classifier, name="knn"):
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         return KNeighborsClassifier(min(self.neighbors, len(codes)), algorithm="brute")
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         fold_bytes = 24 * folds.train[0].numel() * folds.test.shape[1]
         if block_size(fold_bytes) == 1:
             return super().predict(folds)
@@ -105,4 +118,5 @@ class NearestNeighbors(Classifier, name="knn"):
             folds,
             fold_bytes,
             lambda part: closed_form.nearest_neighbors(part, neighbors=self.neighbors),
+            lambda votes: votes / votes.sum(-1, keepdims=True),
         )

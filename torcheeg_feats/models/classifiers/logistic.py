@@ -6,8 +6,9 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
 
 from torcheeg_feats._base.options import Positive
+from torcheeg_feats.models.answers import UNSOLVED, Answers
 from torcheeg_feats.models.newton import logistic_scores
-from torcheeg_feats.models.stacks import UNSOLVED, FoldStack
+from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.base import block_size
 
 from .base import WeightedClassifier
@@ -32,7 +33,7 @@ class Logistic(WeightedClassifier, name="logistic"):
             C=self.C, class_weight=self.weights(codes, classes), max_iter=2000
         )
 
-    def _predict_block(self, folds: FoldStack) -> np.ndarray:
+    def _predict_block(self, folds: FoldStack) -> Answers:
         out, n_classes, n_train = folds.unsolved(), len(folds.classes), folds.train.shape[1]
         costs = torch.from_numpy(self.C * self.sample_weights(folds)).to(folds.train.device)
         has_all = torch.nn.functional.one_hot(folds.labels, n_classes).amax(1).amin(-1) > 0
@@ -45,13 +46,15 @@ class Logistic(WeightedClassifier, name="logistic"):
             if suits.any():
                 scores = logistic_scores(rows[suits], folds.labels[suits], costs[suits], n_classes)
                 codes = scores.argmax(-1).masked_fill(scores.isnan().any(-1), UNSOLVED)
-                out[suits.cpu().numpy(), count] = codes.cpu().numpy()
+                where = suits.cpu().numpy(), count
+                out.codes[where] = codes.cpu().numpy()
+                out.scores[where] = scores.softmax(-1).cpu().numpy()
         return out
 
-    def _predict_together(self, folds: FoldStack) -> np.ndarray:
+    def _predict_together(self, folds: FoldStack) -> Answers:
         if self.C > _MOST_C:
             return folds.unsolved()
         n_rows, d = folds.train.shape[1] + folds.test.shape[1], folds.train.shape[2]
         fold_bytes = 32 * (n_rows * (d + len(folds.classes) * _MOST_WEIGHTS) + _MOST_WEIGHTS**2)
         parts = folds.split(block_size(fold_bytes))
-        return np.concatenate([self._predict_block(part) for part in parts])
+        return Answers.joined([self._predict_block(part) for part in parts])

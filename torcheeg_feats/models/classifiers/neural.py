@@ -11,6 +11,7 @@ from torch import nn
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Overlap, Positive
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.answers import Answers
 from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.options import idle_options
 from torcheeg_feats.models.stacks import FoldStack
@@ -124,8 +125,9 @@ class NeuralClassifier(WeightedClassifier, name="neural"):
         arrays = inputs_of(
             model, folds.test[fold, :, :width].float().cpu(), folds.origin.signals_of(rows)
         )
-        return probabilities(model, RowDataset(arrays, np.arange(len(rows)))).argmax(1)
+        return probabilities(model, RowDataset(arrays, np.arange(len(rows))))
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         widths = enumerate(folds.widths.tolist())
-        return np.array([[self._predict_fold(folds, fold, w) for w in row] for fold, row in widths])
+        shares = [[self._predict_fold(folds, fold, w) for w in row] for fold, row in widths]
+        return Answers.highest(np.array(shares, float))

@@ -13,7 +13,8 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.functional._runtime.kernel_choice import launch
 from torcheeg_feats.kernels.cpu.svm import classify
-from torcheeg_feats.models.stacks import UNSOLVED, FoldStack
+from torcheeg_feats.models.answers import UNSOLVED, Answers, ScoreKind
+from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.base import block_size
 
 from .base import WeightedClassifier
@@ -39,6 +40,9 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
                 "one_against_all has no weight per class: drop one of the two options."
             )
 
+    def score_kind(self) -> ScoreKind:
+        return "decision"
+
     def kernel(self) -> dict[str, Any]:
         """The kernel's keywords for scikit-learn's `SVC`."""
         return {"kernel": "linear"}
@@ -51,25 +55,26 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
         """The kernel's values between all rows and the training rows, which come first."""
         return rows @ rows[:, :n_train].mT
 
-    def _predict_block(self, folds: FoldStack) -> np.ndarray:
+    def _predict_block(self, folds: FoldStack) -> Answers:
         out, costs = folds.unsolved(), self.C * self.sample_weights(folds)
-        labels, codes = folds.labels.cpu(), np.empty_like(out[:, 0])
+        labels, (codes, scores) = folds.labels.cpu(), (np.empty_like(a[:, 0]) for a in out)
         for count, widths in enumerate(folds.widths.T):
             products = self._products(folds.leading(count), labels.shape[1], widths).cpu()
             overflows = ~(products.flatten(1).norm(dim=1) < torch.finfo(torch.float32).max)
             products[overflows] = 0
-            launch(classify, products, labels, costs, self.one_against_all, codes)
-            out[:, count] = np.where(overflows.numpy()[:, None], UNSOLVED, codes)
+            launch(classify, products, labels, costs, self.one_against_all, codes, scores)
+            out.codes[:, count] = np.where(overflows.numpy()[:, None], UNSOLVED, codes)
+            out.scores[:, count] = scores
         return out
 
-    def _predict_together(self, folds: FoldStack) -> np.ndarray:
+    def _predict_together(self, folds: FoldStack) -> Answers:
         n_train, d = folds.train.shape[1:]
         n_rows = n_train + folds.test.shape[1]
         is_plain = self.kernel()["kernel"] == "linear" and not self.one_against_all
         if n_rows > _MOST_KERNEL_MATRIX_ROWS or (is_plain and n_train > _MOST_LINEAR_ROWS):
             return folds.unsolved()
         parts = folds.split(block_size(32 * n_rows * (n_train + d)))
-        return np.concatenate([self._predict_block(part) for part in parts])
+        return Answers.joined([self._predict_block(part) for part in parts])
 
 
 class RbfSVM(LinearSVM, name="rbf_svm"):

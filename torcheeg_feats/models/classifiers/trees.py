@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import RandomForestClassifier
 
 from torcheeg_feats._base.options import Count
+from torcheeg_feats.models.answers import Answers, among_all_classes
 from torcheeg_feats.models.forest import SmallSampleForest, votes_of_trees
 from torcheeg_feats.models.stacks import FoldStack
 
@@ -31,13 +32,17 @@ class Forest(WeightedClassifier, name="forest"):
         )
         return forest(self.trees, class_weight=self.weights(codes, classes), random_state=seed)
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def predict(self, folds: FoldStack) -> Answers:
         if not self._uses_small_forest(folds.train.shape[1]):
             return super().predict(folds)
 
-        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> np.ndarray:
+        def fit_predict(train: np.ndarray, codes: np.ndarray, test: np.ndarray) -> Answers:
             by_code = self.weights(codes, folds.classes)
             weights = None if by_code is None else np.array([by_code[code] for code in codes])
-            return votes_of_trees(train, codes, self.trees, weights, folds.seed, test).argmax(1)
+            votes = votes_of_trees(train, codes, self.trees, weights, folds.seed, test)
+            shares, present = votes / self.trees, np.arange(votes.shape[1])
+            return Answers(
+                votes.argmax(1), among_all_classes(shares, present, len(folds.classes), "p")
+            )
 
-        return folds.one_by_one(fit_predict)
+        return folds.one_by_one(fit_predict, "p")

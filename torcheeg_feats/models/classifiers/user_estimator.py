@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.models.answers import Answers, ScoreKind, score_kind
 from torcheeg_feats.models.stacks import FoldStack
 
 from .base import Classifier
@@ -21,7 +22,10 @@ class UserEstimator(Classifier):
         ]
         return estimator.set_params(**dict.fromkeys(unseeded, seed))
 
-    def predict(self, folds: FoldStack) -> np.ndarray:
+    def score_kind(self) -> ScoreKind | None:
+        return score_kind(self.template)
+
+    def predict(self, folds: FoldStack) -> Answers:
         try:
             return self._one_by_one(folds)
         except ValueError as error:
