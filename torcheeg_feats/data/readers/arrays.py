@@ -44,6 +44,11 @@ def axes_of(shape: tuple[int, ...], n_names: int | None, options: ReadOptions) -
             f"an array of the shape {shape} is no recording. Save it as (channel, time) or as "
             "(trial, channel, time)."
         )
+    if min(shape) > MOST_CHANNELS:
+        raise InputError(
+            f"in the shape {shape}, it would have at least {min(shape):,} channels. Give samples, "
+            "not features, with one channel in each column or row."
+        )
     axes = options.axes or _guessed_axes(shape, n_names)
     if axes is None or len(axes) != len(shape):
         raise InputError(

@@ -62,6 +62,13 @@ def without_common_reference(names: Mapping[int, str]) -> dict[int, str]:
     return shortened if is_common else dict(names)
 
 
+def dropped_reference(label: str, name: str) -> str | None:
+    """The reference in a file's label, such as `A1` in `EEG F3-A1`, if the standard name lacks it."""
+    pair = _PAIR.fullmatch(label.strip())
+    is_dropped = pair and electrodes.is_electrode(name) and electrodes.canonical(pair[1]) == name
+    return pair[2].upper() if pair and is_dropped else None
+
+
 def names_a_site(name: str) -> bool:
     """Whether a name is an electrode's, alone or against another input."""
     pair = ends(name)

@@ -25,6 +25,13 @@ class ChannelChoice:
     names: list[str]
     set_aside: dict[str, str]
     file_labels: dict[str, str]
+    own_names: list[str]  # before `ch_names` replaces them
+    references: list[str]  # that were dropped from the labels
+
+    @property
+    def is_renamed(self) -> bool:
+        """Whether `ch_names` gave the names."""
+        return not self.file_labels
 
     def notes(self) -> list[str]:
         """Name the channels that were set aside for the weakest reason, which may be EEG."""
@@ -130,12 +137,14 @@ def choose_channels(channels: Sequence[Channel], options: ReadOptions) -> Channe
             f"ch_names must give a name for each of the {len(chosen)} channels "
             f"{listing(chosen, most=12)}."
         )
-    final = electrodes.check_names(
-        options.ch_names or (standard if len(set(standard)) == len(standard) else chosen)
-    )
+    own = standard if len(set(standard)) == len(standard) else chosen
+    final = electrodes.check_names(options.ch_names or own)
+    references = set(map(naming.dropped_reference, chosen, own))
     return ChannelChoice(
         positions,
         list(final),
         {name: others.get(i, "not chosen") for i, name in enumerate(labels) if i not in positions},
         {} if options.ch_names else dict(zip(final, chosen, strict=True)),
+        own,
+        sorted(filter(None, references)),
     )

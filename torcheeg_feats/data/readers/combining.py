@@ -11,6 +11,7 @@ from torcheeg_feats._base.errors import InputError, listing, located
 from torcheeg_feats.data import lazy
 from torcheeg_feats.data.subject import SubjectData
 
+from .channels import ChannelChoice
 from .options import ReadOptions
 from .recording import Recording
 
@@ -31,13 +32,39 @@ class CommonMontage:
     ch_names: list[str]
     sfreq: float
     may_resample: bool
+    first: ChannelChoice | None = None
 
     @classmethod
     def of(cls, first: Recording, options: ReadOptions) -> "CommonMontage":
         """Take the first recording's channels, and its rate unless `resample` gives another."""
-        return cls(
-            first.channels.names, options.resample or first.sfreq, options.resample is not None
-        )
+        rate = options.resample or first.sfreq
+        return cls(first.channels.names, rate, options.resample is not None, first.channels)
+
+    def _names_by_first(self, channels: ChannelChoice) -> list[str]:
+        """Give a channel the new name that `ch_names` gave the first recording's of the same label."""
+        if self.first is None or not channels.is_renamed:
+            return channels.names
+        renamed = dict(zip(self.first.own_names, self.ch_names, strict=True))
+        pairs = zip(channels.own_names, channels.names, strict=True)
+        names = [renamed.get(own, by_place) for own, by_place in pairs]
+        if len(set(names)) < len(names):
+            raise InputError(
+                f"ch_names cannot be matched to its channels {listing(channels.own_names, most=8)}, "
+                "which differ from the first recording's. Choose those that all have with "
+                "channels=[...]."
+            )
+        return names
+
+    def conform_recording(self, data: SubjectData, recording: Recording) -> SubjectData:
+        """Conform trials that were cut from a recording, and note a reference that differs."""
+        own, usual = recording.channels.references, self.first.references if self.first else []
+        if own and usual and own != usual:
+            note = (
+                f"its labels name the reference {listing(own)}, but the first recording's "
+                f"{listing(usual)}. The step average_reference makes them comparable."
+            )
+            data = dataclasses.replace(data, notes=(*data.notes, note))
+        return self.conform(data, self._names_by_first(recording.channels), recording.sfreq)
 
     def conform(self, data: SubjectData, ch_names: list[str], sfreq: float) -> SubjectData:
         """Reorder one recording's channels to match the montage, and resample it if that is allowed."""

@@ -106,7 +106,9 @@ def _event_spans(
         [*listed, *(e[0] for e in events), *joins(recording.breaks, sfreq), recording.n_times]
     )
     shift, n_before = (round((s or 0) * sfreq) for s in (options.offset, options.baseline))
-    spans, labels, lost = [], [], []
+    starts = {start for start, _, _ in events}
+    unasked = {round(m.onset * sfreq): m.name for m in recording.marks if m.is_listed}
+    spans, labels, lost, enders = [], [], [], []
     for (start, length, name), mark in sorted(events.items(), key=lambda event: event[0]):
         following = ends[min(int(np.searchsorted(ends, start, "right")), len(ends) - 1)]
         stop = start + length if length else int(following)
@@ -114,6 +116,8 @@ def _event_spans(
             stop = start + shift + round(options.duration * sfreq)
         if n_before <= start + shift < stop <= recording.n_times:
             spans.append((start + shift, stop))
+            if options.duration is None and not length and stop not in starts and stop in unasked:
+                enders.append(repr(unasked[stop]))
             labels.append({"event": name, **dict(mark.labels)})
         else:
             lost.append(f"{start / sfreq:g} s")
@@ -125,6 +129,11 @@ def _event_spans(
     if lost:
         notes.append(
             f"the trial at {listing(lost, most=8)} does not fit in the recording, and is left out."
+        )
+    if enders:
+        notes.append(
+            f"{len(enders)} trials end at the next event, {listing(dict.fromkeys(enders), most=4)}. "
+            "If that is not their end, give duration=SECONDS."
         )
     found = {"all", *(name for _, _, name in events)}
     if absent := [name for name in wanted if name not in found]:
@@ -138,6 +147,7 @@ def _window_spans(recording: Recording, options: ReadOptions) -> tuple[list[Span
     """Cut windows of `duration`, which begin anew after each break. Also note what is left over."""
     sfreq = recording.sfreq
     start, n_before = (round((s or 0) * sfreq) for s in (options.offset, options.baseline))
+    start = n_before if options.offset is None else start
     if options.duration is None:
         return [(start, recording.n_times)], []
     length = max(round(options.duration * sfreq), 1)
@@ -160,6 +170,27 @@ def _window_spans(recording: Recording, options: ReadOptions) -> tuple[list[Span
     if left[-1]:
         notes.append(f"the last {left[-1]:.3g} s fill no whole trial, and are left out.")
     return spans or [(start, start + length)], notes
+
+
+def _with_detours(
+    recording: Recording,
+    spans: Sequence[Span],
+    damage: Sequence[Damage | None],
+    options: ReadOptions,
+) -> list[Damage | None]:
+    """Also count a break between a trial and its event, which makes the offset a wrong one."""
+    shift, at = (
+        round((options.offset or 0) * recording.sfreq),
+        joins(recording.breaks, recording.sfreq),
+    )
+    found = list(damage)
+    for row, (start, stop) in enumerate(spans):
+        event = start - shift
+        if (((event < at) & (at <= start)) | ((stop <= at) & (at <= event))).any():
+            whole = () if options.breaks == "keep" else ((0, (stop - start) / recording.sfreq),)
+            drops = options.breaks in (None, "drop")
+            found[row] = Damage("a break between the event and its trial", whole, drops)
+    return found
 
 
 def _epoch_trials(recording: Recording, epochs: Epochs) -> SubjectData:
@@ -187,4 +218,8 @@ def trials_from_options(recording: Recording, options: ReadOptions) -> SubjectDa
         table = pd.DataFrame(index=range(len(spans)))
     is_whole = options.events is None and options.duration is None
     data = cut_trials(recording, spans, options.baseline, options.breaks, whole=[0] * is_whole)
+    if options.events is not None and options.offset:
+        data = dataclasses.replace(
+            data, damage=_with_detours(recording, spans, data.damage or (), options)
+        )
     return dataclasses.replace(data, table=table, notes=(*data.notes, *notes))

@@ -137,6 +137,20 @@ def _timeline(
     return [m._replace(duration=max(min(m.duration, end - m.onset), 0)) for m in marks], gaps, notes
 
 
+def ignored_gap_notes(raw: Any) -> list[str]:
+    """Warn if an MNE `Raw` was read from a file with gaps, which MNE closes without moving events."""
+    paths = [Path(name) for name in getattr(raw, "filenames", ()) if name]
+    return [
+        f"{path.name} has gaps, which MNE does not see, so events after one are misplaced. Give "
+        "load the file itself."
+        for path in paths
+        if path.suffix.lower() in (".edf", ".bdf")
+        and path.is_file()
+        and (header := read_header(path)).is_discontinuous
+        and _timeline(path, header, raw.info["sfreq"], "latin-1")[1]
+    ]
+
+
 def _trigger_kind(header: Header, i: int) -> str | None:
     label = header.labels[i].lower()
     # BioSemi scales its Status like EEG, though it holds bits. Some of DEAP's files leave it unnamed.

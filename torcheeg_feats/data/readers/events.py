@@ -57,6 +57,8 @@ def chosen_events(marks: Sequence[Mark], wanted: Sequence[str]) -> list[Mark]:
         check_decoded(mark.name, _ENCODING_FIX)
     if chosen:
         return chosen
+    if listed and "," in wanted[0]:
+        raise InputError(f"it has no event '{wanted[0]}'. Give several as events=[{wanted[0]}].")
     if listed:
         raise unknown("event", wanted[0], dict.fromkeys(mark.name for mark in listed))
     raise InputError(

@@ -103,7 +103,7 @@ def _read_subject(
                     "it is cut into epochs already, unlike the first file. Load it by itself."
                 )
             data = _file_trials(recording, own, name, options)
-            parts.append((name, montage.conform(data, recording.channels.names, recording.sfreq)))
+            parts.append((name, montage.conform_recording(data, recording)))
         order += np.resize(own.index, len(data.signals)).tolist()
     return concatenate_files(parts).select(np.argsort(order, kind="stable").tolist())
 

@@ -11,7 +11,7 @@ from . import mne_files, vendors
 from .arrays import open_npy
 from .brainvision import open_brainvision
 from .contents import FileContents
-from .edf import open_edf
+from .edf import ignored_gap_notes, open_edf
 from .gdf import open_gdf
 from .matlab import open_matlab
 from .options import CHANNELS, CUTTING, ReadOptions
@@ -126,6 +126,7 @@ def options_of(source: Any) -> tuple[str, ...]:
 def open_recording(source: Any, options: ReadOptions) -> Recording:
     """Open a file or an MNE object."""
     if not isinstance(source, Path):
-        return as_recording(mne_files.contents_of(source, options), options)
+        contents = mne_files.contents_of(source, options, notes=ignored_gap_notes(source))
+        return as_recording(contents, options)
     contents = _format(source).open(source, options)
     return as_recording(with_sidecars(contents, source, options.encoding), options)

@@ -45,9 +45,7 @@ def _read(
 ) -> SubjectData:
     recording = open_recording(source, options)
     data = trials_from_options(recording, options)
-    return montage.conform(
-        data if rows is None else data.select(rows), recording.channels.names, recording.sfreq
-    )
+    return montage.conform_recording(data if rows is None else data.select(rows), recording)
 
 
 def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:

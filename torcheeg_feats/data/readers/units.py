@@ -51,12 +51,23 @@ def to_microvolts(
     """Return each channel's factor, the unit that most have, and a note on unclear units."""
     units = [given or ("uV" if c.unit is None else voltage_unit(c.unit)) for c in channels]
     usual = Counter(filter(None, units)).most_common(1)[0][0] if any(units) else "uV"
+    stated = sorted({unit for c in channels if (unit := voltage_unit(c.unit or ""))})
     notes = []
+    if given and len(stated) > 1:
+        notes.append(
+            f"its channels state different units ({listing(stated)}), but unit={given} replaces "
+            "them all. Leave it out if they are right."
+        )
     if unclear := [c for c, unit in zip(channels, units, strict=True) if unit is None]:
         spelled = listing(dict.fromkeys(repr(c.unit) if c.unit else "blank" for c in unclear))
+        advice = (
+            "Check it with info --plot"
+            if len(stated) > 1
+            else f"Say what it is, as in unit={usual}"
+        )
         notes.append(
             f"the unit of {listing((c.name for c in unclear), most=6)} is {spelled}, and is taken "
-            f"to be {usual}. Say what it is, as in unit={usual}."
+            f"to be {usual}. {advice}."
         )
     factors = [MICROVOLTS_PER[u or usual] / c.gain for c, u in zip(channels, units, strict=True)]
     return np.array(factors), usual, notes

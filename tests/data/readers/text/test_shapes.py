@@ -58,7 +58,7 @@ def test_a_short_clip_of_many_named_channels_stays_as_it_is(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ((",".join(["1.5"] * 2000) + "\n") * 1500, "cannot tell the channels from the samples"),
+        ((",".join(["1.5"] * 2000) + "\n") * 1500, "at least 1,500 channels"),
         ((",".join(["1.5"] * 1100) + "\n") * 5000, "1,100 channels. Give samples, not features"),
         ("1.5," * 900 + "2\n" + "1.5," * 800 + "2\n", "in rows, but line 2 has 801 values"),
     ],

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,13 @@ from torcheeg_feats._base.text_decoding import check_decoded
 from torcheeg_feats.data.readers import timestamps
 from torcheeg_feats.data.readers.channel_names import names_a_site, non_eeg_kind
 from torcheeg_feats.data.readers.channels import choose_channels
-from torcheeg_feats.data.readers.contents import EEG, Channel, FileContents, Mark, read_array
+from torcheeg_feats.data.readers.contents import EEG, Channel, FileContents, read_array
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.readers.triggers import analogue_note, is_analogue, marker_positions
 from torcheeg_feats.data.readers.units import voltage_unit
-from torcheeg_feats.data.readers.values import kind_by_values, marker_marks
+from torcheeg_feats.data.readers.values import kind_by_values
 
 from . import tables
+from .markers import column_marks
 from .rows import has_channels_in_rows, transposed
 from .sample_table import TableLayout, find_layout, parse_rows
 from .tables import LINES_SNIFFED, TextLines, is_number
@@ -30,6 +31,7 @@ _STATED_RATE = re.compile(
 )
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]$|[\s_/]+([^\s_/]{2,})$")
 _ROW_NUMBERS = re.compile(r"|index|idx|row|unnamed.*", re.I)
+_CHANNEL_COLUMN = re.compile(r"(ch(an(nel)?)?|electrode|sensor)[\W_]*(name|id|label)?", re.I)
 _HEAD_BYTES = 2**16
 _TIME = re.compile(r"\d:\d\d:\d\d|^\W*[0-9][0-9.,eE+\s'-]*$")
 _NUMBERED = re.compile(r"((exg|eeg|raw)[\W_]*)?(ch(an(nel)?)?|e)?[\W_]*\d+", re.I)
@@ -144,27 +146,32 @@ def _timing(
     )
 
 
-def _marks(
-    table: pd.DataFrame, channels: list[Channel], sample_of_row: np.ndarray, sfreq: float
-) -> tuple[list[Mark], list[str]]:
-    """The events in the marker columns, and notes on those that hold an analogue signal."""
-    seconds = np.append(sample_of_row, sample_of_row[-1] + 1) / sfreq
-    marks, notes = [], []
-    for i in marker_positions(channels):
-        values = table[i].to_numpy()
-        if values.dtype.kind in "fiu" and is_analogue(values):
-            notes.append(analogue_note(channels[i].name))
-            continue
-        for row, length, name, *_ in marker_marks(values):
-            onset = seconds[int(row)]
-            marks.append(Mark(onset, seconds[int(row + length)] - onset, name))
-    return marks, notes
+def _are_names(values: Any) -> bool:
+    """Whether a column's distinct values are text, or count from 0 or 1."""
+    return isinstance(values[0], str) or set(values) <= set(range(len(values) + 1))
+
+
+def _refuse_long_format(table: pd.DataFrame, channels: list[Channel]) -> None:
+    """Refuse a table in which a column says to which channel each row belongs."""
+    for i, channel in enumerate(channels):
+        is_named = _CHANNEL_COLUMN.fullmatch(channel.name.strip())
+        if is_named or channel.kind == "text":
+            values = table[i].dropna().unique()
+            has_sites = all(names_a_site(str(value)) for value in values[:LINES_SNIFFED])
+            if 1 < len(values) < len(table) / 8 and (
+                has_sites or (is_named and _are_names(values))
+            ):
+                raise InputError(
+                    f"its column {channel.name} names the channel of each row. Give each channel a "
+                    f"column, as pandas does with pivot(columns='{channel.name}', ...)."
+                )
 
 
 def _contents(lines: TextLines, options: ReadOptions) -> FileContents:
     layout = find_layout(lines, options)
     table, notes = parse_rows(lines, layout)
     channels = _channels(table, layout)
+    _refuse_long_format(table, channels)
     names, chosen = [c.name for c in channels], choose_channels(channels, options).positions
     for i in chosen:
         check_decoded(names[i], tables.ENCODING_FIX)
@@ -179,7 +186,9 @@ def _contents(lines: TextLines, options: ReadOptions) -> FileContents:
         None if i in chosen else non_eeg_kind(c.name) or c.kind for i, c in enumerate(channels)
     ]
     sfreq, gaps, timing_notes = _timing(samples, kinds, names, layout, options)
-    marks, marker_notes = _marks(table, channels, np.cumsum(is_sample) - is_sample, sfreq)
+    marks, marker_notes = column_marks(
+        table, channels, np.cumsum(is_sample) - is_sample, sfreq, options.events or ()
+    )
     return FileContents(
         layout.kind,
         sfreq,
