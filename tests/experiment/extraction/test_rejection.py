@@ -296,3 +296,12 @@ def test_the_shares_above_100_microvolts_in_the_real_oddball(shared, cli):
     table, _ = extracted(cli, shared / "p300" / "muse_p300.npz", "--reject", 100)
     kept = table.groupby("subject").size() / [3089, 1548, 2938, 984]
     assert (100 - 100 * kept).round().tolist() == [2, 3, 22, 62]  # as its README gives them
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_model_of_means_rejects_whole_trials_as_its_run_did(run_on):
+    x, split = with_blinks((1, 2)), {"scheme": "leave_one_subject_out"}
+    config = {"window": 1, "reject": 200, "average_trials": True, "save_model": True}
+    finished = run_on(x, config | {"split": split}, mood=Y, subject=SUBJECTS)
+    answers = load_model(finished.folder).predict(Trials.from_arrays(x, sfreq=128, ch_names=NAMES))
+    assert set(range(40)) - set(answers["trial"]) == {1}

@@ -168,6 +168,8 @@ class Model:
         keeps_signals = self._is_network and self.classifier.needs_signals
         tables: list[pd.DataFrame] = []
         rows, rejection = [], self.info.get("reject")
+        if rejection and self.info.get("average_trials"):  # whole trials were judged in training
+            rejection = rejection | {"per": "trial"}
         for source in self._matched(trials).sources:
             job = ExtractionJob(
                 source,
