@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import entr, xlogy
@@ -16,7 +17,7 @@ from scipy.special import entr, xlogy
 from torcheeg_feats.functional import BANDS
 
 from .harness import SFREQ
-from .peers import Peer, each_trial, per_band
+from .peers import Peer, each_trial, hurst_scales, per_band
 
 
 def _frames(x: np.ndarray, length: int, taper: str = "hamming") -> np.ndarray:
@@ -45,9 +46,16 @@ def _wpli(spectra: np.ndarray, pairs: Any) -> np.ndarray:
 
 
 # Each takes spectra `(frequency, channel, frame)` and the pairs, and gives `(frequency, pair)`.
+def _phase_lag_index(spectra: np.ndarray, pairs: tuple[np.ndarray, ...]) -> np.ndarray:
+    real, imag, (first, second) = spectra.real.copy(), spectra.imag.copy(), pairs
+    lags = imag[:, first] * real[:, second] - real[:, first] * imag[:, second]
+    return np.abs(np.sign(lags).mean(-1))
+
+
 _MEASURES: dict[str, Callable[[np.ndarray, Any], np.ndarray]] = {
     "coherence": lambda spectra, pairs: np.abs(_coherency(spectra, pairs)) ** 2,
     "imaginary_coherence": lambda spectra, pairs: _coherency(spectra, pairs).imag,
+    "pli": _phase_lag_index,
     "plv": _plv,
     "wpli": _wpli,
 }
@@ -155,3 +163,45 @@ def mrmr(levels: np.ndarray, y: np.ndarray, k: int) -> list[int]:
         chosen.append(int(scores.argmax()))
         redundancy += information(levels[:, chosen[-1]])
     return chosen
+
+
+def _welch(trial: np.ndarray, n_fft: int = 128) -> np.ndarray:
+    spectra = scipy.fft.rfft(_frames(trial, 128), n_fft)
+    return (spectra.real**2 + spectra.imag**2).mean(-2)
+
+
+@each_trial
+def aperiodic(trial: np.ndarray) -> np.ndarray:
+    """The plain least-squares line from 2 to 40 Hz."""
+    scale = 2 / (SFREQ * np.sum(scipy.signal.get_window("hamming", 128) ** 2))
+    return np.polyfit(np.log10(np.arange(2, 40)), np.log10(scale * _welch(trial)[:, 2:40]).T, 1).T
+
+
+@each_trial
+def peak_frequency(trial: np.ndarray) -> np.ndarray:
+    hertz, power = np.arange(32, 52) / 4, _welch(trial, 512)[:, 32:52]
+    return np.stack([hertz[power.argmax(1)], power @ hertz / power.sum(1)], -1)
+
+
+@each_trial
+def hurst(trial: np.ndarray) -> np.ndarray:
+    """Without the correction, which is a constant."""
+    scales, ratios = hurst_scales(trial.shape[1]), []
+    for n in scales:
+        windows = trial[:, : trial.shape[1] // n * n].reshape(len(trial), -1, n)
+        walks = np.cumsum(windows - windows.mean(-1, keepdims=True), -1)
+        ratios.append(np.mean(np.ptp(walks, axis=-1) / windows.std(-1, ddof=1), -1))
+    return np.polyfit(np.log(scales), np.log(ratios), 1)[0]
+
+
+def erp_means(x: np.ndarray) -> np.ndarray:
+    edges = np.ceil(np.arange(17) * 0.05 * SFREQ - 1e-9).astype(int)
+    means = np.add.reduceat(x[..., : edges[-1]], edges[:-1], -1) / np.diff(edges)
+    return means - x.mean(-1, keepdims=True)
+
+
+@each_trial
+def lds(trial: np.ndarray) -> np.ndarray:
+    """Each channel's first 60 samples stand for a trial's windows. The smoother is a banded system."""
+    diagonal = np.r_[101, np.full(58, 201), 101]
+    return scipy.linalg.solveh_banded([np.full(60, -100), diagonal], trial[:, :60].T)

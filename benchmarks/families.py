@@ -208,6 +208,36 @@ def works() -> list[Work]:
             },
         ),
         Work(
+            "aperiodic",
+            {"aperiodic": {"robust": False}},
+            {"FOOOF": peers.fooof_line, "NumPy": baselines.aperiodic},
+        ),
+        Work("peak_frequency", "peak_frequency", {"SciPy": baselines.peak_frequency}),
+        Work(
+            "hurst",
+            {"hurst": {"corrected": False}},
+            {"NeuroKit2": peers.neurokit_hurst, "NumPy": baselines.hurst},
+        ),
+        Work(
+            "lempel_ziv",
+            "lempel_ziv",
+            {"antropy": each_signal(lambda s: antropy("lziv_complexity", s > np.median(s), True))},
+        ),
+        Work(
+            "approximate_entropy",
+            "approximate_entropy",
+            {"antropy": each_signal(partial(antropy, "app_entropy"))},
+        ),
+        Work("multiscale_entropy", "multiscale_entropy", {"antropy": peers.antropy_multiscale}),
+        _cross_spectral("pli", "pli"),
+        Work("pac", "pac", {"Tensorpac, SciPy": peers.tensorpac_coupling}),
+        Work("erp_means", "erp_means", {"NumPy": baselines.erp_means}),
+        Work(
+            "lds",
+            lambda x: functional.lds(x[..., :60].mT),
+            {"statsmodels": peers.statsmodels_lds, "SciPy": baselines.lds},
+        ),
+        Work(
             "butterworth",
             partial(functional.butterworth, sfreq=SFREQ, band=(8, 30), order=10),
             {"SciPy": peers.butterworth},

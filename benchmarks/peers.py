@@ -269,3 +269,56 @@ def butterworth(x: np.ndarray) -> np.ndarray:
     return scipy.signal.sosfiltfilt(
         scipy.signal.butter(10, [8, 30], "bandpass", fs=SFREQ, output="sos"), x
     )
+
+
+def hurst_scales(n_times: int) -> list[int]:
+    return [2**k for k in range(4, 30) if 2**k <= n_times / 2]
+
+
+@each_signal
+def neurokit_hurst(signal: np.ndarray) -> float:
+    from neurokit2 import fractal_hurst
+
+    return fractal_hurst(signal, scale=np.array(hurst_scales(len(signal))), corrected=False)[0]
+
+
+@each_signal
+def fooof_line(signal: np.ndarray) -> list[float]:
+    from fooof import FOOOF
+
+    model = FOOOF(max_n_peaks=0, verbose=False)
+    model.fit(*scipy.signal.welch(signal.astype(float), SFREQ, "hamming", 128), [2, 39])
+    return [-model.aperiodic_params_[1], model.aperiodic_params_[0]]
+
+
+@each_signal
+def antropy_multiscale(signal: np.ndarray) -> list[float]:
+    from antropy import sample_entropy
+
+    coarse = (signal[: len(signal) // n * n].reshape(-1, n).mean(1) for n in range(1, 6))
+    return [sample_entropy(means, tolerance=0.2 * float(signal.std())) for means in coarse]
+
+
+@each_trial
+def tensorpac_coupling(trial: np.ndarray) -> np.ndarray:
+    """Its measures, behind our filters in SciPy. Given several channels, it would pool their bins."""
+    from tensorpac.methods import mean_vector_length, modulation_index
+
+    filters = (
+        scipy.signal.butter(4, b, "band", fs=SFREQ, output="sos") for b in [(4, 8), (30, 45)]
+    )
+    slow, fast = (
+        scipy.signal.hilbert(scipy.signal.sosfiltfilt(sos, trial))[None] for sos in filters
+    )
+    phase, amplitude = np.angle(slow), np.abs(fast)
+    length = mean_vector_length(phase, amplitude) / amplitude.mean(-1)
+    index = [modulation_index(phase[:, [c]], amplitude[:, [c]]) for c in range(len(trial))]
+    return np.stack([length.ravel(), np.ravel(index)], -1)
+
+
+@each_trial
+def statsmodels_lds(trial: np.ndarray) -> np.ndarray:
+    from statsmodels.tsa.api import UnobservedComponents
+
+    models = (UnobservedComponents(y, "local level", use_exact_diffuse=True) for y in trial[:, :60])
+    return np.transpose([model.smooth([100, 1]).smoothed_state[0] for model in models])

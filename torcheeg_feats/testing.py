@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from . import electrodes, features, reference
 from ._base.errors import InputError, located, unknown
 from ._base.tensors import tensor_to_array
-from .features import CSP, DWT, ERP, Asymmetry, Family, FeatureExtractor
+from .features import CSP, DWT, Asymmetry, Family, FeatureExtractor, TangentSpace
 from .features._core.mne_input import mne_to_array
 from .features.preprocessing import Step
+from .reference.conventions import whole_rate
 
 __all__ = ["reference_features", "relative_errors"]
 
@@ -106,16 +107,30 @@ def _arguments(family: Family, signals: _ReferenceSignals, band: int) -> dict[st
         arguments["wavelet"] = family.wavelet
     if isinstance(family, CSP):
         arguments["weights"] = family.weights[band].cpu().numpy()
-    if isinstance(family, ERP) and family.onset is None:
+    if arguments.get("onset", 0) is None:
         arguments["onset"] = signals.onset or 0
     if family.options().get("baseline"):
         arguments["baseline"] = signals.baseline
     return arguments
 
 
+def _tangent_values(family: TangentSpace, signals: _ReferenceSignals, band: int) -> np.ndarray:
+    whitener, *responses = (part.cpu().numpy() for part in family.unpacked(family.state()[band]))
+    x, mean = signals.x, np.linalg.inv(whitener @ whitener)
+    if responses:
+        onset = (signals.onset or 0) if family.onset is None else family.onset
+        first = int(np.ceil(round(onset * whole_rate(family.sfreq, x.shape[-1]), 6)))
+        x = x[..., first :: family.decimate][..., : responses[0].shape[-1]]
+        x = responses[1] @ x if responses[1:] else x
+    prototypes = responses[0] if responses else None
+    return reference.tangent_space(x, mean=mean, shrinkage=family.shrinkage, prototypes=prototypes)
+
+
 def _reference_values(
     family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int
 ) -> np.ndarray:
+    if isinstance(family, TangentSpace):
+        return _tangent_values(family, signals, band)
     arguments = _arguments(family, signals, band)
     x = (
         _family_values(family.inner, signals, definitions)
@@ -217,14 +232,14 @@ def reference_features(
             batch += (len(parts),)
         else:
             parts = [_preprocessed(step, parts[0])]
-    rows = [
-        np.concatenate(
-            [_family_values(f, part, definitions).reshape(len(part.x), -1) for f in families], -1
-        )
-        for part in parts
-    ]
+    blocks = []
+    for family in families:
+        by_window = [_family_values(family, p, definitions).reshape(len(p.x), -1) for p in parts]
+        values, ratio = np.stack(by_window, 1), family.options().get("lds", 0)
+        blocks.append(reference.lds(values, ratio=ratio) if family.smooths_windows else values)
     every = pd.Index([column.name for family in families for column in family.layout()])
-    return np.stack(rows, 1).reshape(*batch, -1)[..., every.get_indexer(extractor.columns["name"])]
+    kept = every.get_indexer(extractor.columns["name"])
+    return np.concatenate(blocks, -1).reshape(*batch, -1)[..., kept]
 
 
 def relative_errors(actual: ArrayLike, expected: ArrayLike, columns: pd.DataFrame) -> pd.Series:

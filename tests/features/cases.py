@@ -121,6 +121,35 @@ CASES = {
         flat=None,
     ),
     "csp": Case(({"filters": 2, "filter": ["alpha", "beta"]},), degree=0, flat=None),
+    "tangent_space": Case(
+        (
+            {"filter": ["alpha", "beta"], "shrinkage": 0.1},
+            {"evoked": 0.8, "onset": 0.3, "filter": [[1, 20], [0, 8]], "decimate": 2},
+            {"evoked": 1, "filters": 1},
+        ),
+        flat=None,
+    ),
+    "aperiodic": Case(
+        ({"robust": False, "band": "beta", "frame": 2},),
+        {"offset": None},
+        flat={"offset": LOG_OF_ZERO / np.log(10)},
+    ),
+    "peak_frequency": Case(({"bands": ["theta", [0, 30]], "pad": 1, "frame": 2},)),
+    "hurst": Case(({"scales": [9, 30, 400], "corrected": False},)),
+    "lempel_ziv": Case(({"normalize": False, "filter": "beta"},), flat=2 * np.log2(640) / 640),
+    "approximate_entropy": Case(
+        ({"order": 1, "last": 3}, {"order": 3, "tolerance": 0.4, "last": 3})
+    ),
+    "multiscale_entropy": Case(({"scales": [7, 2], "order": 1},)),
+    "pli": Case(({"frame": 0.5, "taper": "hann"},)),
+    "pac": Case(({"phase_band": "alpha", "amplitude_band": [25, None], "bins": 7, "order": 2},)),
+    "erp_means": Case(
+        (
+            {"onset": 0.3, "start": -0.2, "width": 0.13, "relative_to": "prestimulus"},
+            {"relative_to": "nothing"},
+        ),
+        degree=1,
+    ),
 }
 
 OURS = sorted(

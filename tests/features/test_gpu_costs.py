@@ -35,7 +35,9 @@ def test_a_preset_takes_few_launches_and_little_traffic(name, launches, traffic)
     assert counts.moved_bytes <= traffic * SUBJECT.nbytes
 
 
-@pytest.mark.parametrize("name", [*PRESETS, *(name for name in OURS if name != "csp")])
+@pytest.mark.parametrize(
+    "name", [*PRESETS, *(name for name in OURS if name not in ("csp", "tangent_space"))]
+)
 def test_the_peak_stays_within_the_budget(name):
     assert cost(name, torch.empty(120, 32, 7680, device="meta")).peak_bytes <= BUDGET
 

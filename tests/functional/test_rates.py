@@ -9,7 +9,7 @@ from torcheeg_feats.testing import reference_features, relative_errors
 
 TO_NYQUIST = {"bands": [2, 64], "bin_width": 2}
 SPECS = [
-    *({name: QUICK.get(name, {})} for name in OURS if name != "csp"),
+    *({name: QUICK.get(name, {})} for name in OURS if name not in ("csp", "tangent_space")),
     {"band_power": TO_NYQUIST},
     {"band_power": {"bands": [30, None], "learnable": True}},
     {"hjorth": {"filter": [30, 64]}},

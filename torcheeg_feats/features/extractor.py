@@ -247,22 +247,25 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the families that learn from class labels, such as `csp`. Others need no fitting."""
+        """Fit the families that learn from trials: `csp` and `tangent_space`. Others need no fitting."""
         fitted = [family for family in self.families if isinstance(family, FittedFamily)]
         if not fitted:
             return self
-        x, y = mne_to_array(X, self.sfreq, self._names)[0], tensor_to_array(y)
-        if y is None or np.shape(y) != np.shape(x)[:1] or len(np.unique(y)) < 2:
-            raise InputError(
-                f"{fitted[0].name} needs y: one class label per trial, of 2 or more classes."
-            )
-        classes, codes = np.unique(y, return_inverse=True)
+        (x, onset), y = mne_to_array(X, self.sfreq, self._names), tensor_to_array(y)
+        has_labels = y is not None and np.shape(y) == np.shape(x)[:1] and len(np.unique(y)) > 1
+        for family in fitted:
+            if family.needs_labels and not has_labels:
+                raise InputError(
+                    f"{family.name} needs y: one class label per trial, of 2 or more classes."
+                )
+        classes, codes = np.unique(y if has_labels else [0], return_inverse=True)
         for family in fitted:
             alone = FeatureExtractor(
                 family, sfreq=self.sfreq, ch_names=self._names, preprocess=self.steps
             )
             with torch.no_grad():
-                summaries = alone._summarise(x).flatten(0, -2).cpu().double()
+                summaries = torch.atleast_2d(alone._summarise(x, None, onset)).flatten(0, -2)
+            summaries = summaries.cpu().double()
             labels = torch.from_numpy(codes).repeat_interleave(len(summaries) // len(codes))
             family.adopt(family.learn(summaries[None], labels[None], len(classes))[0])
         return self

@@ -9,7 +9,7 @@ from torcheeg_feats.functional._runtime.chunks import Workspace, chunk_length
 from torcheeg_feats.functional._runtime.signal import Signal
 
 from ._core.family import Family
-from .preprocessing import STEP_WORKSPACE, Step
+from .preprocessing import STEP_WORKSPACE, SlidingWindows, Step
 
 
 def joint_workspace(families: Sequence[Family]) -> Workspace:
@@ -50,9 +50,15 @@ def chunk_function(
 ) -> Callable[[Signal], Tensor]:
     """Make the function that preprocesses a chunk and concatenates `of_family` for each family."""
 
+    has_windows = bool(steps) and isinstance(steps[-1], SlidingWindows)
+    for family in families:
+        family.require_windows(has_windows)
+
+    def by_family(signal: Signal) -> list[Tensor]:
+        return [of_family(family, signal).to(signal.samples.device) for family in families]
+
     def side_by_side(signal: Signal) -> Tensor:
-        device = signal.samples.device
-        return torch.cat([of_family(family, signal).to(device) for family in families], -1)
+        return torch.cat(by_family(signal), -1)
 
     def after_steps(signal: Signal) -> Tensor:
         for step in steps:
@@ -64,6 +70,13 @@ def chunk_function(
         device = signal.samples.device
         need = workspace.of(signal.samples, device)
         length = chunk_length(trial_bytes, need, device, signal.memory_budget)
-        return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(0, batch)
+        if not any(family.smooths_windows for family in families):
+            return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(
+                0, batch
+            )
+        parts = zip(families, *map(by_family, signal.split(length)), strict=True)
+        return torch.cat(
+            [f.over_windows(torch.cat(own).unflatten(0, batch)) for f, *own in parts], -1
+        )
 
     return after_steps if steps else side_by_side

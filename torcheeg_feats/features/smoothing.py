@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from torcheeg_feats._base.errors import warn_of
+
 from ._core.family import Family
+from .families.complexity import LempelZiv
 from .families.hemispheres import Asymmetry
 
 
@@ -15,6 +18,10 @@ def _smooth_options(family: Family, changes: dict[str, Any]) -> dict[str, Any]:
 
 def smoothed(family: Family, temperature: float | None, straight_through: bool) -> Family:
     """A copy of the family, with all that it has learned, whose counts have this temperature."""
+    if temperature and any(isinstance(part, LempelZiv) for part in family.modules()):
+        warn_of(
+            "lempel_ziv has no smooth form, so its columns still pass no gradient.", stacklevel=3
+        )
     changes: dict[str, Any] = {"temperature": temperature}
     if straight_through or "straight_through" in family.options() or isinstance(family, Asymmetry):
         changes["straight_through"] = straight_through

@@ -10,15 +10,17 @@ from torcheeg_feats.kernels.cpu import spectral_products
 from ._runtime import numerics
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant, upper_triangle
-from ._runtime.decorators import across_channels
+from ._runtime.decorators import across_channels, needs_float64
 from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal
 from .bands import BANDS, Bands, Edges, all_edges, band_averaging, used_bins
+from .smoothing import check_temperature, smoothable
 from .spatial import covariance
 from .spectrum import Framing, framing, spectra, unit_power_spectra
 
 _NO_LAG = 1e-5  # of the two signals' power
+_NO_ANGLE = 1e-10  # a lag this small is the rounding between copies of one signal
 
 
 def require_pairs(signal: Signal, what: str) -> None:
@@ -58,6 +60,14 @@ def _by_frequency(z: Tensor, edges: Edges, frames: Framing, sfreq: float) -> Ten
     return z.movedim(-1, -3).index_select(
         -3, constant(used_bins, edges, frames.length, sfreq, like=z)
     )
+
+
+def _unit_phasors(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> Tensor:
+    """The spectra `(..., bin, channel, frame)` over their modulus, or 0 where that is 0."""
+    z = _by_frequency(spectra(signal, frames), edges, frames, sfreq)
+    power = numerics.squared_modulus(z)
+    scale = power.masked_fill(power == 0, torch.inf).rsqrt().unsqueeze(-1)
+    return torch.view_as_complex(torch.view_as_real(z) * scale)
 
 
 def _cross_products(z: Tensor, budget: int) -> Tensor:
@@ -148,11 +158,9 @@ def plv(
 ) -> Tensor:
     """The phase-locking value over frames, per band: `(..., channel, time)` to `(..., pair, band)`."""
     edges, frames = _bands_and_frames(signal, "plv", sfreq, bands, frame, overlap, taper)
-    z = _by_frequency(spectra(signal, frames), edges, frames, sfreq)
-    power = numerics.squared_modulus(z)
-    phases = z * power.masked_fill(power == 0, torch.inf).rsqrt()
+    phases = _unit_phasors(signal, edges, frames, sfreq)
     locking = numerics.sqrt(numerics.squared_modulus(_cross_products(phases, signal.memory_budget)))
-    return _band_means(locking / z.shape[-1], edges, frames, sfreq)
+    return _band_means(locking / phases.shape[-1], edges, frames, sfreq)
 
 
 @gpu_kernel(
@@ -200,3 +208,71 @@ def wpli(
     # Copies of one signal have no lag at all, and their quotient would be one of rounding errors.
     unsigned = unsigned.masked_fill(unsigned < _NO_LAG, 0)
     return _band_means(numerics.divide(signed.abs(), unsigned), edges, frames, sfreq)
+
+
+def _lag_signs(z: Tensor, temperature: float | None) -> Tensor:
+    """Sum the signs of the lags of unit phasors `(row, channel, frame)` over frames: `(row, pair)`."""
+    if temperature is None and use_kernel(z):
+        sums = z.real.new_empty(len(z), z.shape[1] * (z.shape[1] - 1) // 2)
+        launch(spectral_products.lag_signs, z.real, z.imag, sums, _NO_ANGLE)
+        return sums
+    first, second = (
+        z.index_select(1, ends) for ends in constant(np.triu_indices, z.shape[1], 1, like=z)
+    )
+    lags = first.imag * second.real - first.real * second.imag
+    if temperature is None:
+        return (lags.sign() * (lags.abs() > _NO_ANGLE)).sum(-1)
+    return (lags / (2 * check_temperature(temperature))).tanh().sum(-1)
+
+
+@across_channels
+@needs_float64
+@smoothable
+def pli(
+    signal: Signal,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+    temperature: float | None = None,
+    straight_through: bool = False,
+) -> Tensor:
+    """Compute the phase-lag index of every pair of channels (Stam, Nolte and Daffertshofer 2007).
+
+    It is |mean sign(Im S)| over the frames' cross-spectra S, averaged over each band: 1 if one
+    channel always leads, and near 0 for a common source without a lag.
+
+    Args:
+        signal: Signals `(..., channel, time)`, of two or more frames.
+        sfreq: The sampling rate in Hz.
+        bands: The bands `[low, high)` in Hz, by name.
+        frame: The length of a frame in seconds.
+        overlap: The fraction by which frames overlap.
+        taper: The name of a SciPy window.
+        temperature: Make the sign smooth, by a sigmoid of this width in the sine of the lag.
+        straight_through: Keep the value exact, and make only its gradient smooth.
+
+    Returns:
+        Values `(..., pair, band)`.
+
+    Example:
+        >>> turns = 2 * torch.pi * 10 * torch.arange(512) / 128
+        >>> pli(torch.stack([turns.sin(), turns.cos()]), sfreq=128, bands={"ten": (10, 11)})
+        tensor([[1.]])
+    """
+    edges, frames = _bands_and_frames(signal, "pli", sfreq, bands, frame, overlap, taper)
+    # A sign near 0 would flip with float32's rounding.
+    samples = signal.samples.detach() if temperature is None else signal.samples
+    z = _unit_phasors(Signal(samples.double()), edges, frames, sfreq)
+    n_terms = 1 if temperature is None and use_kernel(z) else 2 * z.shape[-1]
+    sums = in_blocks(
+        lambda block: _lag_signs(block, temperature),
+        z.flatten(0, -3),
+        item_bytes=n_terms * z.shape[-2] ** 2 * z.element_size(),
+        budget=signal.memory_budget,
+    )
+    values = _band_means(sums.unflatten(0, z.shape[:-2]).abs() / z.shape[-1], edges, frames, sfreq)
+    markers = upper_triangle(signal.nan_marker.unsqueeze(-1) + signal.nan_marker.unsqueeze(-2))
+    return values.to(signal.dtype) + markers.unsqueeze(-1)

@@ -1,4 +1,4 @@
-"""Peaks of the event-related potential."""
+"""Peaks and means of the event-related potential."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,7 @@ from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats.kernels.cpu.peaks import window_peaks
 
 from ._runtime import numerics
+from ._runtime.constants import constant
 from ._runtime.decorators import per_channel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
@@ -26,6 +27,18 @@ COMPONENTS: Mapping[str, tuple[float, float]] = {
     "N200": (0.18, 0.30),
     "P300": (0.25, 0.50),
 }
+
+
+def samples_after(signal: Signal, sfreq: float, onset: float, seconds: float, what: str) -> int:
+    """Return the first sample at or past `seconds` after the stimulus."""
+    first = math.ceil((onset + seconds) * nominal_rate(sfreq, signal.n_times) - 1e-9)
+    if first < 0:
+        raise InputError(
+            f"the signal begins at {-onset:g} s from the stimulus, too late for {what}, which "
+            f"begins at {seconds:g} s. Cut the trials earlier, or count from their first sample "
+            "with the option onset=0."
+        )
+    return first
 
 
 def _peak(signal: Signal, sign: int, first: int, stop: int, temperature: float | None) -> Tensor:
@@ -90,3 +103,68 @@ def erp(
         peaks = torch.stack([_peak(signal, *window, temperature) for window in windows], -2)
     values = {"amplitude": peaks[..., 0], "latency": peaks[..., 1] / sfreq - onset}
     return torch.stack([values[kind] for kind in kinds], -1)
+
+
+def interval_edges(start: float, stop: float, width: float) -> list[float]:
+    """List the edges of the whole intervals of `width` from `start` up to `stop`."""
+    if not 0 < width <= stop - start + 1e-9:
+        raise InputError(
+            f"no interval of {width:g} s fits from start {start:g} to stop {stop:g} s."
+        )
+    return [round(start + i * width, 9) for i in range(int((stop - start) / width + 1e-9) + 1)]
+
+
+def _interval_averaging(edges: tuple[int, ...]) -> np.ndarray:
+    samples = np.arange(edges[0], edges[-1])[:, None]
+    return ((samples >= edges[:-1]) & (samples < edges[1:])) / np.diff(edges)
+
+
+@per_channel
+def erp_means(
+    signal: Signal,
+    *,
+    sfreq: float,
+    start: float = 0.0,
+    stop: float = 0.8,
+    width: float = 0.05,
+    relative_to: str = "mean",
+    onset: float = 0.0,
+) -> Tensor:
+    """Compute the mean amplitude in consecutive intervals after a stimulus.
+
+    Args:
+        signal: Signals `(..., time)`.
+        sfreq: The sampling rate in Hz.
+        start: Where the first interval begins, in seconds after the stimulus.
+        stop: Where the last one ends at the latest.
+        width: The length of an interval in seconds.
+        relative_to: What is subtracted: the `mean` of the whole signal, the mean of the
+            `prestimulus` part, or `nothing`.
+        onset: The time of the stimulus, in seconds into the signal.
+
+    Returns:
+        Amplitudes `(..., interval)`.
+
+    Example:
+        >>> erp_means(torch.arange(8.0), sfreq=8, stop=1, width=0.5)
+        tensor([-2.,  2.])
+    """
+    check_choices("relative_to", [relative_to], ("mean", "prestimulus", "nothing"))
+    times = interval_edges(start, stop, width)
+    edges = tuple(samples_after(signal, sfreq, onset, time, "erp_means") for time in times)
+    if len(set(edges)) < len(edges):
+        raise InputError(f"an interval of {width:g} s holds no sample at {sfreq:g} Hz: widen it.")
+    signal.require(edges[-1], f"erp_means up to {times[-1]:g} s")
+    x = signal.centered
+    means = numerics.matmul(
+        x[..., edges[0] : edges[-1]], constant(_interval_averaging, edges, like=x)
+    )
+    if relative_to == "prestimulus":
+        if onset <= 0:
+            raise InputError(
+                "no sample lies before the stimulus. Cut the trials with a negative offset, give "
+                "`onset`, or use relative_to: mean."
+            )
+        before = x[..., : samples_after(signal, sfreq, onset, 0, "erp_means")]
+        return means - before.mean(-1, keepdim=True)
+    return means if relative_to == "mean" else (means + signal.wide_mean.unsqueeze(-1)).to(x.dtype)

@@ -33,7 +33,7 @@ def _quadrature_factors(n_times: int) -> np.ndarray:
     return factors
 
 
-def _quadrature(x: Tensor) -> Tensor:
+def hilbert_transform(x: Tensor) -> Tensor:
     """The Hilbert transform along the last axis. Its adjoint is its negative."""
     n = x.shape[-1]
     return torch.fft.irfft(torch.fft.rfft(x) * constant(_quadrature_factors, n, like=x), n)
@@ -61,7 +61,7 @@ def _membership(power: Tensor, step: Tensor, limits: Tensor) -> Tensor:
     ],
     example=lambda rows: (
         rows.diff(),
-        _quadrature(rows.diff()),
+        hilbert_transform(rows.diff()),
         rows.new_tensor([[-4, 0.3], [0.2, 1], [1, 4]]),
         True,
     ),
@@ -81,7 +81,7 @@ def band_sums(modes: Tensor, quadrature: Tensor, limits: Tensor, weighted: bool)
 
 
 def _band_sums_adjoint(gradient: Tensor, modes: Tensor, limits: Tensor, weighted: bool) -> Tensor:
-    quadrature = _quadrature(modes)
+    quadrature = hilbert_transform(modes)
     power, step = _power_and_step(modes, quadrature)
     by_term = numerics.matmul(gradient.mT, _membership(power, step, limits))
     of_amplitude, of_power, of_step, of_weight = by_term.unbind(1)
@@ -93,14 +93,14 @@ def _band_sums_adjoint(gradient: Tensor, modes: Tensor, limits: Tensor, weighted
     radial, of_phase = pad(radial, (0, 1)), pad(of_step, (1, 1)).diff()
     turning = numerics.divide(of_phase, torch.addcmul(modes.square(), quadrature, quadrature))
     of_quadrature = (radial * quadrature).addcmul_(turning, modes, value=-1)
-    return (radial * modes).addcmul_(turning, quadrature).sub_(_quadrature(of_quadrature))
+    return (radial * modes).addcmul_(turning, quadrature).sub_(hilbert_transform(of_quadrature))
 
 
 def _sums_in_blocks(modes: Tensor, limits: Tensor, weighted: bool, budget: int) -> Tensor:
     """`band_sums`, with a backward pass that keeps nothing but the modes."""
 
     def sums(x: Tensor) -> Tensor:
-        return band_sums(x, _quadrature(x), limits, weighted)
+        return band_sums(x, hilbert_transform(x), limits, weighted)
 
     adjoint = partial(_band_sums_adjoint, limits=limits, weighted=weighted)
     row_bytes = forward_bytes = modes.shape[-1] * (128 + 12 * len(limits))

@@ -15,7 +15,7 @@ from ._runtime.signal import Signal, as_float_tensor
 
 # Directions with less than this share of the largest variance count as absent. An average
 # reference leaves one, which float32 covariances blur to about a tenth of this.
-_RANK_TOLERANCE = 1e-6
+RANK_TOLERANCE = 1e-6
 
 
 @across_channels
@@ -63,7 +63,7 @@ def csp_filters(
     )
 
     variances, axes = torch.linalg.eigh(means.sum(-3))
-    is_absent = variances <= _RANK_TOLERANCE * variances[..., -1:]
+    is_absent = variances <= RANK_TOLERANCE * variances[..., -1:]
     whitener = (axes * variances.masked_fill(is_absent, torch.inf).rsqrt().unsqueeze(-2)).unsqueeze(
         -3
     )

@@ -1,12 +1,16 @@
-"""Sample entropy, which counts the pairs of similar stretches of a signal."""
+"""Sample, multiscale and approximate entropy, which count the pairs of similar stretches of a signal."""
+
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.kernels.cpu.patterns import count_matches
+from torcheeg_feats.kernels.cpu.patterns import count_each_templates_matches, count_matches
 
+from ._runtime import numerics
 from ._runtime.chunks import block_length, in_blocks
 from ._runtime.constants import constant
 from ._runtime.decorators import needs_float64, per_channel
@@ -16,6 +20,7 @@ from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
 from .smoothing import smoothable, soft_step
 
+SCALES = (1, 2, 3, 4, 5)
 _BITS = 62  # of a signed word, so that no sum overflows
 _WORDS = 30  # a row of words must leave the counts of its bytes below 256
 _BYTES_PER_WORD = 48  # working memory
@@ -94,16 +99,17 @@ def template_matches(ranks: Tensor, low: Tensor, high: Tensor, order: int) -> Te
     return total.int()
 
 
-def _matches_by_ranks(x: Tensor, order: int, radius: Tensor, budget: int) -> Tensor:
-    """Count the matching pairs of templates `(row, 2)`, of both lengths."""
+def _counted_by_ranks(
+    x: Tensor, order: int, radius: Tensor, budget: int, keep: Callable[[Tensor], Tensor]
+) -> Tensor:
+    """Apply `keep` to the `template_matches` of each block of rows."""
     n_words = 1 if template_matches.suits(x) else _WORDS + order
-    matches = in_blocks(
-        lambda *block: template_matches(*block, order).sum(1),
+    return in_blocks(
+        lambda *block: keep(template_matches(*block, order)),
         *_rank_ranges(x, radius),
         item_bytes=_BYTES_PER_WORD * n_words * x.shape[-1],
         budget=budget,
     )
-    return (matches - (x.shape[-1] - order)).double() / 2
 
 
 def _matches_by_lags(
@@ -140,6 +146,40 @@ def _matches_by_lags(
     return total
 
 
+def _rows_and_radius(
+    signal: Signal,
+    what: str,
+    order: int,
+    tolerance: float,
+    temperature: float | None,
+    scale: int = 1,
+) -> tuple[Tensor, Tensor]:
+    """Check the options. Return the rows in float64, and the distance within which samples match."""
+    if order < 1 or not tolerance > 0:
+        raise InputError(
+            f"{what} needs an order and a tolerance above 0, not {order} and {tolerance}."
+        )
+    signal.require(scale * (order + 2), f"{what} with order {order}")
+    wide = Signal(
+        signal.rows.double() if temperature is not None else signal.rows.detach().double()
+    )
+    return wide.samples, tolerance * wide.std
+
+
+def _log_match_ratio(
+    x: Tensor, order: int, radius: Tensor, temperature: float | None, budget: int
+) -> Tensor:
+    if temperature is not None or torch.onnx.is_in_onnx_export():
+        counts = _matches_by_lags(x, order, radius, temperature, budget)
+    elif use_kernel(x):
+        counts = per_row(count_matches, x, (2,), x[:, :-order].numpy().argsort(), order, radius)
+    else:
+        matches = _counted_by_ranks(x, order, radius, budget, lambda each: each.sum(1))
+        counts = (matches - (x.shape[-1] - order)).double() / 2
+    short, long = counts.clamp_min(1).unbind(-1)
+    return (short / long).log()
+
+
 @per_channel
 @needs_float64
 @smoothable
@@ -159,20 +199,126 @@ def sample_entropy(
 
     With `straight_through`, the value stays exact and only the gradient is smooth.
     """
-    if order < 1 or not tolerance > 0:
-        raise InputError(
-            f"sample_entropy needs an order and a tolerance above 0, not {order} and {tolerance}."
-        )
-    signal.require(order + 2, f"sample_entropy with order {order}")
-    wide = Signal(
-        signal.rows.double() if temperature is not None else signal.rows.detach().double()
+    x, radius = _rows_and_radius(signal, "sample_entropy", order, tolerance, temperature)
+    values = _log_match_ratio(x, order, radius, temperature, signal.memory_budget)
+    return signal.unflattened(values).to(signal.dtype) + signal.nan_marker
+
+
+@per_channel
+@needs_float64
+@smoothable
+def multiscale_entropy(
+    signal: Signal,
+    *,
+    scales: Sequence[int] = SCALES,
+    order: int = 2,
+    tolerance: float = 0.2,
+    temperature: float | None = None,
+    straight_through: bool = False,
+) -> Tensor:
+    """Compute the sample entropy of a signal's means over blocks (Costa, Goldberger and Peng 2002).
+
+    Args:
+        signal: Signals `(..., time)`.
+        scales: The lengths of the blocks, in samples. Each should leave some hundred blocks.
+        order: The length of the templates.
+        tolerance: The distance within which samples match, in standard deviations of the original
+            signal, so that it is the same at every scale.
+        temperature: Make the counts smooth, by a sigmoid of this width in tolerances.
+        straight_through: Keep the value exact, and make only its gradient smooth.
+
+    Returns:
+        Entropies `(..., scale)`, in nats.
+
+    Example:
+        >>> multiscale_entropy(torch.randn(3, 512), scales=[1, 2]).shape
+        torch.Size([3, 2])
+    """
+    if not len(scales) or min(scales) < 1:
+        raise InputError(f"scales are counts of samples from 1 up, not {list(scales)}.")
+    x, radius = _rows_and_radius(
+        signal, "multiscale_entropy", order, tolerance, temperature, max(scales)
     )
-    x, radius = wide.samples, tolerance * wide.std
-    if temperature is not None or torch.onnx.is_in_onnx_export():
-        counts = _matches_by_lags(x, order, radius, temperature, signal.memory_budget)
-    elif use_kernel(x):
-        counts = per_row(count_matches, x, (2,), x[:, :-order].numpy().argsort(), order, radius)
-    else:
-        counts = _matches_by_ranks(x, order, radius, signal.memory_budget)
-    short, long = signal.unflattened(counts).clamp_min(1).unbind(-1)
-    return (short / long).log().to(signal.dtype) + signal.nan_marker
+    by_scale = [
+        _log_match_ratio(
+            sliding(x, n, n).mean(-1), order, radius, temperature, signal.memory_budget
+        )
+        for n in scales
+    ]
+    values = signal.unflattened(torch.stack(by_scale, -1))
+    return values.to(signal.dtype) + signal.nan_marker.unsqueeze(-1)
+
+
+def _closeness(a: Tensor, b: Tensor, radius: Tensor, temperature: float | None) -> Tensor:
+    """1 where two samples match, and else 0; with a temperature, still 1 where they are equal."""
+    if temperature is None:
+        return ((a - b).abs() < radius).to(a.dtype)
+    return (1 - soft_step((a - b).abs() - radius, radius, temperature)) * (
+        1 + math.exp(-1 / temperature)
+    )
+
+
+def _each_templates_matches(
+    x: Tensor, order: int, radius: Tensor, temperature: float | None, budget: int
+) -> Tensor:
+    """Count the matches `(row, template, 2)` among the templates that have a next sample."""
+    n = x.shape[-1] - order
+    if temperature is None and use_kernel(x):
+        by_first = x[:, :n].numpy().argsort()
+        return per_row(count_each_templates_matches, x, (n, 2), by_first, order, radius)
+    if temperature is None and not torch.onnx.is_in_onnx_export():
+        return _counted_by_ranks(x, order, radius, budget, lambda matches: matches).double()
+    parts, step = [], block_length(4 * x.numel() * x.element_size(), x.device, budget)
+    for first in range(0, n, step):
+        size = min(step, n - first)
+        own = x[:, first : first + size + order, None]
+        close = _closeness(own, x[:, None], radius[:, None, None], temperature)
+        short = close[:, :size, :n]
+        for k in range(1, order):
+            short = short * close[:, k : k + size, k : k + n]
+        parts.append(torch.stack([short.sum(-1), (short * close[:, order:, order:]).sum(-1)], -1))
+    return torch.cat(parts, 1)
+
+
+@per_channel
+@needs_float64
+@smoothable
+def approximate_entropy(
+    signal: Signal,
+    *,
+    order: int = 2,
+    tolerance: float = 0.2,
+    temperature: float | None = None,
+    straight_through: bool = False,
+) -> Tensor:
+    """Compute the approximate entropy of Pincus (1991). Its cost grows with the square of the length.
+
+    It is F(order) - F(order + 1). F(m) is the mean, over all templates of m samples, of the log of
+    the share of templates that match it, itself included. The value depends on the signal's length.
+
+    Args:
+        signal: Signals `(..., time)`.
+        order: The length of the templates.
+        tolerance: The distance within which samples match, in standard deviations.
+        temperature: Make the counts smooth, by a sigmoid of this width in tolerances.
+        straight_through: Keep the value exact, and make only its gradient smooth.
+
+    Returns:
+        Entropies `(...)`, in nats, which are 0 for a flat signal.
+
+    Example:
+        >>> bool(approximate_entropy(torch.arange(300.0) % 3).abs() < 1e-4)
+        True
+    """
+    x, radius = _rows_and_radius(signal, "approximate_entropy", order, tolerance, temperature)
+    n, is_flat = signal.n_times - order, radius == 0
+    short, long = _each_templates_matches(
+        x, order, radius, temperature, signal.memory_budget
+    ).unbind(-1)
+    # The last short template has no next sample, so it is not among those counts.
+    last = torch.ones_like(short)
+    for k in range(order):
+        last = last * _closeness(x[:, k : k + n], x[:, n + k, None], radius[:, None], temperature)
+    short = torch.cat([short + last, last.sum(-1, keepdim=True) + 1], -1)
+    values = numerics.log(short / (n + 1)).mean(-1) - numerics.log(long / n).mean(-1)
+    return signal.unflattened(values.masked_fill(is_flat, 0)).to(signal.dtype) + signal.nan_marker

@@ -116,3 +116,23 @@ def wpli(
     has_lag = np.abs(lags).mean(0) >= 1e-5 * _root_powers(one, other)
     values = ratio(np.abs(lags.mean(0)), np.abs(lags).mean(0)) * has_lag
     return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]
+
+
+@each_pair
+def pli(
+    a: np.ndarray,
+    b: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = BANDS,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., channel, time)` to `(..., pair, band)`."""
+    (frequencies, one), (_, other) = (
+        frame_spectra(x, sfreq, frame, overlap, taper) for x in (a, b)
+    )
+    cross = one * other.conj()
+    values = np.abs(np.mean(np.sign(cross.imag) * (np.abs(cross.imag) > 1e-10 * np.abs(cross)), 0))
+    return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]

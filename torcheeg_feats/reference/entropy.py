@@ -1,6 +1,7 @@
 """Entropies of one signal, in nats."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.signal
@@ -53,9 +54,50 @@ def svd_entropy(x: np.ndarray, *, order: int = 3, delay: int = 1, normalize: boo
 @each_signal
 def sample_entropy(x: np.ndarray, *, order: int = 2, tolerance: float = 0.2) -> float:
     """`(..., time)` to `(...)`."""
+    return _sample_entropy(x, order, tolerance * x.std())
+
+
+def _sample_entropy(x: np.ndarray, order: int, radius: float) -> float:
     templates = _embedding(x, order + 1, 1)
     short, long = (
-        int(np.sum(scipy.spatial.distance.pdist(part, "chebyshev") < tolerance * x.std()))
+        int(np.sum(scipy.spatial.distance.pdist(part, "chebyshev") < radius))
         for part in (templates[:, :-1], templates)
     )
     return math.log(max(short, 1) / max(long, 1))
+
+
+@each_signal
+def multiscale_entropy(
+    x: np.ndarray,
+    *,
+    scales: Sequence[int] = (1, 2, 3, 4, 5),
+    order: int = 2,
+    tolerance: float = 0.2,
+) -> list[float]:
+    """`(..., time)` to `(..., scale)`."""
+    coarse = (x[: len(x) // n * n].reshape(-1, n).mean(1) for n in scales)
+    return [_sample_entropy(means, order, tolerance * x.std()) for means in coarse]
+
+
+@each_signal
+def approximate_entropy(x: np.ndarray, *, order: int = 2, tolerance: float = 0.2) -> float:
+    """`(..., time)` to `(...)`."""
+
+    def mean_log_share(length: int) -> float:
+        templates = _embedding(x, length, 1)
+        distances = scipy.spatial.distance.cdist(templates, templates, "chebyshev")
+        return float(np.log(np.mean(distances < tolerance * x.std(), 1)).mean())
+
+    return 0.0 if is_flat(x) else mean_log_share(order) - mean_log_share(order + 1)
+
+
+@each_signal
+def lempel_ziv(x: np.ndarray, *, normalize: bool = True) -> float:
+    """`(..., time)` to `(...)`."""
+    bits, count, start = (x > np.median(x)).tobytes(), 0, 0
+    while start < len(bits):
+        stop = start + 1
+        while stop < len(bits) and bits[start:stop] in bits[: stop - 1]:
+            stop += 1
+        count, start = count + 1, stop
+    return count * math.log2(len(x)) / len(x) if normalize else count

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.signal
+import scipy.special
 
 from .conventions import each_signal, is_flat
 
@@ -62,3 +63,22 @@ def dfa(x: np.ndarray, *, scales: Sequence[int] | None = None) -> float:
     return float(
         np.polyfit(np.log(scales), [np.log(np.sqrt(np.mean(r**2))) for r in residuals], 1)[0]
     )
+
+
+@each_signal
+def hurst(x: np.ndarray, *, scales: Sequence[int] | None = None, corrected: bool = True) -> float:
+    """`(..., time)` to `(...)`."""
+    scales = scales or [2**k for k in range(4, 40) if 2**k <= len(x) / 2]
+    logs = []
+    for n in scales:
+        windows = [w for w in x[: len(x) // n * n].reshape(-1, n) if not is_flat(w)]
+        if not windows:
+            return 0.0
+        ratio = np.mean([np.ptp(np.cumsum(w - w.mean())) / w.std(ddof=1) for w in windows])
+        of_noise = (
+            sum(np.sqrt((n - i) / i) for i in range(1, n))
+            * scipy.special.beta((n - 1) / 2, 0.5)
+            / np.pi
+        )
+        logs.append(np.log(ratio / of_noise * np.sqrt(n) if corrected else ratio))
+    return float(np.polyfit(np.log(scales), logs, 1)[0])

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.signal
+import scipy.stats
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from .conventions import BANDS, Bands, each_signal
+from .conventions import BANDS, Band, Bands, each_signal, is_flat, ratio
+from .filtering import butterworth
 
 
 def _peaks(x: np.ndarray) -> list[int]:
@@ -113,3 +115,32 @@ def hilbert_huang(
         }
         table.append([values[kind] for kind in kinds])
     return table
+
+
+@each_signal
+def pac(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    phase_band: Band = BANDS["theta"],
+    amplitude_band: Band = BANDS["gamma"],
+    kinds: Sequence[str] = ("vector_length", "modulation_index"),
+    bins: int = 18,
+    order: int = 4,
+) -> list[float]:
+    """`(..., time)` to `(..., kind)`."""
+    if is_flat(x):
+        return [0.0] * len(kinds)
+    slow, fast = (
+        scipy.signal.hilbert(butterworth(x, sfreq=sfreq, band=band, order=order))
+        for band in (phase_band, amplitude_band)
+    )
+    phase, amplitude = np.angle(slow), np.abs(fast)
+    sums, counts = (
+        np.histogram(phase, bins, (-np.pi, np.pi), weights=w)[0] for w in (amplitude, None)
+    )
+    values = {
+        "vector_length": np.abs(np.mean(amplitude * np.exp(1j * phase))) / amplitude.mean(),
+        "modulation_index": 1 - scipy.stats.entropy(ratio(sums, counts), base=bins),
+    }
+    return [values[kind] for kind in kinds]

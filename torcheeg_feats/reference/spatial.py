@@ -1,4 +1,6 @@
-"""Common spatial patterns."""
+"""Common spatial patterns, and the tangent space of covariances."""
+
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
@@ -28,3 +30,62 @@ def csp_filters(x: ArrayLike, y: ArrayLike, *, filters: int = 4) -> np.ndarray:
 def csp(x: ArrayLike, *, weights: ArrayLike) -> np.ndarray:
     """`(..., channel, time)` to `(..., filter)`."""
     return ln(np.var(np.asarray(weights, float) @ each_signal(zero_mean)(x), -1))
+
+
+def shrunk_covariance(x: ArrayLike, *, shrinkage: float | str = "oas") -> np.ndarray:
+    """`(..., channel, time)` to `(..., channel, channel)`."""
+    x = each_signal(zero_mean)(x)
+    n_channels, n_times = x.shape[-2:]
+    out = np.empty((*x.shape[:-1], n_channels))
+    for trial in np.ndindex(x.shape[:-2]):
+        sample = x[trial] @ x[trial].T / n_times
+        squares, trace = np.trace(sample @ sample), np.trace(sample)
+        share = shrinkage
+        if isinstance(share, str):
+            spread = (n_times + 1) * (squares - trace**2 / n_channels)
+            share = min((squares + trace**2) / spread, 1) if spread > 0 else 1
+        share = max(share, 1e-8)
+        diagonal = share * trace / n_channels or np.finfo(np.float32).tiny
+        out[trial] = (1 - share) * sample + diagonal * np.eye(n_channels)
+    return out
+
+
+def _of_eigenvalues(function: Callable[[np.ndarray], np.ndarray], matrix: np.ndarray) -> np.ndarray:
+    values, vectors = scipy.linalg.eigh(matrix)
+    return vectors @ np.diag(function(values)) @ vectors.T
+
+
+def _log_map(matrix: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    whitener = _of_eigenvalues(lambda values: values**-0.5, mean)
+    return _of_eigenvalues(np.log, whitener @ matrix @ whitener)
+
+
+def riemannian_mean(covariances: ArrayLike) -> np.ndarray:
+    """`(trial, channel, channel)` to `(channel, channel)`, by short steps down the gradient."""
+    covariances = np.asarray(covariances, float)
+    mean = covariances.mean(0)
+    for _ in range(2000):
+        step = np.mean([_log_map(matrix, mean) for matrix in covariances], 0)
+        root = _of_eigenvalues(np.sqrt, mean)
+        mean = root @ scipy.linalg.expm(step / 4) @ root
+        if np.linalg.norm(step) < 1e-10:
+            break
+    return mean
+
+
+def tangent_space(
+    x: ArrayLike,
+    *,
+    mean: ArrayLike,
+    shrinkage: float | str = "oas",
+    prototypes: ArrayLike | None = None,
+) -> np.ndarray:
+    """`(..., channel, time)` to `(..., n (n + 1) / 2)`."""
+    x, mean = np.asarray(x, float), np.asarray(mean, float)
+    rows, columns = np.triu_indices(len(mean))
+    out = np.empty((*x.shape[:-2], len(rows)))
+    for trial in np.ndindex(x.shape[:-2]):
+        stacked = x[trial] if prototypes is None else np.vstack([np.asarray(prototypes), x[trial]])
+        logarithm = _log_map(shrunk_covariance(stacked, shrinkage=shrinkage), mean)
+        out[trial] = logarithm[rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    return out

@@ -126,3 +126,64 @@ def bispectrum(
         return [values[kind] for kind in kinds]
 
     return [[summarise(one, other) for other in bands.values()] for one in bands.values()]
+
+
+_ALPHA: Bands = {"alpha": BANDS["alpha"]}
+
+
+def _welch(
+    x: np.ndarray, sfreq: float, frame: float, overlap: float, taper: str, pad: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    options = frame_options(sfreq, frame, overlap, taper)
+    return scipy.signal.welch(zero_mean(x), nfft=pad * options["nperseg"], **options)
+
+
+@each_signal
+def aperiodic(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    band: Band = (2, 40),
+    kinds: Sequence[str] = ("slope", "offset"),
+    robust: bool = True,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[float]:
+    """`(..., time)` to `(..., kind)`."""
+    frequencies, density = _welch(x, sfreq, frame, overlap, taper)
+    used = in_band(frequencies, band, sfreq)
+    log_f, log_p = np.log10(frequencies[used]), ln(density[used]) / np.log(10)
+    line = np.polyfit(log_f, log_p, 1)
+    for _ in range(8 if robust else 0):
+        above = np.maximum(log_p - np.polyval(line, log_f), 0)
+        line = np.polyfit(log_f, log_p, 1, w=1 / (1 + (above / 0.3) ** 2))  # NumPy squares these
+    return [{"slope": line[0] * density.any(), "offset": line[1]}[kind] for kind in kinds]
+
+
+@each_signal
+def peak_frequency(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    bands: Bands = _ALPHA,
+    kinds: Sequence[str] = ("peak", "centroid"),
+    pad: int = 4,
+    frame: float = 1.0,
+    overlap: float = 0.5,
+    taper: str = "hamming",
+) -> list[list[float]]:
+    """`(..., time)` to `(..., band, kind)`."""
+    frequencies, density = _welch(x, sfreq, frame, overlap, taper, pad)
+    density[0] *= 2  # SciPy doubles every other frequency
+    rows = []
+    for band in bands.values():
+        hertz, power = (
+            values[in_band(frequencies, band, sfreq)] for values in (frequencies, density)
+        )
+        values = {
+            "peak": hertz[power.argmax()] * power.any(),
+            "centroid": hertz @ power / (power.sum() or 1),
+        }
+        rows.append([float(values[kind]) for kind in kinds])
+    return rows

@@ -1,9 +1,11 @@
 """Features of the waveform."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy.stats
+from numpy.typing import ArrayLike
 
 from .conventions import each_signal, is_flat, ratio, whole_rate, zero_mean
 from .wavelets import wavelet_denoise
@@ -107,3 +109,36 @@ def erp(
         values = {"amplitude": x[inside][peak], "latency": times[inside][peak]}
         table.append([values[kind] for kind in kinds])
     return table
+
+
+@each_signal
+def erp_means(
+    x: np.ndarray,
+    *,
+    sfreq: float,
+    start: float = 0.0,
+    stop: float = 0.8,
+    width: float = 0.05,
+    relative_to: str = "mean",
+    onset: float = 0.0,
+) -> list[float]:
+    """`(..., time)` to `(..., interval)`."""
+    times = (np.arange(len(x)) / whole_rate(sfreq, len(x)) - onset).round(9)
+    if relative_to != "nothing":
+        x = zero_mean(x)
+        x = x - x[times < 0].mean() if relative_to == "prestimulus" else x
+    edges = np.arange(start, stop + 1e-9, width).round(9)
+    return [x[(times >= first) & (times < last)].mean() for first, last in pairwise(edges)]
+
+
+def lds(values: ArrayLike, *, ratio: float = 100.0) -> np.ndarray:
+    """`(..., window, column)` to the same, by a Kalman filter and the Rauch-Tung-Striebel smoother."""
+    seen = np.moveaxis(np.asarray(values, float), -2, 0)
+    means, variances = [seen[0]], [ratio]  # a step has the variance 1
+    for value in seen[1:]:
+        gain = (variances[-1] + 1) / (variances[-1] + 1 + ratio)
+        means.append(means[-1] + gain * (value - means[-1]))
+        variances.append(gain * ratio)
+    for t in reversed(range(len(seen) - 1)):
+        means[t] = means[t] + variances[t] / (variances[t] + 1) * (means[t + 1] - means[t])
+    return np.moveaxis(np.array(means), 0, -2)

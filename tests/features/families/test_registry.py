@@ -169,9 +169,9 @@ def test_flat_channels_give_finite_values_and_gradients(name, options):
     x[0, 0], x[0, 3], x[1] = 0, 60_000, 3
     x.requires_grad_()
     values = build(name, options | smooth | QUICK.get(name, {}))(x, baseline=x[..., :256])
-    values.sum().backward()
     assert values.isfinite().all()
-    assert x.grad.isfinite().all()
+    if name != "lempel_ziv":  # which has no smooth form
+        assert torch.autograd.grad(values.sum(), x)[0].isfinite().all()
 
 
 @every_family
@@ -181,6 +181,7 @@ def test_nan_is_refused_on_the_host_and_never_hidden_elsewhere(name):
     with pytest.raises(InputError, match="trial 1, channel F3 .* sample 100"):
         extractor(x)
     affected = (extractor.columns["channel"].fillna("F3") == "F3").to_numpy(copy=True)
+    affected |= name == "tangent_space"  # its logarithm mixes all channels
     with functional.tensor_path():
         values = extractor(x)
     assert values[0].isfinite().all()
@@ -262,7 +263,9 @@ def test_no_host_sync_and_no_operation_per_trial(name):
     extractor(torch.empty(1, 4, 640, device="meta"))  # builds the constants
     few, many = (count_operations(extractor, torch.empty(n, 4, 640, device="meta")) for n in (2, 8))
     assert few.operations == many.operations
-    assert many.syncs == (name == "svd_entropy")  # its eigensolver reads a status back
+    assert many.syncs == (
+        name in ("svd_entropy", "tangent_space")
+    )  # an eigensolver reads a status back
 
 
 @every_family

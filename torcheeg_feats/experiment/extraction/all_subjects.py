@@ -14,7 +14,7 @@ from torcheeg_feats.experiment.execution.executor import Executor, raise_failure
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.targets import Targets, resolve_targets
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.families.temporal import lost_onset_warnings
+from torcheeg_feats.features.families.evoked import lost_onset_warnings
 
 from .averaging import Averaging, plan_averaging
 from .feature_rows import FeatureRows, StoredColumns

@@ -138,8 +138,9 @@ def write_features(
     for family in extractor.families:
         if isinstance(family, FittedFamily):
             raise InputError(
-                f"{family.name} learns from labels, so columns made from all trials would leak "
-                "into any later score. Use it in `run`, which fits it per training fold."
+                f"{family.name} learns from {'labels' if family.needs_labels else 'the trials'}, so "
+                "columns made from all trials would leak into any later score. Use it in "
+                "`run`, which fits it per training fold."
             )
     description = json.dumps(
         {

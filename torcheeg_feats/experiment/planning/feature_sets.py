@@ -34,6 +34,11 @@ def select_columns(columns: pd.DataFrame, chosen: FeatureSet) -> np.ndarray:
         check_choices("band", chosen.bands, columns["band"].dropna().unique())
         keep &= columns["band"].isin(chosen.bands).to_numpy()
     if chosen.channels is not None:
+        if (columns["family"][keep] == "tangent_space").any():
+            raise InputError(
+                "every column of tangent_space depends on all its channels, so none belongs to some "
+                "of them. Exclude it here, or give the family its own option `channels`."
+            )
         known = channels_of(columns)
         names = [known[i] for i in electrodes.indices(chosen.channels, known)]
         second_is_in = columns["channel2"].isna() | columns["channel2"].isin(names)

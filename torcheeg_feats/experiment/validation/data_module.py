@@ -22,7 +22,7 @@ from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.features._core.family import FittedFamily
-from torcheeg_feats.features.families.temporal import lost_onset_warnings
+from torcheeg_feats.features.families.evoked import lost_onset_warnings
 from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen

@@ -133,6 +133,28 @@ class Family(Configurable):
         )
         self._settings = repr((self.name, self.ch_names, options | {"label": None}))
 
+    @property
+    def is_evoked(self) -> bool:
+        """Whether it counts time from a stimulus, which its option `onset` can then place."""
+        return False
+
+    @property
+    def smooths_windows(self) -> bool:
+        """Whether `over_windows` mixes the values of a trial's windows."""
+        return False
+
+    def over_windows(self, values: Tensor) -> Tensor:
+        """Finish the columns `(trial, window, column)`, once those of all windows are known."""
+        return values
+
+    def require_windows(self, has_windows: bool) -> None:
+        """Refuse to give values that should be smoothed over windows, where there are none."""
+        if self.smooths_windows and not has_windows:
+            raise InputError(
+                f"{self.label or self.name}: lds smooths over the windows of a trial, so it needs "
+                "an extractor whose last step is `windows`, or a config with `window`."
+            )
+
     def cells(self) -> list[Cell]:
         """What `compute` gives for each channel or pair, in order: bands, then kinds."""
         options = self.options()
@@ -255,6 +277,7 @@ class Family(Configurable):
 
     def forward(self, x: Any, baseline: Any = None, onset: float | None = None) -> Tensor:
         """`(..., channel, time)` to `(..., column)`. The arguments are those of an extractor."""
+        self.require_windows(False)
         return extract_in_chunks(
             lambda signal: self.values(signal).flatten(1),
             x,
@@ -268,12 +291,37 @@ class Family(Configurable):
 
 
 class FittedFamily(Family):
-    """A family that learns from labels, and so is fitted again on each training fold.
+    """A family that learns from trials, and so is fitted again on each training fold.
 
     The costly part, `summarise`, needs no labels and is computed once per trial.
     """
 
     is_fitted = False
+
+    @property
+    def needs_labels(self) -> bool:
+        """Whether fitting looks at the classes."""
+        return True
+
+    def setup(self) -> None:
+        super().setup()
+        if self.window is not None:
+            raise InputError(
+                f"{self.name} takes no `window`. Cut the trials with the `windows` step instead."
+            )
+
+    def require_fit(self) -> None:
+        """Refuse to give values before fitting."""
+        if not self.is_fitted:
+            source = "labels" if self.needs_labels else "trials"
+            raise InputError(
+                f"{self.name} learns from {source}: call the extractor's fit(x, y) on training "
+                "trials first."
+            )
+
+    def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
+        super()._load_from_state_dict(*arguments, **options)
+        self.is_fitted = any(bool(buffer.any()) for buffer in self.buffers())
 
     def learn(self, summaries: Tensor, labels: Tensor, n_classes: int) -> Tensor:
         """Fit each fold's state `(fold, ...)` to summaries (fold, trial, summary) and class codes."""
@@ -286,6 +334,14 @@ class FittedFamily(Family):
     def adopt(self, state: Tensor) -> None:
         """Keep the state of one fold, for `forward` to use."""
         raise NotImplementedError
+
+    def state(self) -> Tensor:
+        """Return the state that was adopted, in float64."""
+        raise NotImplementedError
+
+    def aligned(self, summaries: Tensor) -> Tensor:
+        """Re-centre the summaries `(trial, summary)` of one subject or session on their own mean."""
+        raise InputError(f"{self.name} cannot be aligned. Leave it out, or turn `align` off.")
 
 
 @cache

@@ -29,5 +29,9 @@ def _named_bands(value: Any) -> Any:
 
 
 NamedBands = Annotated[dict[str, tuple[float, float | None]], BeforeValidator(_named_bands)]
+OneBand = Annotated[
+    tuple[float, float | None],
+    BeforeValidator(lambda value: _named_bands(value)[value] if isinstance(value, str) else value),
+]
 Span = tuple[float | None, float | None]
 TwoOrMore = Annotated[int, Field(ge=2)]

@@ -7,9 +7,11 @@ from pydantic import Field
 
 from torcheeg_feats import functional
 from torcheeg_feats._base.options import Count, Positive
+from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family
 from torcheeg_feats.features._core.option_types import TwoOrMore
 from torcheeg_feats.functional.entropy import MOST_PATTERN_ORDER
+from torcheeg_feats.functional.templates import SCALES
 
 
 class Higuchi(Family, name="higuchi"):
@@ -88,3 +90,38 @@ class SampleEntropy(Family, name="sample_entropy"):
     tolerance: Positive = 0.2
     temperature: Positive | None = None
     straight_through: bool = False
+
+
+class ApproximateEntropy(SampleEntropy, name="approximate_entropy"):
+    """Approximate entropy. The options are those of `functional.approximate_entropy`."""
+
+    function = functional.approximate_entropy
+    WORKSPACE = 32
+
+
+class MultiscaleEntropy(SampleEntropy, name="multiscale_entropy"):
+    """Sample entropy at several scales. The options are those of `functional.multiscale_entropy`."""
+
+    function = functional.multiscale_entropy
+
+    scales: Annotated[tuple[Count, ...], Field(min_length=1)] = SCALES
+
+    def cells(self) -> list[Cell]:
+        return [Cell(f"scale{scale}") for scale in self.scales]
+
+
+class Hurst(Family, name="hurst"):
+    """The Hurst exponent by the rescaled range. The options are those of `functional.hurst`."""
+
+    function = functional.hurst
+
+    scales: tuple[Count, ...] | None = None
+    corrected: bool = True
+
+
+class LempelZiv(Family, name="lempel_ziv"):
+    """Lempel-Ziv complexity. The option is that of `functional.lempel_ziv`."""
+
+    function = functional.lempel_ziv
+
+    normalize: bool = True

@@ -66,3 +66,13 @@ class WPLI(CrossSpectral, name="wpli"):
     """Weighted phase-lag index per band."""
 
     function = functional.wpli
+
+
+class PLI(CrossSpectral, name="pli"):
+    """Phase-lag index per band. The options are those of `functional.pli`."""
+
+    function = functional.pli
+    WORKSPACE = 24
+
+    temperature: Positive | None = None
+    straight_through: bool = False

@@ -54,11 +54,17 @@ class Asymmetry(Hemispheric, name="asymmetry"):
     def setup(self) -> None:
         super().setup()
         self.inner = build_family(self.of, self.sfreq, self.picked)
+        if self.inner.smooths_windows:
+            raise InputError("'of' cannot take a family with `lds`. Leave that option out.")
         if self.inner.sites() != [Site(channel) for channel in self.picked]:
             raise InputError(
                 f"'of' needs a family with one value per channel, which this {self.inner.name} "
                 "is not. To use fewer channels, give `channels` to asymmetry itself."
             )
+
+    @property
+    def is_evoked(self) -> bool:
+        return self.inner.is_evoked
 
     def cells(self) -> list[Cell]:
         name = self.inner.label or self.inner.name

@@ -1,18 +1,17 @@
 """Families that mix channels by filters learned from labels."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from torcheeg_feats import functional
-from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count
 from torcheeg_feats.features._core.columns import Cell, Site
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.devices import converted
 from torcheeg_feats.functional._runtime.signal import Signal
+from torcheeg_feats.functional.manifold import whitened
+from torcheeg_feats.functional.tangent import recentring
 
 
 class CSP(FittedFamily, name="csp"):
@@ -26,10 +25,6 @@ class CSP(FittedFamily, name="csp"):
 
     def setup(self) -> None:
         super().setup()
-        if self.window is not None:
-            raise InputError(
-                "csp takes no `window`. Cut the trials with the `windows` step instead."
-            )
         self._shape = (
             len(self.filter or [None]),
             min(self.filters, len(self.picks)),
@@ -73,15 +68,15 @@ class CSP(FittedFamily, name="csp"):
         self.weights.copy_(converted(state, self.weights))
         self.is_fitted = True
 
-    def _load_from_state_dict(self, *arguments: Any, **options: Any) -> None:
-        super()._load_from_state_dict(*arguments, **options)
-        self.is_fitted = bool(self.weights.any())
+    def state(self) -> Tensor:
+        return numerics.widen(self.weights)
+
+    def aligned(self, summaries: Tensor) -> Tensor:
+        covariances = self._covariances(summaries[None])
+        return whitened(covariances, recentring(covariances))[0].transpose(0, 1).flatten(1)
 
     def values(self, signal: Signal) -> Tensor:
-        if not self.is_fitted:
-            raise InputError(
-                "csp learns from labels: call the extractor's fit(x, y) on training trials first."
-            )
+        self.require_fit()
         views = zip(self.views(signal), self.weights, strict=True)
         by_band = [functional.csp(view, weights=weights) for view, weights in views]
         return torch.cat(by_band, -1).unsqueeze(1).to(signal.samples.device)

@@ -1,8 +1,9 @@
 """Families of short-time spectra."""
 
 from dataclasses import field
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
+from pydantic import BeforeValidator
 from torch import Tensor
 
 from torcheeg_feats import functional
@@ -10,8 +11,9 @@ from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import Count, Names, Overlap, Positive
 from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family, edge_parameter
-from torcheeg_feats.features._core.option_types import NamedBands
+from torcheeg_feats.features._core.option_types import NamedBands, OneBand
 from torcheeg_feats.functional._runtime.signal import Signal
+from torcheeg_feats.functional.background import APERIODIC_KINDS, PEAK_BANDS, PEAK_KINDS
 from torcheeg_feats.functional.bands import ABOVE_DELTA, BANDS, equal_bins
 from torcheeg_feats.functional.higher_order import BISPECTRUM_KINDS
 from torcheeg_feats.functional.power import BAND_POWER_KINDS
@@ -84,14 +86,29 @@ class BandPower(Spectral, name="band_power"):
         return functional.band_power(signal, **arguments)
 
 
+def _lds_ratio(value: Any) -> Any:
+    return (100.0 if value else None) if isinstance(value, bool) else value
+
+
 class DifferentialEntropy(Spectral, name="differential_entropy"):
-    """Differential entropy per band, averaged over 1 s frames."""
+    """Differential entropy per band, averaged over 1 s frames.
+
+    `lds` smooths it over the windows of a trial, by `functional.lds` with that ratio; true means 100.
+    """
 
     function = functional.differential_entropy
 
     method: Literal["spectrum", "filter"] = "spectrum"
     order: Count = 5
     learnable: bool = False
+    lds: Annotated[Positive | None, BeforeValidator(_lds_ratio)] = None
+
+    @property
+    def smooths_windows(self) -> bool:
+        return self.lds is not None
+
+    def over_windows(self, values: Tensor) -> Tensor:
+        return values if self.lds is None else functional.lds(values, ratio=self.lds)
 
     def setup(self) -> None:
         super().setup()
@@ -110,6 +127,35 @@ class SpectralEntropy(Framed, name="spectral_entropy"):
 
     overlap: Overlap = 0.5
     normalize: bool = False
+
+
+class Aperiodic(Framed, name="aperiodic"):
+    """The slope and offset of the 1/f background. The options are those of `functional.aperiodic`."""
+
+    function = functional.aperiodic
+    KINDS = APERIODIC_KINDS
+
+    overlap: Overlap = 0.5
+    band: OneBand = (2.0, 40.0)
+    kinds: Names = APERIODIC_KINDS
+    robust: bool = True
+
+
+class PeakFrequency(Spectral, name="peak_frequency"):
+    """The peak and centroid of each band. The options are those of `functional.peak_frequency`."""
+
+    function = functional.peak_frequency
+    KINDS = PEAK_KINDS
+
+    overlap: Overlap = 0.5
+    bands: NamedBands = field(default_factory=lambda: dict(PEAK_BANDS))
+    kinds: Names = PEAK_KINDS
+    pad: Count = 4
+    temperature: Positive | None = None
+    straight_through: bool = False
+
+    def workspace(self) -> float:
+        return super().workspace() * self.pad
 
 
 class Bispectrum(Spectral, name="bispectrum"):

@@ -11,9 +11,10 @@ from torcheeg_feats._base.errors import warn_of
 from torcheeg_feats._base.options import Count, Names
 from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family
-from torcheeg_feats.features._core.option_types import NamedBands
+from torcheeg_feats.features._core.option_types import NamedBands, OneBand, TwoOrMore
 from torcheeg_feats.functional._runtime.decorators import LARGE_WORKSPACE
 from torcheeg_feats.functional.bands import BANDS
+from torcheeg_feats.functional.coupling import PAC_KINDS, check_coupled_bands
 from torcheeg_feats.functional.hilbert import HILBERT_HUANG_KINDS
 from torcheeg_feats.functional.wavelets import (
     DWT_BANDS,
@@ -66,3 +67,21 @@ class HilbertHuang(Family, name="hilbert_huang"):
 
     def cells(self) -> list[Cell]:
         return [Cell(kind, band) for band in self.bands or [None] for kind in self.kinds]
+
+
+class PAC(Family, name="pac"):
+    """Phase-amplitude coupling within each channel. The options are those of `functional.pac`."""
+
+    function = functional.pac
+    KINDS = PAC_KINDS
+    WORKSPACE = 40
+
+    phase_band: OneBand = BANDS["theta"]
+    amplitude_band: OneBand = BANDS["gamma"]
+    kinds: Names = PAC_KINDS
+    bins: TwoOrMore = 18
+    order: Count = 4
+
+    def setup(self) -> None:
+        super().setup()
+        check_coupled_bands(self.phase_band, self.amplitude_band, self.sfreq)

@@ -55,15 +55,20 @@ def _count_last_two(
 
 
 @compiled
+def _sorted_templates(row: np.ndarray, by_first: np.ndarray, order: int) -> np.ndarray:
+    templates = np.empty((order + 1, len(by_first)))
+    for k in range(order + 1):
+        for i in range(len(by_first)):
+            templates[k, i] = row[by_first[i] + k]
+    return templates
+
+
+@compiled
 def _count_row_matches(
     row: np.ndarray, by_first: np.ndarray, order: int, tolerance: float, out: np.ndarray
 ) -> None:
     # Sorted by their first sample, only the templates just after one can match it.
-    n = len(by_first)
-    templates = np.empty((order + 1, n))
-    for k in range(order + 1):
-        for i in range(n):
-            templates[k, i] = row[by_first[i] + k]
+    n, templates = len(by_first), _sorted_templates(row, by_first, order)
     close = np.ones(n, np.uint8)
     first, short, long = templates[0], templates[order - 1], templates[order]
     stop, n_short, n_long = 0, 0, 0
@@ -90,3 +95,36 @@ def count_matches(
     """Fill `out` (row, 2) with the matching pairs of templates of `order` and `order + 1` samples."""
     for r in prange(len(rows)):
         _count_row_matches(rows[r], by_first[r], order, tolerances[r], out[r])
+
+
+@compiled
+def _count_around_each(
+    row: np.ndarray, by_first: np.ndarray, order: int, tolerance: float, out: np.ndarray
+) -> None:
+    n, templates = len(by_first), _sorted_templates(row, by_first, order)
+    close = np.ones(n, np.uint8)
+    first, short, long = templates[0], templates[order - 1], templates[order]
+    start, stop = 0, 0
+    for i in range(n):
+        while start < i and first[i] - first[start] >= tolerance:
+            start += 1
+        stop = max(stop, i + 1)
+        while stop < n and first[stop] - first[i] < tolerance:
+            stop += 1
+        candidates = close[: stop - start]
+        if order > 2:
+            candidates[:] = 1
+        for k in range(1, order - 1):
+            _keep_close(candidates, templates[k, start:], templates[k, i], tolerance)
+        out[by_first[i], 0], out[by_first[i], 1] = _count_last_two(
+            candidates, short[start:], long[start:], short[i], long[i], tolerance
+        )
+
+
+@Kernel
+def count_each_templates_matches(
+    rows: np.ndarray, out: np.ndarray, by_first: np.ndarray, order: int, tolerances: np.ndarray
+) -> None:
+    """Fill `out` (row, template, 2) with each template's matches at both lengths, itself included."""
+    for r in prange(len(rows)):
+        _count_around_each(rows[r], by_first[r], order, tolerances[r], out[r])

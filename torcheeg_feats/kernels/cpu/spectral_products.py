@@ -136,3 +136,23 @@ def coherencies(spectra: np.ndarray, out: np.ndarray, bins: np.ndarray) -> None:
     """
     for trial in prange(len(spectra)):
         _trial_coherencies(spectra[trial], bins, out[trial])
+
+
+@compiled
+def _sum_of_signs(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, least: float) -> int:
+    count = 0
+    for t in range(len(a)):
+        lag = b[t] * c[t] - a[t] * d[t]
+        count += np.int64(lag > least) - np.int64(lag < -least)
+    return count
+
+
+@Kernel
+def lag_signs(real: np.ndarray, imag: np.ndarray, out: np.ndarray, least: float) -> None:
+    """Fill `out` (row, pair) with the sums of the signs of Im(z_i conj z_j) that exceed `least`."""
+    for r in prange(len(out)):
+        pair = 0
+        for i in range(real.shape[1]):
+            for j in range(i + 1, real.shape[1]):
+                out[r, pair] = _sum_of_signs(real[r, i], imag[r, i], real[r, j], imag[r, j], least)
+                pair += 1

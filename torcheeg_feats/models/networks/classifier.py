@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torcheeg_feats._base.errors import InputError, warn_of
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.mne_input import mne_to_array
-from torcheeg_feats.features.families.temporal import lost_onset_warnings
+from torcheeg_feats.features.families.evoked import lost_onset_warnings
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.devices import converted, has_float64, placed
 from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
