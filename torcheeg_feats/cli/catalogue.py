@@ -26,5 +26,6 @@ def catalogue() -> dict[str, dict[str, str]]:
         "Preprocessing": _first_lines(STEPS),
         "Selectors": METHODS,
         "Classifiers": _first_lines(CLASSIFIERS),
-        "Splits": {name: scheme.description for name, scheme in SCHEMES.items()},
+        "Splits": {name: scheme.description for name, scheme in SCHEMES.items()}
+        | {"auto": "the strictest of these that the data allows"},
     }

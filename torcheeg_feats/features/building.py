@@ -20,7 +20,7 @@ def _listed(specs: Any) -> list[Any]:
     return [specs] if isinstance(specs, str | Mapping | nn.Module) else list(specs)
 
 
-def _with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
+def with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
     """Replace each preset by its families and steps. Its steps follow the user's, but precede windows."""
     specs: list[Any] = []
     steps = _listed(preprocess)
@@ -55,7 +55,7 @@ def build_modules(
     features: Any, preprocess: Any, sfreq: float, ch_names: tuple[str, ...]
 ) -> tuple[list[Step], list[Family]]:
     """Build the steps, and then the families for the rate and channels that the steps leave."""
-    specs, step_specs = _with_presets_expanded(features, preprocess)
+    specs, step_specs = with_presets_expanded(features, preprocess)
     if not specs:
         raise InputError("give at least one feature family, as in ['hjorth'].")
     steps: list[Step] = []

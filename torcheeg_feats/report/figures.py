@@ -67,6 +67,15 @@ def _panels(
     return figure
 
 
+def _bars(ax: Axes, names: pd.Series, values: pd.Series, spreads: pd.Series) -> None:
+    y = np.arange(len(names))
+    ax.barh(y, values, color=HONEST, alpha=0.75)
+    ends = (values - spreads).clip(0), values + spreads
+    ax.hlines(y, *ends, "0.2", linewidth=0.8, label="one standard deviation")
+    ax.set_yticks(y, names.map(_short))
+    ax.set(ylim=(len(names) - 0.4, -0.6))
+
+
 def pipelines(run: SavedRun) -> Figure | None:
     """Draw each pipeline's held-out score with its interval, beside its optimistic on-test score."""
 
@@ -96,6 +105,24 @@ def pipelines(run: SavedRun) -> Figure | None:
 
     headlines = run.headlines()
     return _panels(run, headlines, 1.4 + 0.22 * max(len(of(row)) for row in headlines), draw)
+
+
+def weights(run: SavedRun) -> Figure | None:
+    """Each pipeline's share of the weight in a combined headline."""
+
+    def of(headline: pd.Series) -> pd.DataFrame:
+        rows = run.rows("weights", headline, PROBLEM)
+        return rows[rows["combination"] == headline["classifier"]][:MOST_PIPELINES]
+
+    def draw(ax: Axes, headline: pd.Series) -> None:
+        rows = of(headline)
+        _bars(ax, pipeline_names(rows), rows["share"], rows["share_sd"])
+        ax.axvline(1 / len(rows), color=BASELINE, linestyle="--", label="equal weights")
+        ax.set(xlabel="share of the weight", xlim=(0, None))
+        ax.xaxis.set_major_formatter(_percent)
+
+    shown = [row for row in run.headlines() if len(of(row))]
+    return _panels(run, shown, 1.4 + 0.22 * max((len(of(row)) for row in shown), default=0), draw)
 
 
 def feature_counts(run: SavedRun) -> Figure | None:
@@ -212,19 +239,9 @@ def usage(run: SavedRun, by: str) -> Figure | None:
             place = rows["value"].map({name: i for i, name in enumerate(_BAND_ORDER)})
             rows = rows.loc[place.sort_values(kind="stable").index]
         rows = rows[:MOST_BARS]
-        y = np.arange(len(rows))
-        ax.barh(y, rows["usage"], color=HONEST, alpha=0.75)
-        ax.hlines(
-            y,
-            (rows["usage"] - rows["usage_sd"]).clip(0),
-            rows["usage"] + rows["usage_sd"],
-            "0.2",
-            linewidth=0.8,
-            label="one standard deviation",
-        )
+        _bars(ax, rows["value"], rows["usage"], rows["usage_sd"])
         ax.axvline(1, color=BASELINE, linestyle="--", label="chosen at random")
-        ax.set_yticks(y, rows["value"].map(_short))
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"usage by {by}")
+        ax.set(xlabel=f"usage by {by}")
 
     sizes = [len(usage_rows(run, row, by)) for row in run.headlines()]
     shown = [row for row, size in zip(run.headlines(), sizes, strict=True) if size > 1]

@@ -25,6 +25,7 @@ def _draw(run: SavedRun) -> dict[str, Figure | None]:
     scalp = figures.electrode_usage(run)
     return {
         "pipelines": figures.pipelines(run),
+        "weights": figures.weights(run),
         "feature_counts": figures.feature_counts(run),
         "subjects": figures.subjects(run),
         "confusion": figures.confusion(run),
@@ -97,6 +98,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
     return {
         "run": run.record,
         "problems": problems,
+        "is_combined": bool(len(run.tables["weights"])),
         "rejected": _rejected(run),
         "subsets": _records(scores[~shown]),
         "has_grid": bool(scores["on_test"].notna().any()),

@@ -28,9 +28,10 @@ TABLES = {
     "skipped": ["target", "subject", "trial", "reason"],
     "rejected": ["target", "subject", "class"],
     "roc": [*_PIPELINE, "class"],
+    "weights": [*_PIPELINE, "combination"],
 }
 # The first version of the format that has each later table.
-_SINCE_VERSION = {"rejected": 3, "roc": 4}
+_SINCE_VERSION = {"rejected": 3, "roc": 4, "weights": 4}
 _TEXT_COLUMNS = {"baseline_per"}.union(*TABLES.values()) - {"top"}
 _VERSION_1_WARNING = (
     "an earlier release scored this run. Its intervals and verdicts are about plain accuracy, and "

@@ -6,6 +6,7 @@ import pytest
 from tests.experiment.helpers import LOSO, arrays, predicted
 from tests.signals import eeg_like
 from torcheeg_feats import load_model
+from torcheeg_feats.experiment.validation.tuning import Tuning
 
 SUBJECT, Y = np.repeat(range(3), 30), np.arange(90) % 2
 X = eeg_like(90, 4, 128) * np.exp(
@@ -29,11 +30,11 @@ TOP_K = {"method": "concrete_top_k", "steps": 30}
 def test_a_saved_model_answers_as_the_fold_with_its_training_trials(
     run_on, monkeypatch, selector, scale, point
 ):
-    def fixed(evaluator, folds, pipelines, metric):
-        return np.full((len(pipelines), len(folds)), point, np.int32)
+    def fixed(evaluator, folds, problem, metric):
+        return Tuning(np.full((1, len(folds)), point, np.int32), np.zeros(0), np.zeros(0))
 
     for module in ("validation.tasks", "saved.refit"):
-        monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.choose_settings", fixed)
+        monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.tune", fixed)
     config = LOSO | {
         "features": FEATURES,
         "selectors": {"s": selector},

@@ -17,7 +17,7 @@ from .schema import Config, validated
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 
 _PACKAGE = Path(__file__).parents[2]
-_LATER_KEYS = ("memory_budget", "reject", "pool_windows")
+_LATER_KEYS = ("memory_budget", "reject", "pool_windows", "align", "adapt_features", "combine")
 
 
 def bundled_configs() -> dict[str, Path]:
@@ -118,4 +118,8 @@ def config_text(config: Config) -> str:
     # Keys that earlier releases lacked stay out while unset, so that their runs still resume.
     fields = Config.model_fields
     idle = {key for key in _LATER_KEYS if getattr(config, key) == fields[key].default}
-    return dump_yaml(shown(config.model_dump(exclude=idle)))
+    content = config.model_dump(exclude=idle)
+    for entry in content["feature_sets"].values():
+        if entry and entry["scale"] is None:
+            del entry["scale"]
+    return dump_yaml(shown(content))

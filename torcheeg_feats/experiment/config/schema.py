@@ -34,6 +34,7 @@ SCHEME_NAMES = (
     "kfold",
     "leave_one_block_out",
     "leave_one_block_out_within_session",
+    "leave_one_session_out",
     "leave_one_subject_out",
     "subject_kfold",
     "subject_splits",
@@ -62,6 +63,7 @@ def _counts(value: Any) -> Any:
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_counts), Field(min_length=1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 Folds = Annotated[int, Field(ge=2)]
+Scale = Annotated[str, name_among("zscore", "minmax", "none")]
 Specs = Annotated[list[Any], BeforeValidator(lambda v: [v] if isinstance(v, str | Mapping) else v)]
 
 
@@ -137,13 +139,14 @@ class FeatureSet(Section):
     exclude: Names = ()
     channels: Names | None = None
     bands: Names | None = None
+    scale: Scale | None = None
 
 
 class Split(Section):
     """How trials are divided into training and test folds."""
 
     scheme: Annotated[
-        tuple[Annotated[str, name_among(*SCHEME_NAMES)], ...],
+        tuple[Annotated[str, name_among(*SCHEME_NAMES, "auto")], ...],
         BeforeValidator(as_list),
         Field(min_length=1),
     ] = ("leave_one_trial_out",)
@@ -205,12 +208,18 @@ class Config(Section):
     pool_windows: Annotated[str, name_among("vote", "mean")] = "vote"
     reject: Rejection | None = None
     features: Specs
+    adapt_features: bool = False
     feature_sets: dict[str, FeatureSet | None] = {"all": FeatureSet()}
     normalize_subjects: bool = False
-    scale: Annotated[str, name_among("zscore", "minmax", "none")] = "zscore"
+    align: Annotated[str, name_among("subject", "session")] | None = None
+    scale: Scale = "zscore"
     selectors: dict[str, dict[str, Any] | None] = {"none": {}}
     classifiers: dict[str, dict[str, Any] | None] = {"svm": {"model": "linear_svm"}}
     comparisons: Annotated[tuple[Comparison, ...], Field(min_length=1)] = (Comparison(),)
+    combine: Annotated[
+        tuple[Annotated[str, name_among("stack", "average", "best")], ...],
+        BeforeValidator(lambda value: () if value is None else as_list(value)),
+    ] = ()
     split: Split = Split()
     permutations: Annotated[int, Field(ge=0, le=100_000)] = 0
     usage: Usage = Usage()
@@ -220,6 +229,12 @@ class Config(Section):
     memory_budget: ByteSize | None = None
     dtype: Annotated[str, name_among("float32", "float64")] = "float32"
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+
+    @model_validator(mode="after")
+    def _one_normalisation(self) -> "Config":
+        if self.align and self.normalize_subjects:
+            raise InputError("align z-scores the columns already: turn normalize_subjects off.")
+        return self
 
     @field_validator("version")
     @classmethod

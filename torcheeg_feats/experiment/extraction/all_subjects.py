@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.execution.cache import digest
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
+from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.planning.outline import read_outline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.targets import Targets, resolve_targets
 from torcheeg_feats.features import FeatureExtractor
@@ -43,19 +44,6 @@ class RunFeatures:
     mean_codes: np.ndarray  # the class of each trial, if they are means
     onset: float | None = None  # the seconds before the stimulus, where all subjects agree on them
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `loss_table`
-
-
-def _readable_table(trials: Trials) -> pd.DataFrame:
-    """Read the trial tables of the subjects that can be read. Extraction reports the others."""
-    tables, failure = [], None
-    for source in trials.sources:
-        try:
-            tables.append(source.read().table)
-        except InputError as error:
-            failure = error
-    if failure and not tables:
-        raise failure
-    return pd.concat(tables, ignore_index=True)
 
 
 def _copy_warnings(copies: pd.DataFrame) -> list[str]:
@@ -159,6 +147,8 @@ def _extract_all(
     )
     if plan.config.normalize_subjects:
         feature_rows = feature_rows.normalized_within(pd.factorize(table["subject"])[0])
+    if plan.config.align:
+        feature_rows = feature_rows.aligned_within(getattr(Groups.of(table), plan.config.align))
     seconds = min(s.seconds[0] for s in done), max(s.seconds[1] for s in done)
     used = pd.concat([s.used.assign(row=s.used["row"] + first) for s, first in with_first_trial])
     copies = used[used["signal"].duplicated(keep=False)]
@@ -185,7 +175,7 @@ def extract_features(plan: StudyPlan, executor: Executor) -> list[tuple[RunFeatu
     if not plan.config.average_trials:
         features = _extract_all(plan, {}, executor)
         return [(features, resolve_targets(wanted, features.table, midpoints))]
-    table = _readable_table(plan.trials)
+    table = read_outline(plan.trials).table
     targets, pairs = resolve_targets(wanted, table, midpoints), []
     for name, classes in targets.classes.items():
         features = _extract_all(

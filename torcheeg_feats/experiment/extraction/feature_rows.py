@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
+from torcheeg_feats.functional import covariance
+from torcheeg_feats.functional.tangent import recentring
 
 
 def zscored(values: np.ndarray) -> np.ndarray:
@@ -16,6 +19,12 @@ def zscored(values: np.ndarray) -> np.ndarray:
     varies = np.ptp(values, axis=-2, keepdims=True) > 0
     spread = np.where(varies, values.std(-2, keepdims=True), np.inf)
     return (values - values.mean(-2, keepdims=True)) / spread
+
+
+def _whitened(signals: np.ndarray) -> np.ndarray:
+    """Mix the channels of `(row, channel, time)` so that their mean covariance is the identity."""
+    centered = signals - signals.mean((0, 2), keepdims=True, dtype=float)
+    return recentring(covariance(centered)).numpy() @ centered
 
 
 class FittedBlock(NamedTuple):
@@ -97,3 +106,25 @@ class FeatureRows:
                 summaries = self.values[rows, block.summaries]
                 values[rows, block.summaries] = summaries / (np.abs(summaries).mean() or 1)
         return dataclasses.replace(self, values=values, normalized_by=group_of_row)
+
+    def aligned_within(self, group_of_trial: np.ndarray) -> "FeatureRows":
+        """Within each group, re-centre the covariances, whiten the signals and z-score the rest."""
+        values, group_of_row = np.empty_like(self.values), group_of_trial[self.trial_of_row]
+        signals = None if self.signals is None else np.empty_like(self.signals)
+        for rows in (group_of_row == group for group in np.unique(group_of_row)):
+            values[rows] = zscored(self.values[rows])
+            for block in self.stored.fitted:
+                summaries = torch.from_numpy(self.values[rows, block.summaries]).double()
+                values[rows, block.summaries] = block.family.aligned(summaries).numpy()
+            if signals is not None and self.signals is not None:
+                signals[rows] = _whitened(self.signals[rows])
+        return dataclasses.replace(self, values=values, signals=signals)
+
+    def columns(self) -> np.ndarray:
+        """Compute the extractor's columns, with its families as they are fitted already."""
+        columns = self.values[:, self.stored.positions].astype(float)
+        for family, own, stored in self.stored.fitted:
+            summaries = torch.from_numpy(self.values[None, :, stored]).double()
+            columns[:, own] = family.project(summaries, family.state().cpu()[None])[0].numpy()
+        kept = self.stored.extractor._kept
+        return columns if kept is None else columns[:, kept]

@@ -51,7 +51,19 @@ def _verdicts(data: SubjectData, job: ExtractionJob, bad: dict[int, str]) -> lis
                 )
         else:
             verdicts.append(Verdict())
+    if any(family.smooths_windows for family in job.extractor.families):
+        _refuse_gaps(verdicts, data)
     return verdicts
+
+
+def _refuse_gaps(verdicts: list[Verdict], data: SubjectData) -> None:
+    for trial, verdict in zip(data.table["trial"], verdicts, strict=True):
+        if verdict.cause and not verdict.drops_trial:
+            raise InputError(
+                f"trial {trial}: lds would spread a window that is left out ({verdict.cause}) over "
+                "its neighbours. Leave out whole trials, with reject.per=trial or by cutting them "
+                "with `duration`, or turn lds off."
+            )
 
 
 def screen(job: ExtractionJob) -> Screened:

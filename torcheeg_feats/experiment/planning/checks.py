@@ -36,8 +36,11 @@ def _idle_keys(
         readers = [name for name, scheme in SCHEMES.items() if key in scheme.config_keys]
         if not set(readers) & set(config.split.scheme):
             yield f"split.{key}", f"the scheme {' or '.join(readers)}"
-    if _changed(config.split, "inner_folds") and all(p.grid_size == 1 for p in pipelines):
+    is_nested = any(p.grid_size > 1 for p in pipelines) or set(config.combine) - {"average"}
+    if _changed(config.split, "inner_folds") and not is_nested:
         yield "split.inner_folds", "a list of values to choose from, such as k: [5, 10]"
+    if _changed(config, "scale") and all(pipeline.scale for pipeline in pipelines):
+        yield "scale", "a feature set without a `scale` of its own"
     if config.window_overlap and config.window is None:
         yield "window_overlap", "`window`"
     if config.pool_windows != "vote" and not any(
@@ -84,8 +87,13 @@ def config_warnings(
         )
     if config.normalize_subjects and any(network.encoder for network in configured.networks()):
         yield "normalize_subjects reaches the features, but not the signals that an encoder gets."
-    variants = [v for listed in configured.combinations for p in listed for _, v in p.variants]
-    if config.scale == "none" and any(isinstance(variant, Logistic) for variant in variants):
+    if any(
+        (pipeline.scale or config.scale) == "none"
+        and isinstance(pipeline.variants[0][1], Logistic)
+        and (extractor.columns["family"].iloc[pipeline.columns] != "tangent_space").any()
+        for listed in configured.combinations
+        for pipeline in listed
+    ):
         yield (
             "with scale: none, logistic regression often stops before it has converged, and its "
             "penalty depends on each feature's unit. Prefer scale: zscore."
@@ -97,11 +105,13 @@ def config_warnings(
         )
 
 
-def check_normalizable(extractor: FeatureExtractor, configured: ConfiguredPipelines) -> None:
+def check_normalizable(
+    extractor: FeatureExtractor, configured: ConfiguredPipelines, key: str
+) -> None:
     """Refuse per-subject normalisation of features that a network computes as it learns."""
     has_parameters = any(True for _ in extractor.parameters())
     if any(network.spatial_filter or has_parameters for network in configured.networks()):
-        raise InputError("normalize_subjects cannot reach learned features: turn one off.")
+        raise InputError(f"{key} cannot reach learned features: turn one off.")
 
 
 def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> Iterator[str]:
@@ -116,12 +126,23 @@ def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> It
             f"{percent(shares.max())} of the trials are of one class, so accuracy can hide a real "
             "effect. Consider split.metric=balanced_accuracy."
         )
-    if not config.normalize_subjects:
-        return
-    has_one_class = count_distinct(codes, Groups.of(labelled).subject) == 1
-    erases = "normalize_subjects removes all that sets a subject with one class apart"
+    if config.normalize_subjects or config.align:
+        yield from _erasure_warnings(config, codes, labelled)
+
+
+def _erasure_warnings(config: Config, codes: np.ndarray, labelled: pd.DataFrame) -> Iterator[str]:
+    key, kind = ("align", config.align) if config.align else ("normalize_subjects", "subject")
+    groups = getattr(Groups.of(labelled), kind)
+    has_one_class = count_distinct(codes, groups) == 1
+    erases = f"{key} removes all that sets a {kind} with one class apart"
     if has_one_class.all():
-        raise InputError(f"each subject has one class, and {erases}. Turn it off.")
-    if has_one_class.any() and not all(SCHEMES[s].per_subject for s in config.split.scheme):
+        raise InputError(f"each {kind} has one class, and {erases}. Turn it off.")
+    is_shared = kind == "session" or not all(SCHEMES[s].per_subject for s in config.split.scheme)
+    if has_one_class.any() and is_shared:
         names = listing(labelled["subject"][has_one_class].unique(), most=8)
         yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
+    if config.align and (count_distinct(codes, groups) == np.bincount(groups)[groups]).all():
+        yield (
+            f"each {kind} has one trial of each class, so align compares them with each other. The "
+            "score says how well such a set is put in order, and little about a single recording."
+        )

@@ -42,6 +42,7 @@ class Pipeline:
     counts: tuple[int, ...]  # the values of k, capped at the number of columns or kinds
     widths: tuple[int, ...]  # how many leading columns each keeps
     variants: Variants
+    scale: str | None = None  # in place of the config's
 
     @property
     def names(self) -> dict[str, str]:
@@ -136,15 +137,24 @@ class ConfiguredPipelines:
         classifiers = enabled_names(self.variants, comparison.classifiers, "classifier")
         size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
         check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
-        named: list[tuple[str, np.ndarray]] = []
+        named: list[tuple[str, np.ndarray, str | None]] = []
         for names in combinations(sets, size):
             columns = np.unique(np.concatenate([self.sets[name] for name in names]))
-            named += self._channel_subsets("+".join(names), columns, comparison.channel_subsets)
+            subsets = self._channel_subsets("+".join(names), columns, comparison.channel_subsets)
+            named += [(*subset, self._own_scale(names)) for subset in subsets]
             check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
         return [
-            self._pipeline(name, columns, selector, classifier)
-            for (name, columns), selector, classifier in product(named, selectors, classifiers)
+            self._pipeline(name, columns, selector, classifier, scale)
+            for (name, columns, scale), selector, classifier in product(
+                named, selectors, classifiers
+            )
         ]
+
+    def _own_scale(self, names: tuple[str, ...]) -> str | None:
+        own = [entry.scale for name in names if (entry := self.config.feature_sets[name])]
+        if len({scale or self.config.scale for scale in own}) > 1:
+            raise InputError(f"{' and '.join(names)} differ in `scale`, so they cannot be joined.")
+        return own[0]
 
     def _channel_subsets(
         self, name: str, columns: np.ndarray, subsets: Any
@@ -165,7 +175,7 @@ class ConfiguredPipelines:
         return named
 
     def _pipeline(
-        self, features: str, columns: np.ndarray, selector: str, classifier: str
+        self, features: str, columns: np.ndarray, selector: str, classifier: str, scale: str | None
     ) -> Pipeline:
         reducer = self.reducers[selector]
         sizes = np.arange(1, len(columns) + 1)
@@ -181,7 +191,9 @@ class ConfiguredPipelines:
                 f"'{selector}'."
             )
         check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
-        built = Pipeline(features, selector, classifier, columns, reducer, counts, widths, variants)
+        built = Pipeline(
+            features, selector, classifier, columns, reducer, counts, widths, variants, scale
+        )
         if self.config.pool_windows == "mean" and built.score_kind is None:
             raise InputError(
                 f"pool_windows: mean needs class scores, but the classifier '{classifier}' has "

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -12,18 +13,31 @@ from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import enabled_names
 from torcheeg_feats.models.classifiers.base import WeightedClassifier
 
+from .combinations import Combination
 from .pipelines import ConfiguredPipelines, Pipeline, check_count
 from .targets import Targets
 
 
 @dataclass(frozen=True)
 class PredictionProblem:
-    """A target and the pipelines to evaluate on it. The first is the headline."""
+    """A target and the pipelines to evaluate on it."""
 
     target: str
     base: str  # the config's target; differs from `target` for a subset of its classes
     classes: Classes
     pipelines: tuple[Pipeline, ...]
+    combine: tuple[str, ...] = ()
+
+    @cached_property
+    def combinations(self) -> tuple[Combination, ...]:
+        """Each way in which the pipelines are combined. A single pipeline is not."""
+        methods = dict.fromkeys(self.combine) if len(self.pipelines) > 1 else ()
+        return tuple(Combination(method, self.pipelines) for method in methods)
+
+    @property
+    def scored(self) -> tuple[Combination | Pipeline, ...]:
+        """All that gets a score. The first is the headline."""
+        return (*self.combinations, *self.pipelines)
 
     @property
     def has_all_classes(self) -> bool:
@@ -82,6 +96,7 @@ def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[Pre
             base,
             targets.classes[base].only(subset),
             tuple(pipelines.values()),
+            configured.config.combine,
         )
         for (base, subset), pipelines in planned.items()
         if pipelines

@@ -97,6 +97,12 @@ SCHEMES = {
     "leave_one_block_out_within_session": Scheme(
         "leaving one block out, within each session", "session", "block", _within_sessions
     ),
+    "leave_one_session_out": Scheme(
+        "leaving one session out, within each subject",
+        "subject",
+        "session",
+        lambda g, *_: _holding_out(g.session),
+    ),
     "leave_one_subject_out": Scheme(
         "leaving one subject out", "", "subject", lambda g, *_: _holding_out(g.subject)
     ),

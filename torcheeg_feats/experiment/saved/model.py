@@ -17,21 +17,25 @@ from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.data.subject import SubjectData, file_order
 from torcheeg_feats.experiment.config.schema import Rejection, validated
 from torcheeg_feats.experiment.execution.workers import check_device
-from torcheeg_feats.experiment.extraction.feature_rows import zscored
+from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns, zscored
 from torcheeg_feats.experiment.extraction.job import ExtractionJob
 from torcheeg_feats.experiment.extraction.one_subject import (
     AllRejected,
+    SubjectFeatures,
     extract_subject,
     window_rows,
 )
 from torcheeg_feats.features import ERP, FeatureExtractor
 from torcheeg_feats.models.answers import (
     Answers,
+    ScoreKind,
     estimator_answers,
     pooled_over_trials,
     score_columns_of,
     score_kind,
 )
+
+from .heads import CombinedHeads, reduced
 
 # A trial this much longer or shorter than those in training gets a warning.
 _LENGTH_ALLOWANCE = 1.1
@@ -53,7 +57,8 @@ class Model:
         target: What it predicts.
         classes: The class names.
         extractor: Its features.
-        classifier: A scikit-learn classifier of class codes, or an `EEGClassifier`.
+        classifier: A scikit-learn classifier of class codes, an `EEGClassifier`, or the fitted
+            pipelines of a combination.
         info: How it was made: the pipeline, its setting, the data and its cross-validated score.
     """
 
@@ -94,22 +99,53 @@ class Model:
         positions = [found.get(name, filler) for name in self.extractor.settings()["ch_names"]]
         return trials._changed(partial(_with_channels, positions))
 
-    def _answers(self, values: np.ndarray, signals: np.ndarray | None, device: str) -> Answers:
-        """Predict each row's class code and class scores."""
-        values = zscored(values) if self.info["normalize_subjects"] else values
-        x = (values - self.arrays["center"]) * self.arrays["factor"]
-        if "pca_axes" in self.arrays:
-            x = (x - self.arrays["pca_mean"]) @ self.arrays["pca_axes"]
-        if self._is_network:
-            from torcheeg_feats.models.networks.batches import RowDataset
-            from torcheeg_feats.models.networks.training import inputs_of, probabilities
+    @property
+    def _score_kind(self) -> ScoreKind | None:
+        has_probabilities = self._is_network or isinstance(self.classifier, CombinedHeads)
+        return "p" if has_probabilities else score_kind(self.classifier)
 
-            arrays = inputs_of(self.classifier, x.astype(np.float32), signals)
-            shares = probabilities(
-                self.classifier.to(device).eval(), RowDataset(arrays, np.arange(len(x)))
-            )
-            return Answers.highest(shares)
-        return estimator_answers(self.classifier, x, len(self.classes))
+    @property
+    def _centred_by(self) -> tuple[str, str] | None:
+        """The key that made the model centre each group of trials on itself, and that group's kind."""
+        if self.info.get("align"):
+            return "align", self.info["align"]
+        return ("normalize_subjects", "subject") if self.info["normalize_subjects"] else None
+
+    def _inputs(self, features: SubjectFeatures) -> tuple[np.ndarray, np.ndarray | None]:
+        """One subject's columns and signals, normalised or aligned as in training."""
+        values = features.values.astype(float)
+        if self._centred_by is None:
+            return values, features.signals
+        key, kind = self._centred_by
+        groups = pd.factorize(features.trials[kind])[0]
+        if np.bincount(groups if key == "align" else groups[features.trial_of_row]).min() < 2:
+            raise InputError(f"this model normalises over a {kind}'s trials, so it needs several.")
+        if key != "align":
+            return zscored(values), features.signals
+        stored = StoredColumns.of(self.extractor)
+        rows = FeatureRows(values, features.trial_of_row, stored, features.signals)
+        aligned = rows.aligned_within(groups)
+        return aligned.columns(), aligned.signals
+
+    def _answers(self, features: SubjectFeatures, per_window: bool, device: str) -> Answers:
+        """Predict the class code and the class scores of each trial or window."""
+        (values, signals), n_classes = self._inputs(features), len(self.classes)
+        pool = partial(
+            pooled_over_trials,
+            trial_of_row=np.arange(len(values)) if per_window else features.trial_of_row,
+            method=self.info.get("pool_windows", "vote"),
+        )
+        if isinstance(self.classifier, CombinedHeads):
+            return self.classifier.answers(values, n_classes, pool)
+        x = reduced(values, self.arrays)
+        if not self._is_network:
+            return pool(estimator_answers(self.classifier, x, n_classes))
+        from torcheeg_feats.models.networks.batches import RowDataset
+        from torcheeg_feats.models.networks.training import inputs_of, probabilities
+
+        arrays = inputs_of(self.classifier, x.astype(np.float32), signals)
+        rows = RowDataset(arrays, np.arange(len(x)))
+        return pool(Answers.highest(probabilities(self.classifier.to(device).eval(), rows)))
 
     def _length_warnings(self, seconds: tuple[float, float], where: str) -> list[str]:
         low, high = self.info["trial_seconds"]
@@ -159,10 +195,12 @@ class Model:
                 "trial as it is given. Give it such means.",
                 stacklevel=2,
             )
-        if self.info["normalize_subjects"]:
+        if self._centred_by:
+            key, kind = self._centred_by
             warn_of(
-                "this model z-scores each subject over the trials given (normalize_subjects). Its "
-                "answers are right only if those hold a mix of classes like that in training.",
+                f"this model {'re-centres' if key == 'align' else 'z-scores'} each {kind} over the "
+                f"trials given ({key}). Its answers are right only if those hold a mix of classes "
+                f"like that in training, so give all of a {kind}'s trials at once.",
                 stacklevel=2,
             )
         keeps_signals = self._is_network and self.classifier.needs_signals
@@ -176,7 +214,7 @@ class Model:
                 self.extractor,
                 self.info["dtype"],
                 keep_signals=keeps_signals,
-                is_fitted=True,
+                is_fitted=not self.info.get("align"),
                 onset=self.info.get("onset"),
                 rejection=None if rejection is None else validated(Rejection, rejection),
             )
@@ -192,19 +230,11 @@ class Model:
                 features.onset
             )
             warn_of(*features.notes, *features.quality_warnings, *own, stacklevel=2)
-            if self.info["normalize_subjects"] and len(features.values) < 2:
-                raise InputError(
-                    f"{source.location}: this model normalises over a subject's trials, so it "
-                    "needs several."
-                )
-            answers = self._answers(features.values.astype(float), features.signals, device)
+            with located(source.location):
+                answers = self._answers(features, per_window, device)
             table = window_rows(features, self.extractor) if per_window else features.trials
-            if not per_window:
-                pooling = self.info.get("pool_windows", "vote")
-                answers = pooled_over_trials(answers, features.trial_of_row, pooling)
-            kind = "p" if self._is_network else score_kind(self.classifier)
             outcome = {"predicted": np.array(self.classes)[answers.codes]}
-            outcome |= score_columns_of(kind, self.classes, answers.scores)
+            outcome |= score_columns_of(self._score_kind, self.classes, answers.scores)
             if clash := set(outcome) & set(table):
                 raise InputError(
                     f"the label '{clash.pop()}' has the name of an output column: rename it."

@@ -22,9 +22,10 @@ from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
 
+from .heads import CombinedHeads, Head
 from .model import Model
 
-MODEL_FORMAT_VERSION = 2
+MODEL_FORMAT_VERSION = 3
 # Beside skops's own list: plain containers of numbers, whose indices `_check_trees` bounds.
 _TRUSTED = [
     *(
@@ -92,11 +93,42 @@ def _tensors(module: torch.nn.Module) -> bytes:
     )
 
 
+def _array_bytes(arrays: dict[str, np.ndarray]) -> bytes:
+    return safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})
+
+
+def _head_bytes(
+    arrays: dict[str, np.ndarray], classifier: Any, folder: str = ""
+) -> dict[str, bytes]:
+    import skops.io
+
+    content = skops.io.dumps(classifier)
+    _read_classifier(content)  # better refused now than when it is needed
+    return {
+        f"{folder}arrays.safetensors": _array_bytes(arrays),
+        f"{folder}classifier.skops": content,
+    }
+
+
+def _read_head(archive: zipfile.ZipFile, folder: str = "") -> tuple[dict[str, np.ndarray], Any]:
+    arrays = safetensors.numpy.load(archive.read(f"{folder}arrays.safetensors"))
+    classifier = _read_classifier(archive.read(f"{folder}classifier.skops"))
+    _check_trees(classifier, arrays.get("pca_axes", arrays["center"]).shape[-1])
+    return arrays, classifier
+
+
+def _read_combination(archive: zipfile.ZipFile, method: str, factors: list[float]) -> CombinedHeads:
+    parts = (_read_head(archive, f"heads/{number}/") for number in range(len(factors)))
+    heads = tuple(Head(arrays.pop("columns"), arrays, fitted) for arrays, fitted in parts)
+    return CombinedHeads(method, heads, np.array(factors, float))
+
+
 def model_bytes(model: Model) -> dict[str, bytes]:
     """Serialise a model as the members of its zip file, by name."""
     if problems := unnamed_families(model.extractor.families):
         raise InputError(problems[0])
     is_network = isinstance(model.classifier, torch.nn.Module)
+    combination = model.classifier if isinstance(model.classifier, CombinedHeads) else None
     description = {
         "format_version": MODEL_FORMAT_VERSION,
         "version": __version__,
@@ -104,21 +136,21 @@ def model_bytes(model: Model) -> dict[str, bytes]:
         "classes": model.classes,
         "extractor": model.extractor.settings(),
         "network": dict(model.classifier.hparams) if is_network else None,
+        "combination": combination
+        and {"method": combination.method, "factors": combination.factors.tolist()},
         "info": model.info,
     }
     members = {
         "model.json": json.dumps(description, indent=2).encode(),
         "extractor.safetensors": _tensors(model.extractor),
-        "arrays.safetensors": safetensors.numpy.save(
-            {k: np.ascontiguousarray(v) for k, v in model.arrays.items()}
-        ),
     }
     if is_network:
+        members["arrays.safetensors"] = _array_bytes(model.arrays)
         return members | {"network.safetensors": _tensors(model.classifier)}
-    import skops.io
-
-    members["classifier.skops"] = skops.io.dumps(model.classifier)
-    _read_classifier(members["classifier.skops"])  # better refused now than when it is needed
+    if combination is None:
+        return members | _head_bytes(model.arrays, model.classifier)
+    for number, (columns, arrays, classifier) in enumerate(combination.heads):
+        members |= _head_bytes(arrays | {"columns": columns}, classifier, f"heads/{number}/")
     return members
 
 
@@ -160,13 +192,16 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
         if description["format_version"] == 1:
             restore_version_1(extractor)
         extractor.load_state_dict(safetensors.torch.load(archive.read("extractor.safetensors")))
-        arrays = safetensors.numpy.load(archive.read("arrays.safetensors"))
-        if description["network"] is None:
-            classifier = _read_classifier(archive.read("classifier.skops"))
-            _check_trees(classifier, arrays.get("pca_axes", arrays["center"]).shape[-1])
+        classifier: Any
+        arrays: dict[str, np.ndarray]
+        if description.get("combination"):
+            arrays, classifier = {}, _read_combination(archive, **description["combination"])
+        elif description["network"] is None:
+            arrays, classifier = _read_head(archive)
         else:
             from torcheeg_feats.models.networks.classifier import EEGClassifier
 
+            arrays = safetensors.numpy.load(archive.read("arrays.safetensors"))
             classifier = EEGClassifier(
                 **description["network"] | ({} if encoder is None else {"encoder": encoder})
             )

@@ -35,6 +35,8 @@ def run_record(
         "window": config.window,
         "pool_windows": config.pool_windows,
         "normalize_subjects": config.normalize_subjects,
+        "align": config.align,
+        "choices": plan.choices,
         "permutations": config.permutations,
         "published": config.published.model_dump() if config.published and is_papers_data else None,
         "warnings": executor.reporter.warnings,

@@ -1,6 +1,6 @@
 """Fitting a target's headline pipeline on all its trials, to be saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,18 @@ from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
+from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import Fold, inner_folds
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.experiment.validation.evaluator import (
     Evaluator,
     evaluator_for,
 )
+from torcheeg_feats.experiment.validation.fold_rows import FoldRows
 from torcheeg_feats.experiment.validation.pools import TrialPool, seeded_generator
-from torcheeg_feats.experiment.validation.tuning import choose_settings
+from torcheeg_feats.experiment.validation.tuning import Tuning, tune
 
+from .heads import CombinedHeads, Head
 from .model import Model
 from .model_files import model_bytes, write_model
 from .run_folder import file_stem
@@ -81,6 +84,7 @@ class RefitJob:
                     "window",
                     "pool_windows",
                     "normalize_subjects",
+                    "align",
                     "average_trials",
                     "reject",
                 }
@@ -88,12 +92,8 @@ class RefitJob:
         )
 
 
-def fit_model(
-    evaluator: Evaluator, pipeline: Pipeline, point: int, target: str, info: dict[str, Any]
-) -> Model:
-    """Fit a pipeline at one grid point on all the evaluator's trials, as on a training fold."""
-    everything = Fold(np.arange(len(evaluator.codes)), np.arange(0))
-    ((_, rows),) = evaluator.stacks([everything], len(pipeline.columns))
+def _fit_head(evaluator: Evaluator, rows: FoldRows, pipeline: Pipeline, point: int) -> Head:
+    """Fit a pipeline at one grid point, as on a training fold."""
     ((_, reduction),) = evaluator.reduce(rows, [pipeline])
     count, variant = divmod(point, len(pipeline.variants))
     classifier, width = pipeline.variants[variant][1], int(reduction.widths[0, count])
@@ -106,27 +106,51 @@ def fit_model(
     fitted = classifier.fit_fold(
         evaluator.classifier_stacks(rows, reduction)[position], 0, n_inputs
     )
-    return Model(
-        target,
-        evaluator.classes,
-        rows.fitted_extractor(0, pipeline.columns[kept], with_steps=True),
-        fitted.cpu() if isinstance(fitted, nn.Module) else fitted,
+    return Head(
+        pipeline.columns[kept],
         {name: values.cpu().numpy() for name, values in tensors.items()},
-        info | pipeline.names | {"setting": pipeline.settings()[point]},
+        fitted.cpu() if isinstance(fitted, nn.Module) else fitted,
     )
 
 
+def _fit_model(
+    evaluator: Evaluator,
+    rows: FoldRows,
+    problem: PredictionProblem,
+    tuning: Tuning,
+    info: dict[str, Any],
+) -> Model:
+    """Fit the headline: one pipeline, or those that have any weight in the combination."""
+    used = np.flatnonzero(tuning.shares[0, 0]) if problem.combinations else np.array([0])
+    chosen = [(problem.pipelines[i], int(tuning.points[i, 0])) for i in used]
+    heads = [_fit_head(evaluator, rows, *each) for each in chosen]
+    described = [pipeline.names | {"setting": pipeline.settings()[at]} for pipeline, at in chosen]
+    (columns, arrays, classifier), about = heads[0], dict[str, Any](described[0])
+    if problem.combinations:
+        columns, arrays = np.unique(np.concatenate([head.columns for head in heads])), {}
+        placed = tuple(h._replace(columns=np.searchsorted(columns, h.columns)) for h in heads)
+        classifier = CombinedHeads(problem.combine[0], placed, tuning.factors[0, 0, used])
+        shares = tuning.shares[0, 0, used].tolist()
+        members = [own | {"share": share} for own, share in zip(described, shares, strict=True)]
+        about = {**problem.scored[0].names, "setting": "", "members": members}
+    extractor = rows.fitted_extractor(0, columns, with_steps=True)
+    return Model(problem.target, evaluator.classes, extractor, classifier, arrays, info | about)
+
+
 def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
-    """Choose a grid point on inner folds of all the trials, and return that model's saved form."""
-    pool, config, pipeline = job.pool, job.config, job.pool.problem.pipelines[0]
+    """Tune the headline on inner folds of all the trials, and return that model's saved form."""
+    pool, config, problem = job.pool, job.config, job.pool.problem
+    if not problem.combinations:
+        problem = replace(problem, pipelines=problem.pipelines[:1])
     evaluator = evaluator_for(pool, pool.codes, config, device)
     everything = Fold(np.arange(len(pool.trials)), np.arange(0))
     rng = seeded_generator(config.seed, "refit")
     inner = inner_folds(
         everything, evaluator.unsplit_groups, pool.codes, config.split.inner_folds, rng
     )
-    point = int(choose_settings(evaluator, [inner], (pipeline,), config.split.metric)[0, 0])
-    return model_bytes(fit_model(evaluator, pipeline, point, pool.problem.target, job.info)), False
+    tuning = tune(evaluator, [inner], problem, config.split.metric)
+    ((_, rows),) = evaluator.stacks([everything], 1)
+    return model_bytes(_fit_model(evaluator, rows, problem, tuning, job.info)), False
 
 
 def save_models(

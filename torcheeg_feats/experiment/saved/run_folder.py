@@ -40,8 +40,9 @@ class Run:
 
     @property
     def notes(self) -> list[str]:
-        """All that the run had to say: its `warnings`, and then its remarks on the data."""
-        return [*self.warnings, *run_files.read_record(Path(self.folder))["notes"]]
+        """All that the run had to say: its `warnings`, its choices, and its remarks on the data."""
+        record = run_files.read_record(Path(self.folder))
+        return [*self.warnings, *record.get("choices", ()), *record["notes"]]
 
     @property
     def warnings(self) -> list[str]:

@@ -83,7 +83,7 @@ class Scorer:
             "p_permutation": p_permutation,
             "n_subjects": len(held_out.subjects),
             "n_trials": held_out.n_distinct,
-            "n_columns": len(held_out.problem.pipelines[pipeline].columns),
+            "n_columns": len(held_out.problem.scored[pipeline].columns),
             "headline": is_honest and pipeline == 0 and held_out.problem.has_all_classes,
             "simulated": self.simulated,
             "metric": self.metric,

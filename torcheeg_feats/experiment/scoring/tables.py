@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats.experiment.planning.combinations import Combination
 from torcheeg_feats.models.answers import score_columns_of
 from torcheeg_feats.report.run_files import TABLES
 
@@ -19,21 +20,40 @@ Tables = dict[str, list[pd.DataFrame]]
 
 
 def _comparisons(held_out: FoldPredictions, scores: list[np.ndarray]) -> pd.DataFrame:
-    """Paired tests over subjects, between pipelines that differ in one part only."""
-    names = [pipeline.names for pipeline in held_out.problem.pipelines]
-    pairs = []
+    """Paired tests over subjects, between pipelines that differ in one part only.
+
+    A combined headline is also tested against everything else.
+    """
+    names = [pipeline.names for pipeline in held_out.problem.scored]
+    n_combined = len(held_out.problem.combinations)
+    pairs = [("pipeline", 0, b) for b in range(1, len(names)) if n_combined]
     for part in ("features", "selector", "classifier"):
         alike = defaultdict(list)
-        for position, name in enumerate(names):
+        for position, name in list(enumerate(names))[n_combined:]:
             alike[tuple(value for key, value in name.items() if key != part)].append(position)
         pairs += [(part, a, b) for group in alike.values() for a, b in combinations(group, 2)]
     if not pairs or len(held_out.subjects) < 2:
         return pd.DataFrame()
     table = pd.DataFrame(
-        [names[a] | {"differs_in": part, "other": names[b][part]} for part, a, b in pairs]
+        [
+            names[a]
+            | {"differs_in": part, "other": names[b].get(part) or " · ".join(names[b].values())}
+            for part, a, b in pairs
+        ]
     )
     differences = np.array([scores[a] - scores[b] for _, a, b in pairs])
     return table.assign(**statistics.paired_tests(differences)._asdict())
+
+
+def _weights(held_out: FoldPredictions, position: int) -> pd.DataFrame:
+    """Each pipeline's share of a combination's weight, over all folds."""
+    problem = held_out.problem
+    shares = np.concatenate([arrays["shares"][position] for arrays in held_out.arrays])
+    return pd.DataFrame(pipeline.names for pipeline in problem.pipelines).assign(
+        combination=problem.combinations[position].method,
+        share=shares.mean(0),
+        share_sd=shares.std(0),
+    )
 
 
 def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
@@ -50,18 +70,17 @@ def score_tables(scorer: Scorer) -> Tables:
         np.arange(len(held_out.truth)),
     )
     honest_scores = []
-    for position, pipeline in enumerate(held_out.problem.pipelines):
+    for position, pipeline in enumerate(held_out.problem.scored):
         names = problem | pipeline.names
         settings, by_point = (
             np.array(pipeline.settings(), object),
             held_out.at_every_setting(position),
         )
-        points = {
-            "none" if pipeline.grid_size == 1 else "nested": held_out.chosen(position)[
-                held_out.fold
-            ]
-        }
-        if pipeline.grid_size > 1:
+        is_nested = pipeline.grid_size > 1 or isinstance(pipeline, Combination)
+        points = {"nested" if is_nested else "none": held_out.chosen(position)[held_out.fold]}
+        if isinstance(pipeline, Combination):
+            tables["weights"].append(_with_leading_columns(_weights(held_out, position), **problem))
+        elif is_nested:
             by_setting = held_out.confusion(by_point)
             points["on_test"] = held_out.best_on_test(by_setting, scorer.metric)
             grid = {

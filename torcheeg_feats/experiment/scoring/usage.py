@@ -103,7 +103,9 @@ class UsageCounter:
         tables: Tables = defaultdict(list)
         problem = {"target": held_out.problem.target, "split": held_out.scheme}
         pooled: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-        for position, pipeline in enumerate(held_out.problem.pipelines):
+        for position, pipeline in enumerate(
+            held_out.problem.pipelines, len(held_out.problem.combinations)
+        ):
             if not (pipeline.reducer.ranks and held_out.problem.has_all_classes):
                 continue
             widths = np.array(pipeline.widths)[held_out.chosen(position) // len(pipeline.variants)]

@@ -60,6 +60,8 @@ class Evaluator:
         for position, (train, test) in enumerate(rows):
             assert_apart(trial_of_row[train], trial_of_row[test], "trial")
             by_shape[len(train), len(test)].append(position)
+        fitted = self.feature_rows.stored.fitted  # each keeps its summaries, and columns of its own
+        n_columns += sum(block.summaries.stop - block.summaries.start for block in fitted)
         for shape, positions in by_shape.items():
             step = block_size(16 * sum(shape) * n_columns)  # float64, before and after scaling
             for start in range(0, len(positions), step):

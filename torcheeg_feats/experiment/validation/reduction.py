@@ -127,9 +127,9 @@ def reduce_columns(
             groups[key(pipelines[position])].append(position)
         return list(groups.values())
 
-    for same_columns in grouped(range(len(pipelines)), lambda p: p.columns.tobytes()):
+    for same_columns in grouped(range(len(pipelines)), lambda p: (p.columns.tobytes(), p.scale)):
         train, test = rows.columns(pipelines[same_columns[0]].columns)
-        scaler = fit_scaler(train, scale)
+        scaler = fit_scaler(train, pipelines[same_columns[0]].scale or scale)
         train, test = scaler(train), scaler(test)
         thresholds = {pipelines[i].reducer.prune for i in same_columns}
         unpruned = {threshold: _unpruned(train, threshold) for threshold in thresholds}

@@ -9,6 +9,7 @@ import numpy as np
 from torcheeg_feats._base.errors import located
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.cache import Arrays, Cache
+from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import (
     SCHEMES,
     Fold,
@@ -16,11 +17,13 @@ from torcheeg_feats.experiment.planning.splits import (
     inner_folds,
     rebalanced,
 )
+from torcheeg_feats.models.answers import Answers
+from torcheeg_feats.models.combining import combined
 
-from .evaluator import evaluator_for
+from .evaluator import FoldResult, evaluator_for
 from .permutations import shuffled_labels
 from .pools import TrialPool, seeded_generator
-from .tuning import choose_settings
+from .tuning import Tuning, tune
 
 # The folds of a model over all subjects are shared out into at most this many tasks.
 _MOST_POOLED_TASKS = 12
@@ -65,8 +68,31 @@ def plan_tasks(pool: TrialPool, config: Config, cache: Cache) -> Iterator[Task]:
             )
 
 
+def _as_arrays(
+    problem: PredictionProblem, tuning: Tuning, results: list[list[FoldResult]]
+) -> Arrays:
+    """Join the folds' results, and combine them. The keys count through all that is scored."""
+    n_combined, kinds = len(problem.combinations), [p.score_kind for p in problem.pipelines]
+    arrays = {"chosen": np.pad(tuning.points, ((n_combined, 0), (0, 0))), "shares": tuning.shares}
+    nested = [
+        [result.scores[point] for result, point in zip(by_fold, points, strict=True)]
+        for by_fold, points in zip(results, tuning.points, strict=True)
+    ]
+    for position, combination in enumerate(problem.combinations):
+        folds = zip(zip(*nested, strict=True), tuning.factors[position], strict=True)
+        answers = Answers.joined([combined(combination.method, s, kinds, f) for s, f in folds])
+        arrays[f"predictions{position}"] = answers.codes[None].astype(np.int8)
+        arrays[f"scores{position}"] = answers.scores
+    for position, (by_fold, scores) in enumerate(zip(results, nested, strict=True), n_combined):
+        predictions = np.concatenate([result.predictions for result in by_fold], -1)
+        arrays[f"predictions{position}"] = predictions.astype(np.int8)
+        arrays[f"scores{position}"] = np.concatenate(scores)
+        arrays[f"ranking{position}"] = np.stack([r.ranking for r in by_fold]).astype(np.int32)
+    return arrays
+
+
 def _evaluate(task: Task, device: str) -> Arrays:
-    pool, split, pipelines = task.pool, task.config.split, task.pool.problem.pipelines
+    pool, split = task.pool, task.config.split
     evaluator = evaluator_for(pool, task.codes, task.config, device)
     unsplit_groups, kind = evaluator.unsplit_groups, SCHEMES[pool.scheme].keeps_whole
     inner = []
@@ -74,21 +100,17 @@ def _evaluate(task: Task, device: str) -> Arrays:
         assert_apart(unsplit_groups[fold.train], unsplit_groups[fold.test], kind)
         rng = seeded_generator(task.config.seed, pool.subject, task.permutation, number)
         inner.append(inner_folds(fold, unsplit_groups, task.codes, split.inner_folds, rng))
-    arrays = {"chosen": choose_settings(evaluator, inner, pipelines, split.metric)}
-    for position, results in enumerate(evaluator.predict(task.folds, pipelines)):
-        predictions = np.concatenate([result.predictions for result in results], -1)
-        arrays[f"predictions{position}"] = predictions.astype(np.int8)
-        if not task.permutation:
-            chosen = zip(results, arrays["chosen"][position], strict=True)
-            arrays[f"scores{position}"] = np.concatenate([r.scores[point] for r, point in chosen])
-        arrays[f"ranking{position}"] = np.stack([o.ranking for o in results]).astype(np.int32)
-    return arrays
+    tuning = tune(evaluator, inner, pool.problem, split.metric)
+    arrays = _as_arrays(pool.problem, tuning, evaluator.predict(task.folds, pool.problem.pipelines))
+    return {
+        key: a for key, a in arrays.items() if not (task.permutation and key.startswith("scores"))
+    }
 
 
 def run_task(task: Task, device: str) -> tuple[Arrays, bool]:
     """A task's predictions, rankings and chosen grid points, and whether they were cached."""
     pool, config = task.pool, task.config
     folds = [pool.scheme, config.split.model_dump(), task.folds, task.first_fold, task.permutation]
-    inputs = [pool.inputs(config), folds, task.codes, pool.problem.pipelines]
+    inputs = [pool.inputs(config), folds, task.codes, pool.problem.pipelines, config.combine]
     with located(pool.problem.target + (f", subject {pool.subject}" if pool.subject else "")):
         return task.cache.get("folds", inputs, lambda: _evaluate(task, device))

@@ -1,36 +1,68 @@
-"""Choosing a pipeline's grid point on inner folds of the training trials."""
+"""Choosing grid points, and the weights of a combination, on inner folds of the training trials."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from torcheeg_feats.experiment.planning.pipelines import Pipeline
+from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import Fold
+from torcheeg_feats.models.combining import as_evidence, stacking_weights
 
-from .evaluator import Evaluator
+from .evaluator import Evaluator, FoldResult
+
+
+class Tuning(NamedTuple):
+    """What is chosen inside the training trials of each outer fold."""
+
+    points: np.ndarray  # (pipeline, outer fold)
+    factors: np.ndarray  # (combination, outer fold, pipeline): what multiplies its scores
+    shares: np.ndarray  # likewise: its share of the combination's weight
+
+
+def _costs(truth: np.ndarray, metric: str) -> np.ndarray:
+    """How much each trial counts in the metric, with a mean of 1."""
+    costs = 1 / np.bincount(truth)[truth] if metric == "balanced_accuracy" else np.ones(len(truth))
+    return costs / costs.mean()
 
 
 def grid_scores(predictions: np.ndarray, truth: np.ndarray, metric: str) -> np.ndarray:
     """The score of each grid point, rounded so that equal scores tie."""
-    weights = 1 / np.bincount(truth)[truth] if metric == "balanced_accuracy" else None
-    return np.average(predictions == truth, axis=-1, weights=weights).round(12)
+    return np.average(predictions == truth, axis=-1, weights=_costs(truth, metric)).round(12)
 
 
-def choose_settings(
-    evaluator: Evaluator, folds: list[list[Fold]], pipelines: tuple[Pipeline, ...], metric: str
-) -> np.ndarray:
-    """Choose the best grid point `(pipeline, outer fold)` on each outer fold's inner folds.
+def _joined(results: list[FoldResult]) -> tuple[np.ndarray, np.ndarray]:
+    predictions, scores, _ = zip(*results, strict=True)
+    return np.concatenate(predictions, 1), np.concatenate(scores, 1)
 
-    Ties go to the earlier point, which has the fewer features.
-    """
-    chosen = np.zeros((len(pipelines), len(folds)), np.int32)
-    tuned = [position for position, pipeline in enumerate(pipelines) if pipeline.grid_size > 1]
+
+def tune(
+    evaluator: Evaluator, folds: list[list[Fold]], problem: PredictionProblem, metric: str
+) -> Tuning:
+    """Choose on each outer fold's inner folds. Ties go to the earlier grid point or pipeline."""
+    pipelines, methods = problem.pipelines, [each.method for each in problem.combinations]
+    equal = np.full((len(methods), len(folds), len(pipelines)), 1 / len(pipelines))
+    tuning = Tuning(np.zeros((len(pipelines), len(folds)), np.int32), equal, equal.copy())
+    weighed = [row for row, method in enumerate(methods) if method != "average"]
+    tried = [i for i, pipeline in enumerate(pipelines) if weighed or pipeline.grid_size > 1]
     results = evaluator.predict(
-        [f for inner in folds for f in inner], [pipelines[i] for i in tuned]
+        [f for inner in folds for f in inner], [pipelines[i] for i in tried]
     )
-    for position, by_fold in zip(tuned, results, strict=True):
-        remaining = iter(by_fold)
-        for outer, inner in enumerate(folds):
-            if inner:
-                predictions = np.concatenate([next(remaining).predictions for _ in inner], -1)
-                truth = evaluator.codes[np.concatenate([fold.test for fold in inner])]
-                chosen[position, outer] = grid_scores(predictions, truth, metric).argmax()
-    return chosen
+    first = 0
+    for outer, inner in enumerate(folds):
+        if not inner:
+            continue
+        truth = evaluator.codes[np.concatenate([fold.test for fold in inner])]
+        own, first, merits, scores = slice(first, first + len(inner)), first + len(inner), [], []
+        for position, by_fold in zip(tried, results, strict=True):
+            predictions, by_point = _joined(by_fold[own])
+            merit = grid_scores(predictions, truth, metric)
+            tuning.points[position, outer] = merit.argmax()
+            merits.append(merit.max())
+            scores.append(by_point[merit.argmax()])
+        for row in weighed:
+            evidence = as_evidence(scores, [pipeline.score_kind for pipeline in pipelines])
+            used = [int(np.argmax(merits))] if methods[row] == "best" else tried
+            tuning.factors[row, outer] = tuning.shares[row, outer] = 0
+            found = stacking_weights(evidence[..., used], truth, _costs(truth, metric))
+            tuning.factors[row, outer, used], tuning.shares[row, outer, used] = found
+    return tuning

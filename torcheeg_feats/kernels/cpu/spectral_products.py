@@ -143,7 +143,7 @@ def _sum_of_signs(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, le
     count = 0
     for t in range(len(a)):
         lag = b[t] * c[t] - a[t] * d[t]
-        count += np.int64(lag > least) - np.int64(lag < -least)
+        count += int(lag > least) - int(lag < -least)
     return count
 
 
