@@ -11,6 +11,7 @@ import torch
 from torcheeg_feats.experiment.execution.workers import check_device
 
 from . import (
+    auto,
     calibration,
     chart,
     eegmat,
@@ -27,6 +28,7 @@ from .harness import markdown
 SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "families": lambda given: families.measure(given.device, given.only),
     "selectors": lambda given: selection.measure(given.device),
+    "tangent-space": lambda given: auto.measure_tangent_space(given.device),
     "liu": lambda given: liu.measure(given.device),
     "dispatch": lambda _: readiness.measure_dispatch(),
     "gradients": lambda given: training.measure(given.device),
@@ -34,6 +36,7 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "latency": lambda given: readiness.measure_latency(given.device),
 }
 SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
+    "auto": lambda given: auto.measure(given.data, given.device, given.only),
     "calibration": lambda given: calibration.measure(given.only, given.out, given.device),
     "compiled": lambda given: readiness.measure_compiled(given.device),
     "large": lambda given: selection.measure_large(given.device),
@@ -61,6 +64,7 @@ def main() -> None:
         "--only", nargs="+", default=(), help="some families, studies or split schemes"
     )
     parser.add_argument("--eegmat", type=Path, help="the eegmat recordings")
+    parser.add_argument("--data", type=Path, help="the folder of ssvep/, p300/ and eegmat/")
     parser.add_argument("--out", type=Path, help="a folder for the tables as CSV, and the chart")
     given, known = parser.parse_args(), SECTIONS | SLOW_SECTIONS
     for name in given.sections:
@@ -68,6 +72,8 @@ def main() -> None:
             parser.error(f"unknown section {name}: choose from {', '.join(known)}")
         if name.startswith("eegmat") and given.eegmat is None:
             parser.error(f"{name} needs --eegmat PATH")
+        if name == "auto" and given.data is None:
+            parser.error("auto needs --data FOLDER")
     where = (
         torch.cuda.get_device_name(given.device)
         if given.device.startswith("cuda")

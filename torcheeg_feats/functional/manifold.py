@@ -142,7 +142,7 @@ def _newton_step(whitened: Tensor) -> tuple[Tensor, Tensor]:
 
 def whitened(matrices: Tensor, whitener: Tensor) -> Tensor:
     """Compute W A W^T for symmetric `(..., trial, n, n)` and one W `(..., n, n)` for all trials."""
-    shape = matrices.shape[-3:-1]
+    shape = matrices.shape[-3:-1]  # stacked, the trials take one large product for each side
     half = (matrices.flatten(-3, -2) @ whitener.mT).unflatten(-2, shape)
     return (half.mT.flatten(-3, -2) @ whitener.mT).unflatten(-2, shape)
 

@@ -1,6 +1,7 @@
 """Weighing the class scores of several classifiers, by how they did on held-out trials."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -28,34 +29,55 @@ def as_evidence(scores: Sequence[np.ndarray], kinds: Sequence[str | None]) -> np
     return stacked - stacked.mean(1, keepdims=True)
 
 
+class Weights(NamedTuple):
+    """How to combine some classifiers."""
+
+    factors: np.ndarray  # per member, what multiplies its scores
+    offsets: np.ndarray  # per class
+    shares: np.ndarray  # per member, its share of the weight
+
+    @classmethod
+    def equal(cls, n_members: int, n_classes: int) -> "Weights":
+        """Give all members the same weight."""
+        shares = np.full(n_members, 1 / n_members)
+        return cls(shares, np.zeros(n_classes), shares)
+
+
 def stacking_weights(
-    evidence: np.ndarray, truth: np.ndarray, costs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fit one positive factor per member, under which the softmax of the summed evidence is likeliest.
+    evidence: np.ndarray, truth: np.ndarray, costs: np.ndarray, used: list[int]
+) -> Weights:
+    """Fit a positive weight for each member in use, and an offset for each class, by log loss.
 
-    Return the factors, and each member's share. Each member's evidence is first brought to a spread
-    of 1. Its weight w then has the prior w exp(-w), which keeps the weights alike where trials are few.
+    Each member's evidence is first brought to a spread of 1. Of M members, each weight w then has
+    the prior w^(1/M) exp(-w), which keeps it above 0 without favouring many useless members.
     """
-    spreads = np.sqrt(np.mean(evidence**2, (0, 1)))
-    spreads[spreads == 0] = np.inf
-    unit, is_true = evidence / spreads, truth[:, None] == np.arange(evidence.shape[1])
+    n_used, (_, n_classes, n_members) = len(used), evidence.shape
+    means = np.average(evidence[..., used], 0, costs)
+    spreads = np.sqrt(np.mean((evidence[..., used] - means) ** 2, (0, 1)))
+    spreads[spreads < 1e-12] = np.inf
+    unit, is_true = (evidence[..., used] - means) / spreads, truth[:, None] == np.arange(n_classes)
 
-    def loss_and_slope(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = log_softmax(unit @ weights, 1)
-        slope = np.einsum("n,nc,ncm->m", costs, np.exp(logs) - is_true, unit) + 1 - 1 / weights
-        return np.sum(weights - np.log(weights)) - costs @ logs[is_true], slope
+    def loss_and_slope(unknowns: np.ndarray) -> tuple[float, np.ndarray]:
+        weights, offsets = unknowns[:n_used], unknowns[n_used:]
+        logs = log_softmax(unit @ weights + offsets, 1)
+        errors = costs[:, None] * (np.exp(logs) - is_true)
+        prior = np.sum(weights - np.log(weights) / n_used) + offsets @ offsets / 2
+        of_weights = np.einsum("nc,ncm->m", errors, unit) + 1 - 1 / (n_used * weights)
+        return prior - costs @ logs[is_true], np.append(of_weights, errors.sum(0) + offsets)
 
-    start = np.full(len(spreads), 1 / len(spreads))
-    weights = scipy.optimize.minimize(
-        loss_and_slope, start, jac=True, bounds=[(1e-9, None)] * len(start), tol=1e-13
-    ).x
-    return weights / spreads, weights / weights.sum()
+    start = np.append(np.full(n_used, 1 / n_used), np.zeros(n_classes))
+    bounds = [(1e-9, np.inf)] * n_used + [(-np.inf, np.inf)] * n_classes
+    best = scipy.optimize.minimize(loss_and_slope, start, jac=True, bounds=bounds, tol=1e-13).x
+    factors, shares = np.zeros((2, n_members))
+    factors[used], shares[used] = best[:n_used] / spreads, best[:n_used] / best[:n_used].sum()
+    return Weights(factors, best[n_used:] - means @ factors[used], shares)
 
 
 def combined(
-    method: str, scores: Sequence[np.ndarray], kinds: Sequence[str | None], factors: np.ndarray
+    method: str, scores: Sequence[np.ndarray], kinds: Sequence[str | None], weights: Weights
 ) -> Answers:
     """Combine the members' scores `(sample, class)` into probabilities."""
     if method == "average":
-        return Answers.highest(np.stack(scores, -1) @ factors)
-    return Answers.highest(softmax(as_evidence(scores, kinds) @ factors, 1))
+        return Answers.highest(np.stack(scores, -1) @ weights.factors)
+    evidence = as_evidence(scores, kinds)
+    return Answers.highest(softmax(evidence @ weights.factors + weights.offsets, 1))

@@ -31,7 +31,7 @@ def test_a_saved_model_answers_as_the_fold_with_its_training_trials(
     run_on, monkeypatch, selector, scale, point
 ):
     def fixed(evaluator, folds, problem, metric):
-        return Tuning(np.full((1, len(folds)), point, np.int32), np.zeros(0), np.zeros(0))
+        return Tuning(np.full((1, len(folds)), point, np.int32), [])
 
     for module in ("validation.tasks", "saved.refit"):
         monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.tune", fixed)

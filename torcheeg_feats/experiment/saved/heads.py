@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from torcheeg_feats.models.answers import Answers, estimator_answers, score_kind
-from torcheeg_feats.models.combining import combined
+from torcheeg_feats.models.combining import Weights, combined
 
 
 def reduced(values: np.ndarray, arrays: dict[str, np.ndarray]) -> np.ndarray:
@@ -26,11 +26,11 @@ class Head(NamedTuple):
 
 @dataclass(frozen=True)
 class CombinedHeads:
-    """Several fitted pipelines, each with the factor of its scores."""
+    """Several fitted pipelines, and the weights of their scores."""
 
     method: str
     heads: tuple[Head, ...]
-    factors: np.ndarray
+    weights: Weights
 
     def answers(
         self, values: np.ndarray, n_classes: int, pool: Callable[[Answers], Answers]
@@ -41,4 +41,4 @@ class CombinedHeads:
             for own, arrays, fitted in self.heads
         ]
         kinds = [score_kind(head.classifier) for head in self.heads]
-        return combined(self.method, scores, kinds, self.factors)
+        return combined(self.method, scores, kinds, self.weights)

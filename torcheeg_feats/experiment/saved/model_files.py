@@ -21,6 +21,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import unnamed_families
 from torcheeg_feats.features.version_1 import restore_version_1
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
+from torcheeg_feats.models.combining import Weights
 
 from .heads import CombinedHeads, Head
 from .model import Model
@@ -117,10 +118,11 @@ def _read_head(archive: zipfile.ZipFile, folder: str = "") -> tuple[dict[str, np
     return arrays, classifier
 
 
-def _read_combination(archive: zipfile.ZipFile, method: str, factors: list[float]) -> CombinedHeads:
-    parts = (_read_head(archive, f"heads/{number}/") for number in range(len(factors)))
+def _read_combination(archive: zipfile.ZipFile, method: str) -> CombinedHeads:
+    weights = Weights(**safetensors.numpy.load(archive.read("weights.safetensors")))
+    parts = (_read_head(archive, f"heads/{number}/") for number in range(len(weights.factors)))
     heads = tuple(Head(arrays.pop("columns"), arrays, fitted) for arrays, fitted in parts)
-    return CombinedHeads(method, heads, np.array(factors, float))
+    return CombinedHeads(method, heads, weights)
 
 
 def model_bytes(model: Model) -> dict[str, bytes]:
@@ -136,8 +138,7 @@ def model_bytes(model: Model) -> dict[str, bytes]:
         "classes": model.classes,
         "extractor": model.extractor.settings(),
         "network": dict(model.classifier.hparams) if is_network else None,
-        "combination": combination
-        and {"method": combination.method, "factors": combination.factors.tolist()},
+        "combination": combination and combination.method,
         "info": model.info,
     }
     members = {
@@ -149,6 +150,7 @@ def model_bytes(model: Model) -> dict[str, bytes]:
         return members | {"network.safetensors": _tensors(model.classifier)}
     if combination is None:
         return members | _head_bytes(model.arrays, model.classifier)
+    members["weights.safetensors"] = _array_bytes(combination.weights._asdict())
     for number, (columns, arrays, classifier) in enumerate(combination.heads):
         members |= _head_bytes(arrays | {"columns": columns}, classifier, f"heads/{number}/")
     return members
@@ -195,7 +197,7 @@ def load_model(path: str | PathLike[str], *, encoder: torch.nn.Module | None = N
         classifier: Any
         arrays: dict[str, np.ndarray]
         if description.get("combination"):
-            arrays, classifier = {}, _read_combination(archive, **description["combination"])
+            arrays, classifier = {}, _read_combination(archive, description["combination"])
         elif description["network"] is None:
             arrays, classifier = _read_head(archive)
         else:

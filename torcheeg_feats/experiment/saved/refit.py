@@ -24,6 +24,7 @@ from torcheeg_feats.experiment.validation.evaluator import (
 from torcheeg_feats.experiment.validation.fold_rows import FoldRows
 from torcheeg_feats.experiment.validation.pools import TrialPool, seeded_generator
 from torcheeg_feats.experiment.validation.tuning import Tuning, tune
+from torcheeg_feats.models.combining import Weights
 
 from .heads import CombinedHeads, Head
 from .model import Model
@@ -121,7 +122,7 @@ def _fit_model(
     info: dict[str, Any],
 ) -> Model:
     """Fit the headline: one pipeline, or those that have any weight in the combination."""
-    used = np.flatnonzero(tuning.shares[0, 0]) if problem.combinations else np.array([0])
+    used = np.flatnonzero(tuning.weights[0][0].shares) if problem.combinations else np.array([0])
     chosen = [(problem.pipelines[i], int(tuning.points[i, 0])) for i in used]
     heads = [_fit_head(evaluator, rows, *each) for each in chosen]
     described = [pipeline.names | {"setting": pipeline.settings()[at]} for pipeline, at in chosen]
@@ -129,8 +130,12 @@ def _fit_model(
     if problem.combinations:
         columns, arrays = np.unique(np.concatenate([head.columns for head in heads])), {}
         placed = tuple(h._replace(columns=np.searchsorted(columns, h.columns)) for h in heads)
-        classifier = CombinedHeads(problem.combine[0], placed, tuning.factors[0, 0, used])
-        shares = tuning.shares[0, 0, used].tolist()
+        factors, offsets, all_shares = tuning.weights[0][0]
+        weights, shares = (
+            Weights(factors[used], offsets, all_shares[used]),
+            all_shares[used].tolist(),
+        )
+        classifier = CombinedHeads(problem.combine[0], placed, weights)
         members = [own | {"share": share} for own, share in zip(described, shares, strict=True)]
         about = {**problem.scored[0].names, "setting": "", "members": members}
     extractor = rows.fitted_extractor(0, columns, with_steps=True)

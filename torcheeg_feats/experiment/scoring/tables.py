@@ -48,7 +48,7 @@ def _comparisons(held_out: FoldPredictions, scores: list[np.ndarray]) -> pd.Data
 def _weights(held_out: FoldPredictions, position: int) -> pd.DataFrame:
     """Each pipeline's share of a combination's weight, over all folds."""
     problem = held_out.problem
-    shares = np.concatenate([arrays["shares"][position] for arrays in held_out.arrays])
+    shares = np.concatenate([arrays[f"shares{position}"] for arrays in held_out.arrays])
     return pd.DataFrame(pipeline.names for pipeline in problem.pipelines).assign(
         combination=problem.combinations[position].method,
         share=shares.mean(0),

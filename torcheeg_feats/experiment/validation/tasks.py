@@ -73,16 +73,17 @@ def _as_arrays(
 ) -> Arrays:
     """Join the folds' results, and combine them. The keys count through all that is scored."""
     n_combined, kinds = len(problem.combinations), [p.score_kind for p in problem.pipelines]
-    arrays = {"chosen": np.pad(tuning.points, ((n_combined, 0), (0, 0))), "shares": tuning.shares}
+    arrays = {"chosen": np.pad(tuning.points, ((n_combined, 0), (0, 0)))}
     nested = [
         [result.scores[point] for result, point in zip(by_fold, points, strict=True)]
         for by_fold, points in zip(results, tuning.points, strict=True)
     ]
     for position, combination in enumerate(problem.combinations):
-        folds = zip(zip(*nested, strict=True), tuning.factors[position], strict=True)
+        folds = zip(zip(*nested, strict=True), tuning.weights[position], strict=True)
         answers = Answers.joined([combined(combination.method, s, kinds, f) for s, f in folds])
         arrays[f"predictions{position}"] = answers.codes[None].astype(np.int8)
         arrays[f"scores{position}"] = answers.scores
+        arrays[f"shares{position}"] = np.array([each.shares for each in tuning.weights[position]])
     for position, (by_fold, scores) in enumerate(zip(results, nested, strict=True), n_combined):
         predictions = np.concatenate([result.predictions for result in by_fold], -1)
         arrays[f"predictions{position}"] = predictions.astype(np.int8)

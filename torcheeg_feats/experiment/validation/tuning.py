@@ -6,7 +6,7 @@ import numpy as np
 
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import Fold
-from torcheeg_feats.models.combining import as_evidence, stacking_weights
+from torcheeg_feats.models.combining import Weights, as_evidence, stacking_weights
 
 from .evaluator import Evaluator, FoldResult
 
@@ -15,8 +15,7 @@ class Tuning(NamedTuple):
     """What is chosen inside the training trials of each outer fold."""
 
     points: np.ndarray  # (pipeline, outer fold)
-    factors: np.ndarray  # (combination, outer fold, pipeline): what multiplies its scores
-    shares: np.ndarray  # likewise: its share of the combination's weight
+    weights: list[list[Weights]]  # for each combination and outer fold
 
 
 def _costs(truth: np.ndarray, metric: str) -> np.ndarray:
@@ -40,8 +39,9 @@ def tune(
 ) -> Tuning:
     """Choose on each outer fold's inner folds. Ties go to the earlier grid point or pipeline."""
     pipelines, methods = problem.pipelines, [each.method for each in problem.combinations]
-    equal = np.full((len(methods), len(folds), len(pipelines)), 1 / len(pipelines))
-    tuning = Tuning(np.zeros((len(pipelines), len(folds)), np.int32), equal, equal.copy())
+    equal = Weights.equal(len(pipelines), len(evaluator.classes))
+    points = np.zeros((len(pipelines), len(folds)), np.int32)
+    tuning = Tuning(points, [[equal] * len(folds) for _ in methods])
     weighed = [row for row, method in enumerate(methods) if method != "average"]
     tried = [i for i, pipeline in enumerate(pipelines) if weighed or pipeline.grid_size > 1]
     results = evaluator.predict(
@@ -62,7 +62,7 @@ def tune(
         for row in weighed:
             evidence = as_evidence(scores, [pipeline.score_kind for pipeline in pipelines])
             used = [int(np.argmax(merits))] if methods[row] == "best" else tried
-            tuning.factors[row, outer] = tuning.shares[row, outer] = 0
-            found = stacking_weights(evidence[..., used], truth, _costs(truth, metric))
-            tuning.factors[row, outer, used], tuning.shares[row, outer, used] = found
+            tuning.weights[row][outer] = stacking_weights(
+                evidence, truth, _costs(truth, metric), used
+            )
     return tuning

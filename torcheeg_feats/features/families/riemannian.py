@@ -1,6 +1,7 @@
 """The family of covariances in the tangent space."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import Annotated, Literal
 
@@ -15,7 +16,8 @@ from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features._core.option_types import TwoOrMore
 from torcheeg_feats.functional import manifold, tangent
 from torcheeg_feats.functional._runtime import numerics
-from torcheeg_feats.functional._runtime.devices import converted
+from torcheeg_feats.functional._runtime.chunks import in_blocks
+from torcheeg_feats.functional._runtime.devices import automatic_budget, converted
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.evoked import samples_after
 
@@ -136,7 +138,8 @@ class TangentSpace(FittedFamily, name="tangent_space"):
 
     def _factors(self, summaries: Tensor) -> Tensor:
         """Reshape summaries `(fold, trial, summary)` into `(fold, band, trial, channel, sample)`."""
-        return summaries.unflatten(-1, (self._n_bands, len(self.picks), -1)).transpose(1, 2)
+        shape = self._n_bands, len(self.picks), self._n_samples
+        return summaries.unflatten(-1, shape).transpose(1, 2).contiguous()
 
     def _covariances(
         self, factors: Tensor, prototypes: Tensor | None = None, weights: Tensor | None = None
@@ -168,12 +171,24 @@ class TangentSpace(FittedFamily, name="tangent_space"):
                 f"{self.label or self.name} has room for the means of {self.classes} classes, but "
                 f"there are {n_classes}. Give it the option classes: {n_classes}."
             )
+        return self._by_folds(self._learn_folds, summaries, labels)
+
+    def _by_folds(self, compute: Callable[..., Tensor], summaries: Tensor, other: Tensor) -> Tensor:
+        """Work through a stack in blocks of folds, which on a CPU stay in the cache."""
+        fold_bytes = 48 * summaries.shape[1] * self._n_bands * self._n_rows**2
+        budget = automatic_budget(summaries.device)
+        return in_blocks(compute, summaries, other, item_bytes=fold_bytes, budget=budget)
+
+    def _learn_folds(self, summaries: Tensor, labels: Tensor) -> Tensor:
         factors = self._factors(summaries)
         responses = self._responses(factors, labels) if self.evoked else []
         whitener = manifold.mean_whitener(self._covariances(factors, *responses))
         return torch.cat([part.flatten(2) for part in (whitener, *responses)], -1)
 
     def project(self, summaries: Tensor, state: Tensor) -> Tensor:
+        return self._by_folds(self._project_folds, summaries.expand(len(state), -1, -1), state)
+
+    def _project_folds(self, summaries: Tensor, state: Tensor) -> Tensor:
         whitener, *responses = self.unpacked(state)
         covariances = self._covariances(self._factors(summaries), *responses)
         vectors = manifold.log_vectors(manifold.whitened(covariances, whitener))

@@ -13,8 +13,10 @@ from torcheeg_feats.models.stacks import FoldStack
 
 from .base import WeightedClassifier
 
-# Past this many training rows, the forest's node arrays for all trees outgrow their worth.
+# Past this many training rows, the node arrays of 1,000 trees outgrow their worth. Fewer trees
+# can take more rows.
 MOST_SMALL_FOREST_SAMPLES = 2000
+_MOST_ROOM = 5
 
 
 class Forest(WeightedClassifier, name="forest"):
@@ -24,7 +26,8 @@ class Forest(WeightedClassifier, name="forest"):
     implementation: Literal["auto", "sklearn"] = "auto"
 
     def _uses_small_forest(self, n_samples: int) -> bool:
-        return self.implementation == "auto" and n_samples <= MOST_SMALL_FOREST_SAMPLES
+        room = min(max(1000 / self.trees, 1), _MOST_ROOM)
+        return self.implementation == "auto" and n_samples <= room * MOST_SMALL_FOREST_SAMPLES
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         forest = (
