@@ -14,8 +14,9 @@ from ._runtime.constants import constant, not_traced
 from ._runtime.decorators import per_channel
 from ._runtime.signal import Signal
 from .bands import BANDS, Band, Bands, Edges, all_edges, used_bins
+from .power import sinusoids
 from .smoothing import check_temperature, smoothable
-from .spectrum import framing, periodograms, power_per_bin
+from .spectrum import framing, periodograms, power_per_bin, tapered_frames
 
 APERIODIC_KINDS = ("slope", "offset")
 PEAK_KINDS = ("peak", "centroid")
@@ -143,13 +144,15 @@ def peak_frequency(
     """
     check_choices("kind", kinds, PEAK_KINDS)
     frames = framing(sfreq, frame, overlap, taper, pad)
-    power, rows = periodograms(signal, frames).mean(-2), []
+    cut, rows = tapered_frames(signal, frames), []
     for edges in all_edges(bands, sfreq):
         first, stop = _bin_range((edges,), frames.n_fft, sfreq)
+        # A product with the band's own sinusoids is quicker than a padded FFT of all frequencies.
+        waves = constant(sinusoids, tuple(range(first, stop)), frames.n_fft, like=cut)
+        parts = numerics.matmul(cut, waves[: frames.length]).square().sum(-2)
+        power = parts[..., : stop - first] + parts[..., stop - first :]
         hertz = constant(_frequencies, first, stop, sfreq / frames.n_fft, like=power)
-        shares = numerics.divide(
-            power[..., first:stop], power[..., first:stop].sum(-1, keepdim=True)
-        )
+        shares = numerics.divide(power, power.sum(-1, keepdim=True))
         if temperature is None:
             peak = (first + shares.argmax(-1)).to(power.dtype) * (sfreq / frames.n_fft)
         else:

@@ -155,16 +155,15 @@ def erp_means(
     if len(set(edges)) < len(edges):
         raise InputError(f"an interval of {width:g} s holds no sample at {sfreq:g} Hz: widen it.")
     signal.require(edges[-1], f"erp_means up to {times[-1]:g} s")
-    x = signal.centered
-    means = numerics.matmul(
-        x[..., edges[0] : edges[-1]], constant(_interval_averaging, edges, like=x)
-    )
+    if relative_to == "prestimulus" and onset <= 0:
+        raise InputError(
+            "no sample lies before the stimulus. Cut the trials with a negative offset, give "
+            "`onset`, or use relative_to: mean."
+        )
+    level = signal.wide_mean.unsqueeze(-1)
+    x = (signal.samples[..., : edges[-1]] - level).to(signal.dtype)
+    means = numerics.matmul(x[..., edges[0] :], constant(_interval_averaging, edges, like=x))
     if relative_to == "prestimulus":
-        if onset <= 0:
-            raise InputError(
-                "no sample lies before the stimulus. Cut the trials with a negative offset, give "
-                "`onset`, or use relative_to: mean."
-            )
-        before = x[..., : samples_after(signal, sfreq, onset, 0, "erp_means")]
-        return means - before.mean(-1, keepdim=True)
-    return means if relative_to == "mean" else (means + signal.wide_mean.unsqueeze(-1)).to(x.dtype)
+        before = signal.samples[..., : samples_after(signal, sfreq, onset, 0, "erp_means")]
+        return means - (before - level).mean(-1, keepdim=True).to(x.dtype)
+    return means if relative_to == "mean" else (means + level).to(x.dtype)

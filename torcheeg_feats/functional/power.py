@@ -61,7 +61,7 @@ def _bins_within(edges: Edges, length: int, sfreq: float) -> tuple[int, ...]:
     return tuple(used_bins(edges, length, sfreq).tolist())
 
 
-def _sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
+def sinusoids(bins: tuple[int, ...], length: int) -> np.ndarray:
     """Build a matrix (sample, 2 * bin) of the cosines of some bins, followed by their sines."""
     angles = 2 * np.pi * (np.outer(np.arange(length), bins) % length) / length
     return np.concatenate([np.cos(angles), np.sin(angles)], 1)
@@ -77,7 +77,7 @@ def narrow_frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Frami
     if len(bins) > _MOST_DIRECT_BINS:
         return frame_power(signal, sfreq, edges, frames)
     cut = tapered_frames(signal, frames)
-    parts = numerics.matmul(cut, constant(_sinusoids, bins, frames.length, like=cut))
+    parts = numerics.matmul(cut, constant(sinusoids, bins, frames.length, like=cut))
     return numerics.matmul(
         parts.square(), constant(_sinusoid_integrals, edges, frames, sfreq, like=cut)
     )
