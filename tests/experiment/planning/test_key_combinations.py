@@ -28,6 +28,8 @@ CHANGES = {
     "split.metric": ("balanced_accuracy", "summary"),
     "average_trials": (True, "predictions"),
     "normalize_subjects": (True, "predictions"),
+    "align": ("session", "predictions"),
+    "combine": ("stack", "summary"),
     "scale": ("none", "predictions"),
     "window": (0.5, "predictions"),
     "window_overlap": (0.5, "predictions"),
@@ -37,7 +39,7 @@ CHANGES = {
     "seed": (1, "predictions"),
 }
 # Keys that only describe the run, or that choose its data and its parts before any split.
-OTHERS = """version name description published data reject targets preprocess features feature_sets
+OTHERS = """version name description published data reject adapt_features targets preprocess features feature_sets
 selectors classifiers comparisons save_model compiled memory_budget dtype split split.scheme"""
 
 

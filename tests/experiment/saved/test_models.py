@@ -159,7 +159,7 @@ def test_a_model_that_names_other_code_is_refused(saved):
     with pytest.raises(InputError, match="refused: .*mkdir"):
         load_model(path)
     replace_member(
-        path, "model.json", lambda text: json.dumps(json.loads(text) | {"format_version": 3})
+        path, "model.json", lambda text: json.dumps(json.loads(text) | {"format_version": 99})
     )
     with pytest.raises(InputError, match="later release"):
         load_model(path)

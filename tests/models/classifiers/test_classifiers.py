@@ -131,3 +131,8 @@ def test_a_network_of_a_run_weighs_an_absent_class_1_and_leaves_no_files_or_advi
         extractor("nsi"), np.array([0, 2]), CLASSES
     )
     assert built.class_weights.tolist() == [3, 1, 1]
+
+
+def test_a_forest_of_fewer_trees_takes_more_rows_itself():
+    forest = CLASSIFIERS["forest"](trees=100)
+    assert forest._uses_small_forest(10_000) and not forest._uses_small_forest(10_001)

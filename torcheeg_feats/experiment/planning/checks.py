@@ -10,6 +10,7 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.models.classifiers.logistic import Logistic
 from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, percent
 
@@ -53,6 +54,13 @@ def _idle_keys(
             "normalize_subjects",
             "a model over several subjects, as `scale` does the same for one",
         )
+    is_own = {SCHEMES[scheme].model_per for scheme in config.split.scheme} == {config.align}
+    mixes = (
+        any(isinstance(family, FittedFamily) for family in extractor.families)
+        or configured.networks()
+    )
+    if is_own and not mixes and all((p.scale or config.scale) != "none" for p in pipelines):
+        yield "align", f"a model over several {config.align}s, as `scale` does the same for one"
     if not config.usage.resamples:
         for key in _changed(config.usage, "fraction", "top"):
             yield f"usage.{key}", "usage.resamples"
