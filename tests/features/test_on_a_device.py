@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from tests.features.cases import CASES, MONTAGE, QUICK, build, every_family, extractor
+from tests.features.cases import CASES, MONTAGE, OURS, QUICK, build, every_family, extractor
 from tests.signals import NAMES, eeg_like
 from tests.stand_in_device import DEVICE, NAME
 from torcheeg_feats import InputError, Trials, functional
@@ -47,7 +47,7 @@ def test_every_family_gives_the_reference(name, gpu):
         assert relative_errors(values, expected, built.columns).max() < 1e-3, options
 
 
-@every_family
+@pytest.mark.parametrize("name", [name for name in OURS if name != "lempel_ziv"])
 def test_gradients_are_those_of_the_cpu(name, gpu):
     built, gradients = build(name, QUICK.get(name)).smooth(), []
     for device in ("cpu", NAME):

@@ -52,6 +52,7 @@ def test_the_page_is_self_contained_and_opens_with_the_answer(finished):
         "feature_counts",
         "subjects",
         "confusion",
+        "roc",
         *(f"usage_by_{by}" for by in ("family", "band", "type", "electrode")),
     }
     assert [address[:15] for address in re.findall(r'(?:src|href)="(.*?)"', page)] == [

@@ -18,7 +18,7 @@ _MOST_KERNEL_SIZE = 48
 # Newton's method squares the error, so a step this short leaves one of about 1e-6.
 _LAST_STEP = 3e-2
 _MOST_STEPS, _MOST_CONJUGATE_STEPS, _LONGEST_STEP = 60, 12, 4.0
-_QUADRATURE_STEP = 0.8
+_QUADRATURE_STEP = 0.55
 
 
 def identity_like(matrices: Tensor) -> Tensor:
@@ -71,7 +71,7 @@ def _log_adjoint(gradient: Tensor, _: Tensor, values: Tensor, vectors: Tensor) -
 
 
 def _shifts() -> np.ndarray:
-    return np.exp(np.arange(-50, 28, _QUADRATURE_STEP))[:, None, None]
+    return np.exp(np.arange(-52, 33, _QUADRATURE_STEP))[:, None, None]
 
 
 def _log_by_quadrature(matrices: Tensor) -> Tensor:

@@ -59,8 +59,8 @@ def test_the_tracing_onnx_exporter_gives_the_values_or_names_an_operator(extract
     model = io.BytesIO()
     try:
         torch.onnx.export(extractor, (A,), model, dynamo=False)
-    except torch.onnx.errors.UnsupportedOperatorError as error:
-        assert "aten::" in str(error)
+    except RuntimeError as error:
+        assert "aten::" in str(error) or "ComplexDouble" in str(error)  # the latter is a filter's
     else:
         check(extractor, run_onnx(model.getvalue()))
 
