@@ -44,18 +44,27 @@ class Weights(NamedTuple):
 
 
 def stacking_weights(
-    evidence: np.ndarray, truth: np.ndarray, costs: np.ndarray, used: list[int]
+    evidence: np.ndarray, truth: np.ndarray, costs: np.ndarray, used: list[int], known: np.ndarray
 ) -> Weights:
     """Fit a positive weight for each member in use, and an offset for each class, by log loss.
 
     Each member's evidence is first brought to a spread of 1. Of M members, each weight w then has
     the prior w^(1/M) exp(-w), which keeps it above 0 without favouring many useless members.
+
+    `known` says of each class whether the members had learned it when they gave this evidence. Other
+    classes are left out of the fit, and no class then gets an offset.
     """
-    n_used, (_, n_classes, n_members) = len(used), evidence.shape
-    means = np.average(evidence[..., used], 0, costs)
-    spreads = np.sqrt(np.mean((evidence[..., used] - means) ** 2, (0, 1)))
+    n_used, n_classes, rows = len(used), known.sum(), known[truth]
+    factors, shares = np.zeros((2, evidence.shape[-1]))
+    if n_classes < 2:
+        factors[used] = shares[used] = 1 / n_used
+        return Weights(factors, np.zeros(len(known)), shares)
+    seen, costs = evidence[rows][:, known][..., used], costs[rows]
+    seen -= seen.mean(1, keepdims=True)
+    means = np.average(seen, 0, costs) * known.all()
+    spreads = np.sqrt(np.mean((seen - means) ** 2, (0, 1)))
     spreads[spreads < 1e-12] = np.inf
-    unit, is_true = (evidence[..., used] - means) / spreads, truth[:, None] == np.arange(n_classes)
+    unit, is_true = (seen - means) / spreads, truth[rows, None] == np.flatnonzero(known)
 
     def loss_and_slope(unknowns: np.ndarray) -> tuple[float, np.ndarray]:
         weights, offsets = unknowns[:n_used], unknowns[n_used:]
@@ -68,9 +77,9 @@ def stacking_weights(
     start = np.append(np.full(n_used, 1 / n_used), np.zeros(n_classes))
     bounds = [(1e-9, np.inf)] * n_used + [(-np.inf, np.inf)] * n_classes
     best = scipy.optimize.minimize(loss_and_slope, start, jac=True, bounds=bounds, tol=1e-13).x
-    factors, shares = np.zeros((2, n_members))
     factors[used], shares[used] = best[:n_used] / spreads, best[:n_used] / best[:n_used].sum()
-    return Weights(factors, best[n_used:] - means @ factors[used], shares)
+    offsets = best[n_used:] - means @ factors[used] if known.all() else np.zeros(len(known))
+    return Weights(factors, offsets, shares)
 
 
 def combined(

@@ -20,7 +20,7 @@ def test_stacking_finds_the_true_factors_and_offsets(rng):
     evidence = rng.normal(size=(20_000, 3, 3)) * [1, 5, 0.1]
     chances = softmax(evidence @ [1.5, 0.1, 0] + [1, 0, -1], 1)
     truth = (chances.cumsum(1) < rng.random((20_000, 1))).sum(1)
-    weights = stacking_weights(evidence, truth, np.ones(20_000), [0, 1, 2])
+    weights = stacking_weights(evidence, truth, np.ones(20_000), [0, 1, 2], np.ones(3, bool))
     np.testing.assert_allclose(weights.factors[:2], [1.5, 0.1], rtol=0.06)
     np.testing.assert_allclose(weights.offsets, [1, 0, -1], atol=0.05)
     np.testing.assert_allclose(weights.shares, [0.75, 0.25, 0], atol=0.02)
@@ -30,7 +30,9 @@ def test_certain_constant_and_missing_scores_give_probabilities():
     truth = np.arange(8) % 2
     scores = [np.eye(3)[truth], np.full((8, 3), 1 / 3), np.tile([1, -1, -np.inf], (8, 1))]
     kinds = ["p", "p", "decision"]
-    weights = stacking_weights(as_evidence(scores, kinds), truth, np.ones(8), [0, 1, 2])
+    weights = stacking_weights(
+        as_evidence(scores, kinds), truth, np.ones(8), [0, 1, 2], np.arange(3) < 2
+    )
     answers = combined("stack", scores, kinds, weights)
     assert answers.codes.tolist() == truth.tolist() and np.isfinite(answers.scores).all()
 
@@ -110,3 +112,18 @@ def test_permutations_usage_and_class_subsets_go_with_it(run_on):
 def test_what_cannot_be_combined_is_refused(run_on, changes, words):
     with pytest.raises(InputError, match=words):
         run_on(X, CONFIG | changes, subject=SUBJECT, y=Y)
+
+
+def test_a_class_of_two_subjects_does_not_spoil_the_weights(run_on):
+    y = np.where((SUBJECT < 2) & (np.arange(120) % 30 < 4), 3, Y)
+    x = X.copy()
+    x[np.arange(120), y] *= 3
+    config = CONFIG | {"feature_sets": {"all": {}, "half": {"channels": ["F3", "F4"]}}}
+    config["split"] = LOSO["split"] | {"metric": "balanced_accuracy"}
+    assert run_on(x, config, subject=SUBJECT, y=y).summary["accuracy"][[0, 2]].min() > 0.95
+
+
+def test_a_classifier_that_no_comparison_names_is_called_idle(run_on):
+    config = CONFIG | {"classifiers": ["knn", "qda"], "comparisons": [{"classifiers": ["qda"]}]}
+    (warning,) = run_on(X, config, subject=SUBJECT, y=Y).warnings
+    assert warning.startswith("classifiers.knn has no effect")

@@ -59,10 +59,13 @@ def tune(
             tuning.points[position, outer] = merit.argmax()
             merits.append(merit.max())
             scores.append(by_point[merit.argmax()])
+        classes = np.arange(len(evaluator.classes))
+        known = np.all([np.isin(classes, evaluator.codes[fold.train]) for fold in inner], 0)
+        known &= np.isin(classes, truth)
         for row in weighed:
             evidence = as_evidence(scores, [pipeline.score_kind for pipeline in pipelines])
             used = [int(np.argmax(merits))] if methods[row] == "best" else tried
             tuning.weights[row][outer] = stacking_weights(
-                evidence, truth, _costs(truth, metric), used
+                evidence, truth, _costs(truth, metric), used, known
             )
     return tuning
