@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.experiment.helpers import AVERAGED, LOSO, said
+from torcheeg_feats import InputError, run
 
 
 @pytest.mark.parametrize(
@@ -45,3 +46,19 @@ def test_one_copy_among_many_trials_is_named_and_leaves_the_verdict(run_on, nois
     x[239] = x[0]
     finished = run_on(x, LOSO, subject=np.arange(240) // 20, y=np.arange(240) % 2)
     assert (said(finished, "identical"), finished.summary["verdict"].item()) == (1, "not above")
+
+
+def test_lengths_that_give_the_class_away_get_no_verdict(tmp_path, rng, no_report):
+    np.save(tmp_path / "a.npy", 10 * rng.normal(size=(4, 128 * 120)))
+    lines = [f"a.npy,{4 * i},{1 + i % 2},{i % 2},{i // 15}" for i in range(30)]
+    (tmp_path / "m.csv").write_text("\n".join(["file,start,duration,tied,free", *lines]))
+    config = {"features": ["hoc"], "data": {"options": {"sfreq": 128}}}
+    finished = run(config, data=tmp_path / "m.csv", out=tmp_path / "run", jobs=1, quiet=True)
+    assert (finished.summary["verdict"] == "none").tolist() == [True, False]
+    assert any("differ in the length of their trials" in text for text in finished.warnings)
+
+
+def test_one_block_of_each_class_is_not_scored(run_on, noise):
+    halves = np.arange(20) // 10
+    with pytest.raises(InputError, match="each class lies in one block"):
+        run_on(noise(20), {"split": {"scheme": "kfold"}}, block=halves, y=halves)

@@ -44,6 +44,7 @@ class RunFeatures:
     mean_codes: np.ndarray  # the class of each trial, if they are means
     onset: float | None = None  # the seconds before the stimulus, where all subjects agree on them
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `loss_table`
+    lengths: np.ndarray | None = None  # of each trial, where the features see unequal ones
 
 
 def _copy_warnings(copies: pd.DataFrame) -> list[str]:
@@ -154,14 +155,24 @@ def _extract_all(
     copies = used[used["signal"].duplicated(keep=False)]
     mean_codes = np.array([code for subject in done for code in subject.mean_codes], int)
     onsets = {subject.onset for subject in done}
-    reporter.warn(*_length_warnings(seconds, extractor))
+    reporter.warn(*(unequal := _length_warnings(seconds, extractor)))
+    lengths = used.groupby("row")["n_times"].min().to_numpy() if unequal else None
     reporter.warn(*_copy_warnings(copies), *_count_warnings(used, mean_codes))
     if plan.needs_signals:
         reporter.warn(*lost_onset_warnings(extractor, onsets))
     data_digest = digest([subject.data_digest for subject in done])
     onset = onsets.pop() if len(onsets) == 1 else None
     return RunFeatures(
-        table, feature_rows, data_digest, skipped, seconds, copies, mean_codes, onset, rejected
+        table,
+        feature_rows,
+        data_digest,
+        skipped,
+        seconds,
+        copies,
+        mean_codes,
+        onset,
+        rejected,
+        lengths,
     )
 
 

@@ -108,9 +108,12 @@ def _trials_used(data: SubjectData, members: Sequence[Any]) -> pd.DataFrame:
     """List each trial in use with a digest of its signal, and the table row that it goes into."""
     rows = [(row, position) for row, positions in enumerate(members) for position in positions]
     used = data.table.iloc[[position for _, position in rows]][["subject", "trial"]]
+    trials = (data.signals[position] for _, position in rows)
+    described = [(signal_digest(trial), trial.shape[-1]) for trial in trials]
     return used.assign(
         row=[row for row, _ in rows],
-        signal=[signal_digest(data.signals[position]) for _, position in rows],
+        signal=[name for name, _ in described],
+        n_times=[n_times for _, n_times in described],
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
@@ -32,6 +33,12 @@ _KEEPS_APART = {
 }
 
 
+def _differ_by_class(lengths: np.ndarray, codes: np.ndarray) -> bool:
+    by_class = [lengths[codes == code] for code in np.unique(codes)]
+    means = [own.mean() for own in by_class]
+    return bool(max(means) > 1.1 * min(means) and scipy.stats.kruskal(*by_class).pvalue < 0.01)
+
+
 def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
     """Explain how a split would let a model score without decoding the target, or return None."""
     scheme, rows = pools[0].scheme, np.concatenate([pool.trials for pool in pools])
@@ -42,6 +49,12 @@ def find_leak(pools: Sequence[TrialPool], features: RunFeatures) -> str | None:
             f"each {kind} has one class, and {scheme} puts it on both sides of the split. The "
             f"score shows how well a {kind} is recognised, so it gets no verdict. "
             + _KEEPS_APART[kind]
+        )
+    codes = np.concatenate([pool.codes for pool in pools])
+    if features.lengths is not None and _differ_by_class(features.lengths[rows], codes):
+        return (
+            "the classes differ in the length of their trials, which features can reveal, so the "
+            "score gets no verdict. Set `window`, or crop the trials to one length."
         )
     copies = features.copies.merge(pd.DataFrame({"row": rows, "whole": getattr(groups, whole)}))
     n_apart = (copies.groupby("signal")["whole"].transform("nunique") > 1).sum()

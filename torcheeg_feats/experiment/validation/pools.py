@@ -84,6 +84,11 @@ def _why_unusable(
             else "try split.scheme=kfold"
         )
         return f"one {whole} only, so none can be held out; {fix}"
+    if count_distinct(getattr(groups, whole), codes).max() < 2:
+        return (
+            f"each class lies in one {whole}, so training would always lack the class that is "
+            "tested; add data, or try split.scheme=auto"
+        )
     if (
         SCHEMES[scheme].model_per == "session"
         and count_distinct(groups.block, groups.session).min() < 2
