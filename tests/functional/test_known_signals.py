@@ -66,7 +66,7 @@ def test_the_vector_length_is_half_the_depth_of_modulation(depth):
 
 
 def test_a_delay_has_a_full_lag_index_and_a_copy_none(rng):
-    x = rng.normal(size=2000)
+    x = rng.normal(size=2000).astype(np.float32)
     values = functional.pli(np.stack([x[2:], x[:-2], -3 * x[2:]]), sfreq=128, bands={"b": (12, 20)})
     assert values[0] > 0.95 and values[1] == 0
 

@@ -160,3 +160,11 @@ def test_options_that_cannot_work_are_refused(options, words):
 def test_a_singular_matrix_has_no_mean():
     with pytest.raises(InputError, match="positive definite"):
         functional.riemannian_mean(np.ones((3, 2, 2)))
+
+
+def test_the_onset_of_the_fit_holds_for_later_arrays():
+    x, y = eeg_like(8, 4, 256), np.arange(8) % 2
+    built = extractor({"tangent_space": {"evoked": 1}}).fit(x, y, onset=0.5)
+    expected = fitted(x[..., 64:], y, evoked=1)(x[..., 64:])
+    torch.testing.assert_close(built(x), expected)
+    torch.testing.assert_close(built.subset([3])(x), expected[:, [3]])

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
@@ -82,6 +83,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         self._columns = column_table(
             [column for family in built for column in family.layout()], built[0].ch_names
         )
+        self._fitted_onset: float | None = None
         self._kept: tuple[int, ...] | None = None
         if keep is not None:
             built = self._cut_down(built, keep)
@@ -135,7 +137,9 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
         current = BaseEstimator.get_params(self, deep=False)
         build: Callable[..., Self] = self.__class__
-        return build(**current | known_options(changes, current)).to(self.families[0].device)
+        rebuilt = build(**current | known_options(changes, current))
+        rebuilt._fitted_onset = self._fitted_onset
+        return rebuilt.to(self.families[0].device)
 
     def channels_used(self, *, every_output: bool = False) -> list[str]:
         """The input channels that the features depend on; or that any preprocessed channel does."""
@@ -190,6 +194,8 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         baseline: Any,
         onset: float | None,
     ) -> Tensor:
+        if onset is None and self._fitted_onset and not is_mne(x):
+            onset = self._fitted_onset
         return extract_in_chunks(
             chunk_function(self.steps, families, of_family, self._workspace),
             x,
@@ -246,12 +252,17 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             self.families, lambda f, signal: f.summarise(signal), x, baseline, onset
         )
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the families that learn from trials: `csp` and `tangent_space`. Others need no fitting."""
+    def fit(self, X: Any, y: Any = None, *, onset: float | None = None) -> Self:
+        """Fit the families that learn from trials: `csp` and `tangent_space`. Others need no fitting.
+
+        `onset` is as in `forward`. Where evoked responses are fitted, it also holds for later arrays.
+        """
         fitted = [family for family in self.families if isinstance(family, FittedFamily)]
         if not fitted:
             return self
-        (x, onset), y = mne_to_array(X, self.sfreq, self._names), tensor_to_array(y)
+        (x, own_onset), y = mne_to_array(X, self.sfreq, self._names), tensor_to_array(y)
+        onset = own_onset if onset is None else onset
+        self._fitted_onset = onset if any(family.is_evoked for family in fitted) else None
         has_labels = y is not None and np.shape(y) == np.shape(x)[:1] and len(np.unique(y)) > 1
         for family in fitted:
             if family.needs_labels and not has_labels:

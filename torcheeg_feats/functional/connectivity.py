@@ -20,7 +20,9 @@ from .spatial import covariance
 from .spectrum import Framing, framing, spectra, unit_power_spectra
 
 _NO_LAG = 1e-5  # of the two signals' power
-_NO_ANGLE = 1e-10  # a lag this small is the rounding between copies of one signal
+_NO_ANGLE = (
+    1e-3  # copies of one signal differ by rounding alone, and stay below this in every frame
+)
 
 
 def require_pairs(signal: Signal, what: str) -> None:
@@ -221,7 +223,7 @@ def _lag_signs(z: Tensor, temperature: float | None) -> Tensor:
     )
     lags = first.imag * second.real - first.real * second.imag
     if temperature is None:
-        return (lags.sign() * (lags.abs() > _NO_ANGLE)).sum(-1)
+        return lags.sign().sum(-1) * (lags.abs().amax(-1) > _NO_ANGLE)
     return (lags / (2 * check_temperature(temperature))).tanh().sum(-1)
 
 

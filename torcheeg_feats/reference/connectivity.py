@@ -134,5 +134,6 @@ def pli(
         frame_spectra(x, sfreq, frame, overlap, taper) for x in (a, b)
     )
     cross = one * other.conj()
-    values = np.abs(np.mean(np.sign(cross.imag) * (np.abs(cross.imag) > 1e-10 * np.abs(cross)), 0))
+    has_lag = np.any(np.abs(cross.imag) > 1e-3 * np.abs(cross), 0)
+    values = np.abs(np.sign(cross.imag).mean(0)) * has_lag
     return [values[in_band(frequencies, band, sfreq)].mean() for band in bands.values()]

@@ -140,16 +140,17 @@ def coherencies(spectra: np.ndarray, out: np.ndarray, bins: np.ndarray) -> None:
 
 @compiled
 def _sum_of_signs(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, least: float) -> int:
-    count = 0
+    count, n_clear = 0, 0
     for t in range(len(a)):
         lag = b[t] * c[t] - a[t] * d[t]
-        count += int(lag > least) - int(lag < -least)
-    return count
+        count += int(lag > 0) - int(lag < 0)
+        n_clear += int(abs(lag) > least)
+    return count if n_clear else 0
 
 
 @Kernel
 def lag_signs(real: np.ndarray, imag: np.ndarray, out: np.ndarray, least: float) -> None:
-    """Fill `out` (row, pair) with the sums of the signs of Im(z_i conj z_j) that exceed `least`."""
+    """Fill `out` (row, pair) with the sums of the signs of Im(z_i conj z_j), or 0 if none exceeds `least`."""
     for r in prange(len(out)):
         pair = 0
         for i in range(real.shape[1]):
