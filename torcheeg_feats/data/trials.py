@@ -63,6 +63,11 @@ class Trials:
         Each further keyword is one value per trial: `subject`, `session`, or a label.
         """
         refuse_mne(signals, "Use load(epochs).")
+        if isinstance(signals, list | tuple) and len({np.shape(trial) for trial in signals}) > 1:
+            raise InputError(
+                "the trials differ in shape. Crop them to one length, or save each to a file and "
+                "list those in a manifest."
+            )
         signals = np.asarray(tensor_to_array(signals))
         check_layout(signals.shape, signals.dtype, len(ch_names))
         table = per_trial_table(columns, len(signals))

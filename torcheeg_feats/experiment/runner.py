@@ -8,7 +8,8 @@ from typing import Any
 
 from torcheeg_feats import report
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data import Trials
+from torcheeg_feats._base.mne_objects import is_mne
+from torcheeg_feats.data import Trials, load
 
 from .config.files import ConfigSource, config_text, load_config
 from .config.overrides import Overrides, parse_overrides
@@ -47,7 +48,7 @@ def run(
 
     Args:
         config: A bundled name, a YAML path, or a mapping of the same keys.
-        data: A path for `load`, or trials. Without it the config's, or else simulated data.
+        data: A path or MNE object for `load`, or trials. Without it the config's, or else simulated data.
         out: The run's folder; by default the first free one of `runs/NAME`, `runs/NAME-2`, ...
         overrides: `key.path=value` texts, or a mapping from such keys to Python values.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
@@ -79,6 +80,7 @@ def run_study(
 ) -> Run:
     """Do the work of `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
+    data = load(data) if is_mne(data) else data
     trials = data if isinstance(data, Trials) else None
     all_overrides = dict(parse_overrides(overrides))
     if data is not None and trials is None:

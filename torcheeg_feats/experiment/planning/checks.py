@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.config.schema import Config, enabled_names
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.models.classifiers.logistic import Logistic
@@ -73,6 +73,9 @@ def _idle_keys(
             yield f"targets.{name}.column", "a target that has no `rules`"
         if target and target.otherwise and not target.rules:
             yield f"targets.{name}.otherwise", "`rules`"
+    for name in enabled_names(config.classifiers, None, "classifier"):
+        if all(pipeline.classifier != name for pipeline in pipelines):
+            yield f"classifiers.{name}", "an entry of `comparisons` that names it"
     for pipeline in pipelines:
         for option, need in pipeline.variants[0][1].idle_options():
             yield f"classifiers.{pipeline.classifier}.{option}", need
@@ -145,6 +148,8 @@ def _erasure_warnings(config: Config, codes: np.ndarray, labelled: pd.DataFrame)
     erases = f"{key} removes all that sets a {kind} with one class apart"
     if has_one_class.all():
         raise InputError(f"each {kind} has one class, and {erases}. Turn it off.")
+    if kind == "session" and (groups == Groups.of(labelled).subject).all():
+        yield "no subject has several sessions, so align: session aligns each subject as a whole."
     is_shared = kind == "session" or not all(SCHEMES[s].per_subject for s in config.split.scheme)
     if has_one_class.any() and is_shared:
         names = listing(labelled["subject"][has_one_class].unique(), most=8)

@@ -102,6 +102,8 @@ def plan_study(config: Config, given: Trials | None, reporter: Reporter) -> Stud
     pipelines = ConfiguredPipelines(config, extractor.columns)
     if config.normalize_subjects or config.align:
         check_normalizable(extractor, pipelines, "align" if config.align else "normalize_subjects")
+    if config.align:
+        reporter.note(f"align uses the test trials of each {config.align}, without their labels.")
     if config.combine:
         with located("combine"):
             check_combinable(config, [each for listed in pipelines.combinations for each in listed])
