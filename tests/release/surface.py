@@ -14,10 +14,13 @@ from torcheeg_feats.cli.commands import app
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.simulator import Simulation
 from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.features import families
+from torcheeg_feats.features.preprocessing import STEPS
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 
 ROOMS = (
-    "cli data electrodes errors experiment features functional models reference report selection"
+    "cli data electrodes errors experiment features functional models reference report selection "
+    "testing"
 )
 MONTAGE = {"sfreq": 128, "ch_names": ["Fp1", "Fp2", "F3", "F4"]}
 
@@ -86,6 +89,12 @@ def config_keys():
         *(f"data.options.{name}" for name in ReadOptions.__dataclass_fields__),
         *(f"data.simulate.{name}" for name in Simulation.__dataclass_fields__),
         *(f"{name}.{key}" for name, cls in CLASSIFIERS.items() for key in cls.option_names()),
+        *(
+            f"{name}.{key}"
+            for name, cls in (families() | STEPS).items()
+            if cls.__module__.startswith("torcheeg_feats.")
+            for key in cls.defaults()
+        ),
         *(f"{heading}: {name}" for heading, entries in catalogue().items() for name in entries),
     ]
 
@@ -97,6 +106,14 @@ def preset_columns():
     }
 
 
+def family_columns():
+    return {
+        name: FeatureExtractor(name, **MONTAGE).columns["name"].tolist()
+        for name, family in families().items()
+        if family.__module__.startswith("torcheeg_feats.")
+    }
+
+
 def as_json():
-    parts = {part.__name__: part() for part in (names, commands, config_keys, preset_columns)}
-    return json.dumps(parts, separators=(",", ":"))
+    parts = (names, commands, config_keys, preset_columns, family_columns)
+    return json.dumps({part.__name__: part() for part in parts}, separators=(",", ":"))

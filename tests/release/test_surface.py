@@ -8,9 +8,13 @@ import pytest
 
 from tests.release import surface
 
-RELEASED = json.loads(
-    gzip.decompress((Path(__file__).parent / "1d67c23" / "surface.json.gz").read_bytes())
+
+@pytest.fixture(
+    params=sorted(Path(__file__).parent.glob("*/surface.json.gz")),
+    ids=lambda path: path.parent.name,
 )
+def released(request):
+    return json.loads(gzip.decompress(request.param.read_bytes()))
 
 
 def breaks(released, today):
@@ -27,12 +31,12 @@ def breaks(released, today):
     )
 
 
-def test_every_public_name_takes_the_arguments_it_took():
+def test_every_public_name_takes_the_arguments_it_took(released):
     today = surface.names()
-    assert not set(RELEASED["names"]) - set(today)
+    assert not set(released["names"]) - set(today)
     assert not [
         f"{name}: {problem}"
-        for name, arguments in RELEASED["names"].items()
+        for name, arguments in released["names"].items()
         for problem in breaks(arguments, today[name])
     ]
 
@@ -52,12 +56,14 @@ def test_the_comparison_tells_additions_from_breaks(today, problems):
 
 
 @pytest.mark.parametrize("part", ["commands", "config_keys"])
-def test_commands_flags_and_config_keys_stay(part):
-    assert not set(RELEASED[part]) - set(getattr(surface, part)())
+def test_commands_flags_and_config_keys_stay(released, part):
+    assert not set(released[part]) - set(getattr(surface, part)())
 
 
-def test_the_presets_keep_their_columns_in_order():
-    today = surface.preset_columns()
-    for name, columns in RELEASED["preset_columns"].items():
-        released = set(columns)
-        assert [column for column in today[name] if column in released] == columns
+@pytest.mark.parametrize("part", ["preset_columns", "family_columns"])
+def test_presets_and_families_keep_their_columns_in_order(released, part):
+    today = getattr(surface, part)()
+    # The first release is pinned by the columns of its presets alone.
+    for name, columns in released.get(part, {}).items():
+        wanted = set(columns)
+        assert [column for column in today[name] if column in wanted] == columns
