@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 
 import numba
 
+from .disk_cache import check_cached_entries
+
 # Lets sums vectorise, and unlike full fastmath keeps NaN and infinity meaningful.
 _REORDER = {"reassoc", "contract"}
 _IMPORTING_PROCESS = os.getpid()
@@ -36,9 +38,11 @@ def compiled(loop: Any, **options: Any) -> Any:
     renamed.__qualname__ = f"{loop.__name__}_{'threaded_' * ('parallel' in options)}{_SOURCES}"
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(renamed)
+        function = numba.njit(cache=True, **options)(renamed)
     except RuntimeError:
         return numba.njit(**options)(renamed)
+    check_cached_entries(function)
+    return function
 
 
 def reordered(loop: Callable[..., Any]) -> Any:
