@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from torcheeg_feats import __version__
 from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats._base.inputs import protecting_inputs, refuse_input
 
 from . import display
 
@@ -110,6 +111,7 @@ def run(
 
 
 @app.command(epilog=_example("extract data/deap --features hjorth,hoc --out features.csv"))
+@protecting_inputs(watch_opens=True)
 def extract(
     path: DataPath,
     features: Annotated[
@@ -172,6 +174,7 @@ def extract(
 
 
 @app.command(epilog=_example("info night.edf events=all duration=4"))
+@protecting_inputs(watch_opens=True)
 def info(
     path: DataPath,
     options: ReadOptions = None,
@@ -252,6 +255,7 @@ def download(
 
 
 @app.command(epilog=_example("predict runs/kept/models/mood.zip new.edf duration=4"))
+@protecting_inputs(watch_opens=True)
 def predict(
     model: Annotated[
         Path, Argument(help="A saved model, or the folder of a run with save_model=true.")
@@ -272,6 +276,8 @@ def predict(
     from torcheeg_feats.experiment import load_model
 
     fitted = load_model(model)
+    if out is not None:
+        refuse_input(out)  # before the work
     table = fitted.predict(trials, per_window=per_window, device=device)
     if fitted.info["simulated"]:
         display.note("this model was fitted on simulated data.")

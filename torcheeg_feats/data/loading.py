@@ -8,6 +8,7 @@ from typing import Any
 
 from torcheeg_feats._base.docstrings import showing_options
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
+from torcheeg_feats._base.inputs import protect
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 
@@ -47,6 +48,19 @@ def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
     if options.events is None:
         return trials
     return trials._changed(partial(dataclasses.replace, onset=0.0 - (options.offset or 0)))
+
+
+def _with_paths(trials: Trials, path: Path) -> Trials:
+    """Give each subject the loaded path, unless its reader has named its files. Protect them all."""
+    sources = [dataclasses.replace(each, paths=each.paths or (path,)) for each in trials.sources]
+    trials = dataclasses.replace(trials, sources=tuple(sources))
+    protect(path, *paths_of(trials))
+    return trials
+
+
+def paths_of(trials: Trials) -> list[Path]:
+    """The files and folders from which the trials will be read."""
+    return list(dict.fromkeys(path for source in trials.sources for path in source.paths))
 
 
 def _load_folder(folder: Path, files: list[File], options: ReadOptions) -> Trials:
@@ -105,7 +119,8 @@ def open_trials(source: Any, /, **options: Any) -> Trials:
     if isinstance(source, str | PathLike):
         path = Path(source).expanduser()
         with located(path):
-            return _with_onset(at_rate(_load_path(path, settings), settings.resample), settings)
+            trials = _with_paths(_load_path(path, settings), path)
+            return _with_onset(at_rate(trials, settings.resample), settings)
     objects = list(source) if isinstance(source, list | tuple) else [source]
     if not objects or not all(map(is_mne, objects)):
         raise InputError(

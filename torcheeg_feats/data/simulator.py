@@ -17,6 +17,7 @@ from torcheeg_feats._base import atomic
 from torcheeg_feats._base.docstrings import showing_options
 from torcheeg_feats._base.errors import InputError, located, unknown
 from torcheeg_feats._base.options import Count, Names, Positive, known_options, validate_fields
+from torcheeg_feats._base.scratch import remove_abandoned
 
 from .datasets import deap
 from .subject import SubjectData, SubjectSource
@@ -186,6 +187,7 @@ def _deap_pickle(data: SubjectData) -> bytes:
 def _prepare_folder(folder: Path, trials: Trials) -> None:
     """Mark `folder` as simulated. Only an empty folder or an earlier simulation is written to."""
     marker = folder / deap.SIMULATED_MARKER
+    remove_abandoned(folder)
     if folder.exists() and not marker.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(
             f"{folder} holds other files, which could be real data: choose a new folder."

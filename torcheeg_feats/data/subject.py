@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -129,6 +130,7 @@ class SubjectSource:
     reader: Callable[[], SubjectData]
     # Where the trials stand among all, if a file interleaves its subjects.
     rows: tuple[int, ...] | None = None
+    paths: tuple[Path, ...] = ()  # the files that it reads, or the folder that holds them
 
     def read(self) -> SubjectData:
         """The subject's trials, with `subject`, `session` and `trial` leading their table.

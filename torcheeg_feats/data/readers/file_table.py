@@ -133,7 +133,11 @@ def load_table(table: pd.DataFrame, location: Path, options: ReadOptions, datase
     )
     sources = [
         SubjectSource(
-            subject, str(location), partial(read, own), rows if is_row_per_trial else None
+            subject,
+            str(location),
+            partial(read, own),
+            rows if is_row_per_trial else None,
+            tuple(dict.fromkeys(own["file"])),
         )
         for subject, rows, own in by_subject(table)
     ]

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.own_outputs import is_feature_table, is_run_folder
 
 _SEARCH_DEPTH = 4
 _RECORDING_FOLDERS = (".mff", ".mefd", ".ds")
@@ -82,6 +83,8 @@ def first_bytes(path: Path, n: int) -> bytes:
 
 def _walk(folder: Path, depth: int) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
+        if is_run_folder(entry) or is_feature_table(entry):  # results may be kept beside the data
+            continue
         if not is_folder(entry):
             yield entry
         elif depth > 1 and not _is_hidden(entry.name):

@@ -58,12 +58,12 @@ def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
     usable = [option for each in sources.values() for option in options_of(each)]
     options.allow(first.kind if first.kind == "epochs" else f"{first.kind} recordings", *usable)
     read = partial(_read, options=options, montage=CommonMontage.of(first, options))
-    found = [
-        SubjectSource(
-            subject, str(each) if isinstance(each, Path) else "the MNE object", partial(read, each)
-        )
-        for subject, each in sources.items()
-    ]
+    found = []
+    for subject, each in sources.items():
+        if isinstance(each, Path):
+            found.append(SubjectSource(subject, str(each), partial(read, each), paths=(each,)))
+        else:
+            found.append(SubjectSource(subject, "the MNE object", partial(read, each)))
     if len(sources) == 1 and first.epochs is not None and "subject" in first.epochs.table:
         found = [
             SubjectSource(subject, found[0].location, partial(read, source, rows=rows), rows)

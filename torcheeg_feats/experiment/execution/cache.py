@@ -17,6 +17,7 @@ from joblib.hashing import NumpyHasher
 
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic
+from torcheeg_feats._base.scratch import remove_abandoned
 from torcheeg_feats.data.lazy import LazyTrials
 from torcheeg_feats.features import FeatureExtractor
 
@@ -145,9 +146,14 @@ class Cache:
             return found, True
         arrays = compute()
         entry: dict[str, Any] = {**arrays, "checksum": digest(key, arrays)}
-        with atomic.replacing(path) as partial, partial.open("wb") as stream:
+        with atomic.replacing(path, tidy=False) as partial, partial.open("wb") as stream:
             np.savez(stream, **entry)
         return arrays, False
+
+    def tidy(self) -> None:
+        """Remove the unfinished entries that killed runs left behind."""
+        for folder in self.folder.glob("*") if self.folder else ():
+            remove_abandoned(folder)
 
 
 NO_CACHE: Cache = Cache(None)

@@ -14,6 +14,8 @@ from rich.progress import track
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.inputs import refuse_input
+from torcheeg_feats._base.own_outputs import settings_file
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import label_columns
 from torcheeg_feats.experiment.config.schema import Rejection, Target
@@ -119,6 +121,16 @@ def _write_parquet(path: Path, parts: Iterable[pd.DataFrame], description: str) 
             writer.close()
 
 
+def _write_csv(path: Path, parts: Iterable[pd.DataFrame], description: str) -> None:
+    # The settings replace their file only after the table has replaced its own.
+    with atomic.replacing(settings_file(path)) as settings, atomic.replacing(path) as table:
+        with table.open("w", encoding="utf-8", newline="") as stream:
+            for position, part in enumerate(parts):
+                stream.write(safe_csv.csv_text(part, header=position == 0))
+        settings.write_text(description + "\n", encoding="utf-8")
+        refuse_input(settings_file(path))
+
+
 def write_features(
     trials: Trials,
     extractor: FeatureExtractor,
@@ -176,14 +188,10 @@ def write_features(
             why = "every trial is left out" if losses else "no subject can be read"
             raise InputError(f"{why}, so there is nothing to write.")
 
-    with atomic.replacing(out) as partial:
-        if suffix == ".parquet":
+    if suffix == ".parquet":
+        with atomic.replacing(out) as partial:
             _write_parquet(partial, parts(), description)
-        else:
-            with partial.open("w", encoding="utf-8", newline="") as stream:
-                stream.writelines(
-                    safe_csv.csv_text(part, header=i == 0) for i, part in enumerate(parts())
-                )
-            atomic.write(out.with_name(f"{out.name}.json"), description + "\n")
+    else:
+        _write_csv(out, parts(), description)
     reporter.note(*_uneven_losses(losses, trials))
     return sum(sizes)
