@@ -1,8 +1,8 @@
 from ._moved import reference_features, relative_errors
 from .runner import run
+from .saved.finished_run import Run
 from .saved.model import Model
 from .saved.model_files import load_model
-from .saved.run_folder import Run
 from .validation.data_module import EEGDataModule
 from .validation.dataset import EEGDataset
 

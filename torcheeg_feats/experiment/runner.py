@@ -4,26 +4,30 @@ import contextlib
 import time
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from torcheeg_feats import report
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.inputs import protect, protecting_inputs
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats.data import Trials, load
+from torcheeg_feats.data.loading import paths_of
 
-from .config.files import ConfigSource, config_text, load_config
+from .config.files import ConfigSource, load_config
 from .config.overrides import Overrides, parse_overrides
+from .config.writing import config_text
 from .execution.cache import Cache, digest
 from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
-from .extraction.all_subjects import extract_features
+from .extraction.all_subjects import RunFeatures, extract_features
 from .extraction.rejection import check_rejection
 from .planning.plan import StudyPlan, plan_study, warn_about_targets
+from .planning.targets import Targets
+from .saved.finished_run import Run
 from .saved.methods import Evaluation, methods_of
 from .saved.record import run_record
-from .saved.refit import save_models
-from .saved.run_folder import Run, RunFolder
+from .saved.refit import fit_models
+from .saved.run_contents import model_file
+from .saved.run_folder import RunFolder, RunResults
 from .scoring.all_splits import score_splits
 from .scoring.skipped import warn_about_skipped
 from .scoring.tables import Tables, concatenate_table
@@ -58,7 +62,7 @@ def run(
         jobs: Worker processes; by default one per core up to 8, which share the GPUs.
         scheduler: The address of a Dask scheduler, to run there instead.
         cache: Where finished work is kept; by default `cache` inside the run's folder.
-        overwrite: Replace a different run in `out`.
+        overwrite: Replace a different run in `out`, once the new results are complete.
         quiet: Print nothing.
 
     Returns:
@@ -88,6 +92,7 @@ def run(
     return finished
 
 
+@protecting_inputs()
 def run_study(
     config: ConfigSource,
     data: PathName | Trials | None,
@@ -102,19 +107,21 @@ def run_study(
 ) -> Run:
     """Do the work of `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
+    given = {"data": data, "test_data": test_data}
+    objects = {key: each for key, each in given.items() if isinstance(each, Trials) or is_mne(each)}
     all_overrides = dict(parse_overrides(overrides))
-    given: dict[str, Trials] = {}
-    for key, source in (("data", data), ("test_data", test_data)):
-        if isinstance(source, Trials) or is_mne(source):
-            given[key] = source if isinstance(source, Trials) else load(source)
-        elif source is not None:
-            all_overrides[f"{key}.path"] = str(source)
-    if "test_data" in given:
-        all_overrides["test_data.path"] = None
+    for key, source in given.items():
+        if source is not None:
+            all_overrides[f"{key}.path"] = None if key in objects else str(source)
+    if "test_data" in objects:
         all_overrides.setdefault("split.scheme", "across_datasets")
     settings = load_config(config, all_overrides, has_data=data is not None)
 
-    plan = plan_study(settings, given.get("data"), reporter, given.get("test_data"))
+    trials = {
+        key: each if isinstance(each, Trials) else load(each) for key, each in objects.items()
+    }
+    plan = plan_study(settings, trials.get("data"), reporter, trials.get("test_data"))
+    protect(*paths_of(plan.trials))
     check_rejection(settings.reject, plan.extractor, averages=settings.average_trials)
     if data is None and settings.data.path is None:
         # The override `small=null` asks for the simulation at its full size.
@@ -122,36 +129,43 @@ def run_study(
         reporter.say(f"No --data was given, so this is a {size}run on simulated data.")
     reporter.note(*plan.trials.notes)
 
-    # The memory budget changes no result, so a run resumes under another one.
-    identity = digest(config_text(settings.model_copy(update={"memory_budget": None})))
-    out = None if out is None else Path(out).expanduser()
-    folder = RunFolder(out, settings.name, identity, overwrite=overwrite)
-    folder.begin(config_text(settings))
-    cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
-    executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
+    text = config_text(settings, given_data=objects, own_families=plan.own_families)
+    folder = RunFolder(out, settings, text, overwrite=overwrite)
+
+    def executor() -> Executor:
+        cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
+        return Executor(Cache(cache_folder.resolve()), workers, reporter)
+
     try:
-        tables, record = _run_stages(plan, executor, folder)
+        executor().cache.tidy()
+        # One pair of features and targets; or one per target, where trials are averaged by class.
+        extracted = extract_features(plan, executor())
+        data_digest = digest([features.data_digest for features, _ in extracted])
+        folder.settle_on_data(data_digest, plan.trials)  # may move on to another folder
+        results = _evaluate(plan, extracted, data_digest, executor())
     except InputError:
         reporter.say_warnings()  # they may explain the error
         with contextlib.suppress(InputError):  # the disk may be what failed
             folder.mark_failed()
         raise
-    folder.finish(tables, seconds=round(time.monotonic() - started, 1), **record)
-    report.write_report(folder.path)
+    executor().cache.tidy()
+    folder.finish(results, seconds=round(time.monotonic() - started, 1))
+    for target in results.models:
+        reporter.say(f"Model: {folder.path / model_file(target)}")
     return Run(folder.path)
 
 
-def _run_stages(
-    plan: StudyPlan, executor: Executor, folder: RunFolder
-) -> tuple[list[Tables], dict[str, Any]]:
-    """Extract, cross-validate, score and save models. Return the run's tables and its record."""
-    # One pair of features and targets; or one per target, where trials are averaged by class.
-    extracted, reporter = extract_features(plan, executor), executor.reporter
-    data_digest = digest([features.data_digest for features, _ in extracted])
-    folder.refuse_changed_data(data_digest)
-
+def _evaluate(
+    plan: StudyPlan,
+    extracted: list[tuple[RunFeatures, Targets]],
+    data_digest: str,
+    executor: Executor,
+) -> RunResults:
+    """Cross-validate, score, and fit the models that are to be saved."""
+    reporter = executor.reporter
     tables: list[Tables] = []
     evaluations: list[Evaluation] = []
+    models: dict[str, dict[str, bytes]] = {}
     skipped = [row for features, _ in extracted for row in features.skipped]
     for features, targets in extracted:
         warn_about_targets(plan.config, targets, features.table, reporter)
@@ -161,12 +175,12 @@ def _run_stages(
         evaluations += [Evaluation.of(split, targets.cuts) for split in results]
         if plan.config.save_model:
             summary = concatenate_table(tables, "summary")
-            save_models(plan, features, results, summary, folder.path, executor)
+            models |= fit_models(plan, features, results, summary, executor)
 
     skipped_table = warn_about_skipped(skipped, reporter, has_scores=bool(tables))
     tables.append({"skipped": [skipped_table], "columns": [plan.extractor.columns]})
     first_features, _ = extracted[0]
     tables.append({"rejected": [first_features.rejected]})
     record = run_record(plan, executor, data_digest, len(first_features.table))
-    methods = methods_of(plan, evaluations, first_features.rejected, skipped_table)
-    return tables, record | {"methods": methods}
+    record["methods"] = methods_of(plan, evaluations, first_features.rejected, skipped_table)
+    return RunResults(tables, models, record)

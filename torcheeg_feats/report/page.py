@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
 
-from . import figures, model_figures, panels, usage_figures, verdict
+from . import figures, model_figures, panels, run_files, usage_figures, verdict
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 
 _MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN, _MOST_COUNTED_PIPELINES = 40, 8, 6
@@ -183,4 +183,5 @@ def write_report(folder: str | PathLike[str]) -> Path:
             "command again to restore them."
         ) from error
     atomic.write(folder / "report.html", page)
+    run_files.add_to_record(folder, ["report.html", *(f"figures/{name}.png" for name in images)])
     return folder / "report.html"

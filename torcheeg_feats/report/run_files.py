@@ -1,6 +1,7 @@
 """The files of a run's folder, shared by the runner that writes and the report that reads them."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,12 @@ import pandas as pd
 
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.own_outputs import RUN_RECORD
 
 from . import verdict
 
-RUN_FORMAT_VERSION = 5
-RECORD = "run.json"
+RUN_FORMAT_VERSION = 6
+RECORD = RUN_RECORD
 _PIPELINE = ["target", "split", "features", "selector", "classifier"]
 # Each table's leading columns, which are written even when it has no rows.
 TABLES = {
@@ -46,6 +48,11 @@ _VERSION_1_WARNING = (
 )
 
 
+def tables_of_version(version: int) -> list[str]:
+    """The names of the tables that a run folder of this format version has."""
+    return [name for name in TABLES if version >= _SINCE_VERSION.get(name, 1)]
+
+
 def write_record(folder: Path, record: dict[str, Any]) -> None:
     """Write `run.json`."""
     content = {"format_version": RUN_FORMAT_VERSION} | record
@@ -70,6 +77,24 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record | {"warnings": [_VERSION_1_WARNING]} if version == 1 else record
 
 
+def read_finished_record(folder: Path) -> dict[str, Any]:
+    """Read `run.json`, and refuse a run whose files may be incomplete."""
+    record = read_record(folder)
+    if record.get("status") != "finished":
+        raise InputError(f"the run in {folder} has not finished. Run its command again.")
+    return record
+
+
+def add_to_record(folder: Path, files: Iterable[str]) -> None:
+    """List more files as the run's own. A record of version 5 or earlier has no such list."""
+    record = read_record(folder)
+    if "files" not in record:
+        return
+    listed = sorted({*record["files"], *files})
+    if listed != record["files"]:
+        write_record(folder, record | {"files": listed})
+
+
 def _from_version_1(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """A table of scores with the columns that version 2 adds. Version 1 judged plain accuracy."""
     scores = {"score": table["accuracy"], "baseline": table["majority_baseline"]}
@@ -89,9 +114,9 @@ def _from_version_1(name: str, table: pd.DataFrame) -> pd.DataFrame:
 def read_table(folder: Path, name: str) -> pd.DataFrame:
     """One of `TABLES`, with its names and labels as text."""
     path = folder / f"{name}.csv"
-    record = read_record(folder)
+    record = read_finished_record(folder)
     version, is_regression = record["format_version"], record.get("task") == "regression"
-    if version < _SINCE_VERSION.get(name, 1):
+    if name not in tables_of_version(version):
         return pd.DataFrame(columns=TABLES[name])
     try:
         table = safe_csv.read_csv(

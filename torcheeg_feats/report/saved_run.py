@@ -6,8 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from torcheeg_feats._base.errors import InputError
-
 from . import run_files
 
 PARTS = ["features", "selector", "classifier"]
@@ -24,9 +22,7 @@ class SavedRun:
     @classmethod
     def read(cls, folder: Path) -> "SavedRun":
         """Read the record and the tables. The predictions can be large, and only a regression draws them."""
-        record = run_files.read_record(folder)
-        if record.get("status") != "finished":
-            raise InputError(f"the run in {folder} has not finished. Run its command again.")
+        record = run_files.read_finished_record(folder)
         names = [
             name
             for name in run_files.TABLES

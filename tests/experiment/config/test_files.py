@@ -1,7 +1,8 @@
 import pytest
 
 from torcheeg_feats import InputError
-from torcheeg_feats.experiment.config.files import bundled_configs, config_text, load_config
+from torcheeg_feats.experiment.config.files import bundled_configs, load_config
+from torcheeg_feats.experiment.config.writing import config_text
 
 TEXT = "# µV\ndescription: café\nfeatures: [hjorth]\nsplit:\n  folds: 3\n"
 

@@ -1,28 +1,24 @@
-"""Finding and reading a config file, with the configs that it `extends`, and writing one out."""
+"""Finding and reading a config file, with the configs that it `extends`."""
 
-import inspect
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from torcheeg_feats._base.errors import InputError, located, unknown
+from torcheeg_feats._base.inputs import protect
 from torcheeg_feats._base.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
 from torcheeg_feats._base.options import known_options
-from torcheeg_feats._base.safe_yaml import dump_yaml, parse_yaml
+from torcheeg_feats._base.safe_yaml import parse_yaml
 from torcheeg_feats._base.text_decoding import decode
 
 from .overrides import Overrides, apply_override, copy_containers, parse_overrides
+from .python_objects import refuse_placeholders
 from .schema import Config, validated
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 
 _PACKAGE = Path(__file__).parents[2]
-_LATER_KEYS = (
-    *("memory_budget", "reject", "pool_windows", "align", "adapt_features", "combine"),
-    *("test_data", "task", "attribution"),
-)
-_LATER_SPLIT_KEYS = ("column", "test", "train")
 
 
 def bundled_configs() -> dict[str, Path]:
@@ -44,6 +40,7 @@ def _find(name: str | PathLike[str], folder: Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    protect(path)
     try:
         check_size(path.stat().st_size, MOST_CONFIG_BYTES)
         raw = parse_yaml(decode(path.read_bytes()))
@@ -99,6 +96,7 @@ def load_config(
             with located(key):
                 apply_override(result, key, value)
         with located(name):
+            refuse_placeholders(result)
             return validated(Config, result)
 
     config = changed(list(changes.items()))
@@ -107,31 +105,3 @@ def load_config(
     if not isinstance(small, Mapping):
         raise InputError(f"{name}: small: should be a mapping, as in {{split.folds: 3}}.")
     return changed([*small.items(), *changes.items()])
-
-
-def config_text(config: Config) -> str:
-    """The config as YAML, with its defaults filled in. A Python object is shown by its repr."""
-
-    def shown(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: shown(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [shown(item) for item in value]
-        if inspect.isroutine(value):  # its repr holds an address, which differs between runs
-            return f"<function {value.__qualname__}>"
-        if hasattr(value, "spec"):
-            return shown(value.spec())
-        value = value.tolist() if hasattr(value, "tolist") else value
-        return value if isinstance(value, str | int | float | list | None) else repr(value)
-
-    # Keys that earlier releases lacked stay out while unset, so that their runs still resume.
-    fields = Config.model_fields
-    idle = {key for key in _LATER_KEYS if getattr(config, key) == fields[key].default}
-    content = config.model_dump(exclude=idle)
-    for key in _LATER_SPLIT_KEYS:
-        if content["split"][key] is None:
-            del content["split"][key]
-    for entry in content["feature_sets"].values():
-        if entry and entry["scale"] is None:
-            del entry["scale"]
-    return dump_yaml(shown(content))

@@ -11,7 +11,7 @@ from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.experiment.config.schema import Config, Source
 from torcheeg_feats.experiment.execution.cache import extractor_key, uncacheable_code
 from torcheeg_feats.experiment.execution.reporter import Reporter
-from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features import Family, FeatureExtractor
 
 from .adapting import adapt, without_labels
 from .attribution import check_attribution
@@ -100,6 +100,13 @@ class StudyPlan:
     extractor: FeatureExtractor
     pipelines: ConfiguredPipelines
     choices: tuple[str, ...] = ()  # how the config was suited to the data
+
+    @property
+    def own_families(self) -> list[str]:
+        """The names of the families in use that the user's own code defines."""
+        families = [module for module in self.extractor.modules() if isinstance(module, Family)]
+        own = [f.name for f in families if not type(f).__module__.startswith("torcheeg_feats.")]
+        return list(dict.fromkeys(own))
 
     @property
     def needs_signals(self) -> bool:

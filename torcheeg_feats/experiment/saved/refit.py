@@ -1,7 +1,6 @@
 """Fitting a target's headline pipeline on all its trials, to be saved."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,8 +26,7 @@ from torcheeg_feats.experiment.validation.tuning import Tuning, tune
 from torcheeg_feats.models.combining import Weights
 
 from .model import Model
-from .model_files import model_bytes, write_model
-from .run_folder import file_stem
+from .model_files import model_bytes
 
 
 @dataclass(frozen=True)
@@ -151,15 +149,14 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     return model_bytes(_fit_model(evaluator, rows, problem, tuning, job.info)), False
 
 
-def save_models(
+def fit_models(
     plan: StudyPlan,
     features: RunFeatures,
     splits: list[SplitResults],
     summary: pd.DataFrame,
-    folder: Path,
     executor: Executor,
-) -> None:
-    """Refit each target's headline pipeline on all its trials, and write it into `folder`."""
+) -> dict[str, dict[str, bytes]]:
+    """Refit each target's headline pipeline on all its trials. Return each model's saved form."""
     reporter = executor.reporter
     jobs: dict[str, RefitJob] = {}
     for first, *others in (split.pools for split in splits):
@@ -180,7 +177,4 @@ def save_models(
         reporter.warn("save_model has no effect here: it needs a target with all its classes.")
     results = executor.map("Models", refit, list(jobs.values()))
     raise_failures(results, "models")
-    for target, members in zip(jobs, results, strict=True):
-        path = folder / "models" / f"{file_stem(target)}.zip"
-        write_model(path, members)
-        reporter.say(f"Model: {path}")
+    return dict(zip(jobs, results, strict=True))

@@ -1,130 +1,81 @@
-"""Choosing a run's folder without overwriting other results, and writing its tables."""
+"""Choosing a run's folder, and putting new results into it without losing any other file."""
 
+import contextlib
+import os
 import platform
-import shutil
-import zlib
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Set
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from torcheeg_feats import __version__
+from torcheeg_feats import __version__, report
 from torcheeg_feats._base import atomic, safe_csv
-from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.inputs import is_input, refuse_input
+from torcheeg_feats._base.own_outputs import is_run_folder
+from torcheeg_feats._base.scratch import is_scratch, remove_abandoned, scratch_folder
+from torcheeg_feats.data import Trials
+from torcheeg_feats.experiment.config.files import load_config
+from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.config.writing import identity_text, resolved_identity_text
+from torcheeg_feats.experiment.execution.cache import digest
 from torcheeg_feats.experiment.scoring.tables import Tables, concatenate_table
 from torcheeg_feats.report import run_files
-from torcheeg_feats.report.notebook import run_html
+
+from .model_files import write_model
+from .run_contents import CONFIG_FILE, file_stem, fixed_files, model_file, written_files
 
 _PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")
-_OWN_FILES = ("config.yaml", "report.html", *(f"{name}.csv" for name in run_files.TABLES))
-_OWN_FOLDERS = ("figures", "models")
+_SUMMARY_HEADER = ",".join(run_files.TABLES["summary"]).encode()
+# What is assumed of finished results whose `run.json` cannot be read.
+_DAMAGED_RECORD = {"format_version": run_files.RUN_FORMAT_VERSION, "status": "finished"}
 
 
-@dataclass(frozen=True)
-class Run:
-    """A finished run, which reads its tables from its folder.
+class RunResults(NamedTuple):
+    """All that a run writes into its folder."""
 
-    Args:
-        folder: The run's folder.
+    tables: list[Tables]
+    models: dict[str, dict[str, bytes]]  # for each target, the members of its zip file
+    record: dict[str, Any]
 
-    Example:
-        >>> finished = Run("runs/demo")  # as `run` returns it, or to open an earlier one
-        >>> finished.folder.name
-        'demo'
+
+def _identities(config: Config) -> dict[str, str]:
+    """Digest a config with its paths as given, and with absolute paths.
+
+    The first still matches after a project's folder has moved, and the second from another
+    working directory.
     """
-
-    folder: Path
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "folder", Path(self.folder).expanduser())
-
-    def _repr_html_(self) -> str:
-        return run_html(self.folder)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """Read the saved table of this `name`, such as `predictions`, `subjects` or `usage`."""
-        check_choices("table", [name], run_files.TABLES)
-        return run_files.read_table(self.folder, name)
-
-    def attribution(
-        self,
-        by: str = "channel",
-        *,
-        target: str | None = None,
-        classifier: str | None = None,
-        method: str | None = None,
-    ) -> pd.DataFrame:
-        """What a model used on its held-out trials, the most important first.
-
-        The run needs the config key `attribution`. Where several models were measured, this
-        gives the first that matches; `table("attribution")` has them all.
-
-        Args:
-            by: `channel`, `band`, `family` or `column`.
-            target: The target's name.
-            classifier: The classifier's name in the config.
-            method: `permutation` or `gradient`.
-
-        Returns:
-            A table by name, with `importance`, `ci_low`, `ci_high`, `p_holm` and `stands_out`.
-            `report.scalp_map(run.attribution()["importance"])` draws it.
-        """
-        rows = self.table("attribution")
-        if rows.empty:
-            raise InputError(
-                "this run measured no attribution. Run it with attribution=permutation."
-            )
-        if by in ("channel", "band") and not (rows["by"] == by).any():
-            raise InputError(f"no column of this run belongs to one {by}. Ask by family or column.")
-        wanted = {"by": by, "target": target, "classifier": classifier, "method": method}
-        for name, value in wanted.items():
-            if value is not None:
-                check_choices(name.replace("by", "grouping"), [value], rows[name].unique())
-                rows = rows[rows[name] == value]
-        keys = run_files.TABLES["attribution"][:-1]
-        rows = rows[(rows[keys] == rows[keys].iloc[0]).all(axis=1)].drop(columns=keys)
-        return rows.set_index("value").rename_axis(by).sort_values("importance", ascending=False)
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """One row per target, pipeline and way of tuning."""
-        return self.table("summary")
-
-    @property
-    def notes(self) -> list[str]:
-        """All that the run had to say: its `warnings`, its choices, and its remarks on the data."""
-        record = run_files.read_record(self.folder)
-        return [*self.warnings, *record.get("choices", ()), *record["notes"]]
-
-    @property
-    def warnings(self) -> list[str]:
-        """What bears on the meaning of the scores: leak risks, dropped trials, idle settings."""
-        return run_files.read_record(self.folder)["warnings"]
+    return {
+        "identity": digest(identity_text(config)),
+        "resolved_identity": digest(resolved_identity_text(config)),
+    }
 
 
-def file_stem(name: str) -> str:
-    """Turn a user's name into a safe file name. Different names give different file names."""
-    safe = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:80]
-    return name if safe == name and name else f"{safe}-{zlib.crc32(name.encode()):08x}"
+def _has_a_summary(folder: Path) -> bool:
+    summary = folder / "summary.csv"
+    return summary.is_file() and summary.read_bytes().startswith(_SUMMARY_HEADER)
 
 
-def _holds_other_files(folder: Path) -> bool:
-    """Whether the path holds files that no run wrote. Such a folder is never written to."""
-    if not folder.exists() or (folder / run_files.RECORD).exists():
-        return False
-    return folder.is_file() or any(
-        e.name != "cache" and not e.name.endswith(atomic.PARTIAL_SUFFIX) for e in folder.iterdir()
-    )
+def _earlier_record(folder: Path) -> dict[str, Any] | None:
+    """The record of the run in a folder. It is empty for a free folder, and None for another's."""
+    if is_run_folder(folder):
+        return run_files.read_record(folder)
+    if (folder / run_files.RECORD).exists() and _has_a_summary(folder):
+        return _DAMAGED_RECORD
+    if not folder.exists():
+        return {}
+    if folder.is_dir() and all(e.name == "cache" or is_scratch(e) for e in folder.iterdir()):
+        return {}
+    return None
 
 
-def _holds_another_run(folder: Path, identity: str) -> bool:
-    if not (folder / run_files.RECORD).exists():
-        return False
-    record = run_files.read_record(folder)
-    return record.get("identity") != identity and record.get("status") != "failed"
+def _default_folders(name: str) -> Iterator[Path]:
+    """Yield runs/NAME, runs/NAME-2, and so on."""
+    yield Path("runs", file_stem(name))
+    for number in count(2):
+        yield Path("runs", f"{file_stem(name)}-{number}")
 
 
 def _folder_taken_error(folder: Path, what: str) -> InputError:
@@ -134,60 +85,171 @@ def _folder_taken_error(folder: Path, what: str) -> InputError:
 
 
 class RunFolder:
-    """The folder of the run in progress."""
+    """The folder of the run in progress. Finished results in it stay until `finish`."""
 
-    def __init__(self, out: Path | None, name: str, identity: str, *, overwrite: bool) -> None:
-        """Check that `out` may be used. Without it, take the first free of runs/NAME, runs/NAME-2, ..."""
+    def __init__(
+        self,
+        out: str | os.PathLike[str] | None,
+        config: Config,
+        config_text: str,
+        *,
+        overwrite: bool,
+    ) -> None:
+        """Check that `out` may be used, or else choose a folder. Then mark the run as started."""
+        self._name = config.name
+        self._identities = _identities(config)
+        self._config_text = config_text
+        self._overwrite = overwrite
+        self._may_move = out is None
+        self._data: dict[str, Any] = {}  # known once the trials have been read
         if out is None:
-            stem = file_stem(name)
-            candidates = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
-            usable = (path for path in candidates if not _holds_other_files(path))
-            out = next(
-                path for path in usable if overwrite or not _holds_another_run(path, identity)
-            )
-        elif _holds_other_files(out):
+            self._enter(self._default_folder())
+            return
+        folder = Path(out).expanduser()
+        earlier = _earlier_record(folder)
+        if earlier is None:
             raise InputError(
-                f"{out} holds other files than a run's. Give a new or empty folder as --out."
+                f"{folder} holds other files than a run's. Give a new or empty folder as --out."
             )
-        elif not overwrite and _holds_another_run(out, identity):
-            raise _folder_taken_error(out, "a different run")
-        self.path, self.identity = out, identity
-        self._earlier = (
-            {} if overwrite or not (out / run_files.RECORD).exists() else run_files.read_record(out)
+        if not self._may_replace(earlier):
+            raise _folder_taken_error(folder, "a different run")
+        self._enter(folder)
+
+    def _is_same_run(self, record: dict[str, Any]) -> bool:
+        """Whether a record is of this config and, as far as both are known, of this data."""
+        has_same_config = any(record.get(key) == value for key, value in self._identities.items())
+        data = record.get("data", {})
+        has_same_data = all(data.get(key, value) == value for key, value in self._data.items())
+        return has_same_config and has_same_data
+
+    def _may_replace(self, record: dict[str, Any]) -> bool:
+        is_free = not record or record["status"] == "failed"
+        return is_free or self._overwrite or self._is_same_run(record)
+
+    def _default_folder(self) -> Path:
+        """Find the default folder that holds this same run, or else the first that may be used."""
+        if not self._overwrite:
+            numbered = re.compile(rf"{re.escape(file_stem(self._name))}(-\d+)?")
+            for folder in sorted(f for f in Path("runs").glob("*") if numbered.fullmatch(f.name)):
+                if is_run_folder(folder) and self._is_same_run(run_files.read_record(folder)):
+                    return folder
+        return next(
+            folder
+            for folder in _default_folders(self._name)
+            if (record := _earlier_record(folder)) is not None and self._may_replace(record)
         )
 
-    def _record(self, status: str, **more: Any) -> None:
-        run_files.write_record(self.path, {"status": status, "identity": self.identity} | more)
-
-    def _is_finished(self) -> bool:
-        return self._earlier.get("status") == "finished"
-
-    def begin(self, config_text: str) -> None:
-        """Mark the run as started, and clear old files. A finished run of this config stays for now."""
-        if self._is_finished():
+    def _enter(self, folder: Path) -> None:
+        self.path = folder
+        self._earlier = _earlier_record(folder) or {}
+        self._has_results = self._earlier.get("status") == "finished"
+        self._own_files = written_files(folder, self._earlier)
+        self._keeps_config = self._is_run_from_own_config()
+        self._check_replaceable(fixed_files())
+        for each in (folder, folder / "figures", folder / "models"):
+            remove_abandoned(each)
+        if self._has_results:
             return
-        self._record("running")
-        for name in _OWN_FILES:
-            (self.path / name).unlink(missing_ok=True)
-        for name in _OWN_FOLDERS:
-            shutil.rmtree(self.path / name, ignore_errors=True)
-        atomic.write(self.path / "config.yaml", config_text)
+        self._own_files.add(CONFIG_FILE)
+        self._write_status("running")
+        if not self._keeps_config:
+            atomic.write(folder / CONFIG_FILE, self._config_text)
+
+    def _is_run_from_own_config(self) -> bool:
+        """Whether the folder's `config.yaml` is being run as it stands, and so need not be written."""
+        path = self.path / CONFIG_FILE
+        if not is_input(path):
+            return False
+        if path.read_bytes() == self._config_text.encode():
+            return True
+        with contextlib.suppress(InputError):
+            stored = _identities(load_config(path))
+            return stored["resolved_identity"] == self._identities["resolved_identity"]
+        return False
+
+    def _check_replaceable(self, names: Set[str]) -> None:
+        """Refuse to write these files if that, or removing the run's others, would lose anything."""
+        kept = {CONFIG_FILE} if self._keeps_config else set()
+        for name in (names | self._own_files) - kept:
+            refuse_input(self.path / name)
+        others = sorted(names - self._own_files - kept)
+        in_the_way = [name for name in others if os.path.lexists(self.path / name)]
+        if in_the_way:
+            raise InputError(
+                f"the run would replace {listing(in_the_way, most=5)} in {self.path}, which no run "
+                "wrote there. Move that away, then run the same command again: finished work is kept."
+            )
+
+    def _write_status(self, status: str) -> None:
+        record: dict[str, Any] = {"status": status, **self._identities}
+        record["files"] = sorted(self._own_files)
+        if self._data:
+            record["data"] = self._data
+        elif self._is_same_run(self._earlier):
+            record["data"] = self._earlier.get("data", {})
+        run_files.write_record(self.path, record)
 
     def mark_failed(self) -> None:
         """Mark the run as failed after bad input, so that a corrected config may reuse the folder."""
-        if not self._is_finished() and not (self.path / "summary.csv").exists():
-            self._record("failed")
+        if not self._has_results:
+            self._write_status("failed")
 
-    def refuse_changed_data(self, data_digest: str) -> None:
-        """Refuse to replace results that the same config gave on other data."""
-        if self._is_finished() and self._earlier["data"]["content"] != data_digest:
-            raise _folder_taken_error(
-                self.path, "a run of this config on data that has changed since"
-            )
+    def settle_on_data(self, data_digest: str, trials: Trials) -> None:
+        """Leave alone a run of this config on other trials: move to the next folder, or refuse."""
+        was_same_run = self._is_same_run(self._earlier)
+        self._data = {"content": data_digest, "sfreq": trials.sfreq, "ch_names": trials.ch_names}
+        if was_same_run and not self._may_replace(self._earlier):
+            if self._may_move:
+                self._enter(self._default_folder())
+            elif self._has_results:
+                raise _folder_taken_error(
+                    self.path, "a run of this config on data that has changed since"
+                )
+        if not self._has_results:
+            self._write_status("running")
 
-    def finish(self, tables: list[Tables], **record: Any) -> None:
-        """Write the tables, and then `run.json`, which says that they are complete."""
+    def finish(self, results: RunResults, *, seconds: float) -> None:
+        """Write all the results into a scratch folder, and only then replace the earlier ones."""
+        with atomic.writing(self.path), scratch_folder(self.path / "results") as scratch:
+            self._write_results(scratch, results, seconds)
+            try:
+                report.write_report(scratch)
+            except Exception:
+                if not self._has_results:  # tables without a report are better than nothing
+                    self._publish(scratch)
+                raise
+            self._publish(scratch)
+
+    def _write_results(self, folder: Path, results: RunResults, seconds: float) -> None:
+        files = {CONFIG_FILE}
+        atomic.write(folder / CONFIG_FILE, self._config_text)
         for name in run_files.TABLES:
-            safe_csv.write_csv(self.path / f"{name}.csv", concatenate_table(tables, name))
+            safe_csv.write_csv(folder / f"{name}.csv", concatenate_table(results.tables, name))
+            files.add(f"{name}.csv")
+        for target, members in results.models.items():
+            write_model(folder / model_file(target), members)
+            files.add(model_file(target))
         versions = {"torcheeg-feats": __version__, "python": platform.python_version()}
-        self._record("finished", versions=versions | {p: version(p) for p in _PACKAGES}, **record)
+        versions |= {package: version(package) for package in _PACKAGES}
+        record: dict[str, Any] = {"status": "finished", **self._identities, "versions": versions}
+        record |= {"seconds": seconds, **results.record, "files": sorted(files)}
+        run_files.write_record(folder, record)
+
+    def _publish(self, scratch: Path) -> None:
+        new_files = set(run_files.read_record(scratch)["files"])
+        self._check_replaceable(new_files)
+        outdated = self._own_files - new_files
+        # While old and new files are mixed, the record lists both and says that the run is unfinished.
+        self._own_files |= new_files
+        self._write_status("running")
+        if self._keeps_config:
+            new_files.remove(CONFIG_FILE)
+        for name in new_files:
+            (self.path / name).parent.mkdir(exist_ok=True)
+            atomic.move(scratch / name, self.path / name)
+        for name in outdated:
+            (self.path / name).unlink(missing_ok=True)
+        for subfolder in ("figures", "models"):
+            with contextlib.suppress(OSError):  # only an empty folder is removed
+                (self.path / subfolder).rmdir()
+        atomic.move(scratch / run_files.RECORD, self.path / run_files.RECORD)
