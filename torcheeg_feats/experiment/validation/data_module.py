@@ -17,7 +17,7 @@ from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
-from torcheeg_feats.experiment.execution.cache import digest
+from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features._core.family import FittedFamily
@@ -26,6 +26,7 @@ from torcheeg_feats.models.networks.augmentations import augmented
 from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen
+from torcheeg_feats.models.networks.safe_loading import LoadsWeightsOnly
 from torcheeg_feats.models.networks.training import validation_rows
 
 from .dataset import cut_rows
@@ -37,7 +38,7 @@ def _augmented(augment: Callable[[Tensor], Tensor], batch: dict[str, Tensor]) ->
     return batch | {"x": augmented(augment, batch["x"])}
 
 
-class EEGDataModule(lightning.LightningDataModule):
+class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: ignore[misc]
     """Training, validation and test batches for an `EEGClassifier`.
 
     Validation takes whole subjects from the training ones, or whole blocks or trials if there are

@@ -25,6 +25,7 @@ from .batches import Batch, as_mapping, on_device
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
 from .options import check_options, idle_options
+from .safe_loading import LoadsWeightsOnly, resume_with_weights_only
 from .standardizer import Standardizer, column_sums
 from .whole_network import NetworkInput, what_it_takes, whole_network
 
@@ -37,7 +38,7 @@ def _shallow_head(n_inputs: int, hidden: int, n_outputs: int, dropout: float) ->
     return nn.Sequential(*[layer for block in layers for layer in block][1:])
 
 
-class EEGClassifier(lightning.LightningModule):
+class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
     """Signals `(trial, channel, time)` to logits `(trial, class)`.
 
     The handcrafted branch is spatial filter, extractor, z-score and gate. The learned branch is
@@ -186,6 +187,7 @@ class EEGClassifier(lightning.LightningModule):
         return next(self.head.parameters()).dtype
 
     def setup(self, stage: str) -> None:
+        resume_with_weights_only(self.trainer)
         # Lightning would round the batches to 16 bits, and an offset would then swamp the EEG.
         if isinstance(plugin := self.trainer.precision_plugin, HalfPrecision):
             vars(plugin)["convert_input"] = lambda batch: batch
@@ -338,17 +340,23 @@ class EEGClassifier(lightning.LightningModule):
         is_stale = "features_of" in batch and not torch.equal(batch["x"], batch["features_of"])
         return self(batch.get("x"), features=None if is_stale else batch.get("features")).float()
 
+    def _mean_loss(self, logits: Tensor, y: Tensor) -> Tensor:
+        if not self.classes:
+            return ((logits[:, 0] - y.float()) / self.rating_sd).square().mean()
+        # Unlike cross_entropy's own weighting, this does not depend on how rows fall into batches.
+        losses = nn.functional.cross_entropy(logits, y, reduction="none")
+        return (losses * self.class_weights[y]).mean()
+
+    def _with_penalty(self, loss: Tensor) -> Tensor:
+        return loss if self.gate is None else loss + self.penalty * self.gate.penalty()
+
     def _loss(
         self, batch: Batch, stage: str, scores: torchmetrics.MetricCollection | None = None
     ) -> Tensor:
         logits, y = self._logits(batch), as_mapping(batch)["y"]
-        if self.classes:
-            # Unlike cross_entropy's own weighting, this does not depend on how rows fall into batches.
-            losses = nn.functional.cross_entropy(logits, y, reduction="none")
-            loss = (losses * self.class_weights[y]).mean()
-        else:
+        loss = self._mean_loss(logits, y)
+        if not self.classes:
             logits, y = logits[:, 0], y.float()
-            loss = ((logits - y) / self.rating_sd).square().mean()
         self.log(
             f"{stage}_loss", loss, on_step=False, on_epoch=True, batch_size=len(y), sync_dist=True
         )
@@ -358,10 +366,9 @@ class EEGClassifier(lightning.LightningModule):
         return loss
 
     def training_step(self, batch: Batch) -> Tensor:
-        if self.gate is None:
-            return self._loss(batch, "train")
-        self.gate.anneal(self.global_step / max(self.trainer.estimated_stepping_batches, 1))
-        return self._loss(batch, "train") + self.penalty * self.gate.penalty()
+        if self.gate is not None:
+            self.gate.anneal(self.global_step / max(self.trainer.estimated_stepping_batches, 1))
+        return self._with_penalty(self._loss(batch, "train"))
 
     def validation_step(self, batch: Batch) -> None:
         self._loss(batch, "val", self.validation_scores)
