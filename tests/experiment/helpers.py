@@ -1,5 +1,7 @@
 """Small configs and data that the experiment's tests share."""
 
+import time
+
 from tests.signals import NAMES, SFREQ
 from torcheeg_feats import Trials, simulate
 
@@ -35,3 +37,10 @@ AVERAGED = LOSO | {"average_trials": True}
 
 def said(finished, words):
     return sum(words in text for text in finished.warnings)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

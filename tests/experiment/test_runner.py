@@ -69,4 +69,8 @@ def test_a_second_run_says_which_stages_came_from_the_cache(study, tmp_path, cap
         study({"save_model": True}, small(), out=tmp_path / "run", quiet=False)
     done = re.findall(r"(\w+): (\d) done in \d+ s(.*)", capsys.readouterr().err)
     cached = ", 4 from the cache"
-    assert done[3:] == [("Features", "4", cached), ("Folds", "4", cached), ("Models", "1", "")]
+    assert done[3:] == [
+        ("Features", "4", cached),
+        ("Folds", "4", cached),
+        ("Models", "1", ", 1 from the cache"),
+    ]

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from torcheeg_feats import __version__
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.inputs import protecting_inputs, refuse_input
+from torcheeg_feats._base.interruptions import HOW_TO_RESUME, stoppable
 
 from . import display
 
@@ -69,6 +70,7 @@ def _load(path: Path, sfreq: float | None, options: list[str] | None) -> "Trials
 
 
 @app.command(epilog=_example("run auto --data my_study targets=[mood]"))
+@stoppable(HOW_TO_RESUME)
 def run(
     config: Annotated[str, Argument(help="A bundled name (see `list`) or a YAML file.")],
     overrides: Annotated[
@@ -327,7 +329,10 @@ def check(
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 1."""
     try:
-        with display.warnings_as_notes():
+        with (
+            stoppable("Run the same command again.", exit_on_ctrl_c=True),
+            display.warnings_as_notes(),
+        ):
             app(prog_name="torcheeg-feats")
     except InputError as error:
         display.error(str(error))

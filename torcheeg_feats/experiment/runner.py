@@ -7,14 +7,16 @@ from pathlib import Path
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.inputs import protect, protecting_inputs
+from torcheeg_feats._base.interruptions import HOW_TO_RESUME, stoppable
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.loading import paths_of
 
 from .config.files import ConfigSource, load_config
 from .config.overrides import Overrides, parse_overrides
-from .config.writing import config_text
-from .execution.cache import Cache, digest
+from .config.writing import config_text, with_absolute_paths
+from .execution.cache import Cache
+from .execution.digests import digest
 from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
@@ -63,7 +65,7 @@ def run(
         scheduler: The address of a Dask scheduler, to run there instead.
         cache: Where finished work is kept; by default `cache` inside the run's folder.
         overwrite: Replace a different run in `out`, once the new results are complete.
-        quiet: Print nothing.
+        quiet: Print no progress, notes or warnings.
 
     Returns:
         The finished run, with its tables.
@@ -92,6 +94,7 @@ def run(
     return finished
 
 
+@stoppable(HOW_TO_RESUME)
 @protecting_inputs()
 def run_study(
     config: ConfigSource,
@@ -120,7 +123,9 @@ def run_study(
     trials = {
         key: each if isinstance(each, Trials) else load(each) for key, each in objects.items()
     }
-    plan = plan_study(settings, trials.get("data"), reporter, trials.get("test_data"))
+    # A cluster's workers have working directories of their own.
+    to_read = with_absolute_paths(settings) if workers.scheduler else settings
+    plan = plan_study(to_read, trials.get("data"), reporter, trials.get("test_data"))
     protect(*paths_of(plan.trials))
     check_rejection(settings.reject, plan.extractor, averages=settings.average_trials)
     if data is None and settings.data.path is None:
@@ -132,27 +137,36 @@ def run_study(
     text = config_text(settings, given_data=objects, own_families=plan.own_families)
     folder = RunFolder(out, settings, text, overwrite=overwrite)
 
-    def executor() -> Executor:
-        cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
-        return Executor(Cache(cache_folder.resolve()), workers, reporter)
-
     try:
-        executor().cache.tidy()
-        # One pair of features and targets; or one per target, where trials are averaged by class.
-        extracted = extract_features(plan, executor())
-        data_digest = digest([features.data_digest for features, _ in extracted])
-        folder.settle_on_data(data_digest, plan.trials)  # may move on to another folder
-        results = _evaluate(plan, extracted, data_digest, executor())
+        with workers.connected(paths_of(plan.trials), reporter.alert) as connected:
+            results = _run_stages(plan, folder, cache, connected, reporter)
     except InputError:
         reporter.say_warnings()  # they may explain the error
         with contextlib.suppress(InputError):  # the disk may be what failed
             folder.mark_failed()
         raise
-    executor().cache.tidy()
     folder.finish(results, seconds=round(time.monotonic() - started, 1))
     for target in results.models:
         reporter.say(f"Model: {folder.path / model_file(target)}")
     return Run(folder.path)
+
+
+def _run_stages(
+    plan: StudyPlan, folder: RunFolder, cache: PathName | None, workers: Workers, reporter: Reporter
+) -> RunResults:
+    """Extract the features, settle on a folder for this data, and evaluate."""
+
+    def executor_for_folder() -> Executor:
+        cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
+        executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
+        executor.cache.tidy()
+        return executor
+
+    # One pair of features and targets; or one per target, where trials are averaged by class.
+    extracted = extract_features(plan, executor_for_folder())
+    data_digest = digest([features.data_digest for features, _ in extracted])
+    folder.settle_on_data(data_digest, plan.trials)  # may move on to another folder
+    return _evaluate(plan, extracted, data_digest, executor_for_folder())
 
 
 def _evaluate(

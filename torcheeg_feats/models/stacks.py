@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -25,6 +25,19 @@ class TrainingLog(NamedTuple):
     gates: np.ndarray | None  # for each of its columns, how far the gate is open
 
 
+class Snapshot(Protocol):
+    """Where one network's fit keeps its state, so that it can go on after an interruption."""
+
+    def load(self) -> dict[str, Any] | None:
+        """Return the state that was saved last, if there is one."""
+
+    def is_due(self, *, is_last: bool) -> bool:
+        """Whether the state after an epoch, perhaps the fit's last, is worth saving."""
+
+    def save(self, state: dict[str, Any]) -> None:
+        """Keep a state of tensors and plain values."""
+
+
 class StackOrigin(NamedTuple):
     """What a network needs beside a stack's values: its rows' signals and groups, and extractors."""
 
@@ -35,6 +48,7 @@ class StackOrigin(NamedTuple):
     extractor_of: Callable[[int, int], FeatureExtractor]  # of a fold's leading columns
     scaling_of: Callable[[int, int], tuple[Tensor, Tensor]]  # their centres and factors
     device: torch.device  # where it trains; the values lie on the CPU if that has no float64
+    snapshot_of: Callable[[int, int, Any], Snapshot]  # of a fold, a width and a classifier
 
 
 @dataclass(frozen=True)

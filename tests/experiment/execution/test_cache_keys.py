@@ -10,7 +10,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 from tests.data.stand_ins import Payload
 from tests.signals import NAMES
-from torcheeg_feats.experiment.execution.cache import Cache, digest, uncacheable_code
+from torcheeg_feats.experiment.execution.cache import Cache
+from torcheeg_feats.experiment.execution.digests import digest, uncacheable_code
 from torcheeg_feats.features import BandPower
 
 CELL = """
@@ -100,7 +101,7 @@ def test_the_parts_of_known_libraries_are_keyed_by_their_settings_and_weights():
 
 
 def test_an_entry_that_holds_a_pickle_is_computed_again_and_runs_nothing(tmp_path):
-    cache, compute = Cache(tmp_path), lambda: {"a": np.arange(3)}
+    cache, compute = Cache(tmp_path), lambda snapshots: {"a": np.arange(3)}
     assert [cache.get("kind", 1, compute)[1] for _ in range(2)] == [False, True]
     np.savez(next(tmp_path.glob("kind/*.npz")), a=np.array([Payload(tmp_path / "ran")]))
     assert not cache.get("kind", 1, compute)[1]

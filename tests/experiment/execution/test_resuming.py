@@ -6,11 +6,11 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import pytest
 
+from tests.experiment.helpers import wait_for
 from tests.signals import NAMES, save_npz
 from torcheeg_feats import InputError, run, simulate
 from torcheeg_feats._base import atomic
@@ -60,13 +60,6 @@ def computed(monkeypatch):
 
         monkeypatch.setattr(module, name, counted)
     return counts
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def test_after_kill_9_the_same_command_resumes(tmp_path, serial, computed):

@@ -2,6 +2,7 @@ import os
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
@@ -40,3 +41,11 @@ def test_an_error_comes_back_from_a_fresh_worker_as_itself():
     )
     sent = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert type(pickle.loads(sent)) is InputError
+
+
+def test_workers_follow_a_change_of_the_working_directory(tmp_path, monkeypatch):
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+        monkeypatch.chdir(tmp_path / name)
+        results = Workers("cpu", 2).map(lambda job, device: Path.cwd().name, range(2))
+        assert [folder for _, folder in results] == [name, name]

@@ -1,6 +1,7 @@
 """Running a stage's jobs on the workers, with a progress display and one error for all failures."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,8 +52,11 @@ class Executor:
         if not jobs:
             return results
         at_once = 1 if self.workers.scheduler else self.workers.count()
-        with ProgressDisplay(title, costs or [1] * len(jobs), at_once, self.reporter) as progress:
-            for position, result in self.workers.map(work, jobs):
+        with (
+            ProgressDisplay(title, costs or [1] * len(jobs), at_once, self.reporter) as progress,
+            closing(self.workers.map(work, jobs, self.cache.folder)) as finished,
+        ):
+            for position, result in finished:
                 results[position], was_cached = (
                     (result, False) if isinstance(result, InputError) else result
                 )

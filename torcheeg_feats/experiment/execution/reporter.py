@@ -3,6 +3,7 @@
 from rich.console import Console
 
 from torcheeg_feats._base.errors import listing
+from torcheeg_feats._base.terminal import printable
 
 
 class Reporter:
@@ -16,7 +17,11 @@ class Reporter:
 
     def say(self, text: str) -> None:
         """Print a line."""
-        self.console.print(text, soft_wrap=True)
+        self.console.print(printable(text), soft_wrap=True)
+
+    def alert(self, text: str) -> None:
+        """Print a line even in a quiet run, which would otherwise seem to hang."""
+        Console(stderr=True).out(printable(text), highlight=False)
 
     def note(self, *notes: str) -> None:
         """Print and keep what the user should know about this run."""

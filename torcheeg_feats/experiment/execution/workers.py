@@ -1,25 +1,30 @@
 """Spreading jobs over processes, GPUs or a Dask cluster."""
 
 import math
+import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import joblib
 import torch
 from threadpoolctl import ThreadpoolController
 
 from torcheeg_feats._base.errors import DataWarning, InputError
+from torcheeg_feats._base.interruptions import follow_parent
 from torcheeg_feats.functional._runtime.devices import shared_between
+
+if TYPE_CHECKING:
+    from .cluster import Cluster
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _MOST_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
 _GPU_BYTES_PER_JOB = 2 * 2**30  # its CUDA context, and room to work
-_CONNECT_SECONDS = 20
 # Each kind of device, and whether this machine has one.
 AVAILABLE: dict[str, Callable[[], bool]] = {
     "cpu": lambda: True,
@@ -83,6 +88,7 @@ class Workers:
     device: str = "auto"
     jobs: int | None = None
     scheduler: str | None = None
+    cluster: "Cluster | None" = None  # the connection to that scheduler
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
@@ -101,71 +107,54 @@ class Workers:
             count = max(min(count, fitting * _n_gpus(device)), _n_gpus(device))
         return count
 
-    def map(
-        self, work: Callable[[Job, str], Result], jobs: Sequence[Job]
-    ) -> Iterator[tuple[int, Result | InputError]]:
-        """Yield each job's position and the result of `work(job, device)`, in the order they finish."""
-        if self.scheduler is not None:
-            yield from self._on_cluster(work, jobs)
-        elif self.count() == 1 or len(jobs) == 1:
-            yield from (_run_job(work, job, i, self.device) for i, job in enumerate(jobs))
-        else:
-            yield from self._in_processes(work, jobs)
+    @contextmanager
+    def connected(
+        self, data_paths: Sequence[Path], alert: Callable[[str], None]
+    ) -> Iterator["Workers"]:
+        """Yield these workers, connected to their scheduler if they have one. See `Cluster`."""
+        if self.scheduler is None:
+            yield self
+            return
+        from .cluster import Cluster
 
-    def _in_processes(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
-        run, count = joblib.delayed(_run_job), self.count()
-        calls = (run(work, job, i, self.device, count) for i, job in enumerate(jobs))
+        with Cluster(self.scheduler, data_paths, alert) as cluster:
+            yield replace(self, cluster=cluster)
+
+    def map(
+        self, work: Callable[[Job, str], Result], jobs: Sequence[Job], cache: Path | None = None
+    ) -> Generator[tuple[int, Result | InputError], None, None]:
+        """Yield each job's position and the result of `work(job, device)`, in the order they finish.
+
+        `cache` is a folder that the jobs write to. Closing the generator stops the jobs.
+        """
+        calls = [(work, job, index, self.device) for index, job in enumerate(jobs)]
+        if self.cluster is not None:
+            yield from self.cluster.map(_run_job, calls, cache)
+        elif self.count() == 1 or len(jobs) == 1:
+            yield from (_run_job(*arguments) for arguments in calls)
+        else:
+            yield from self._in_processes(calls)
+
+    def _in_processes(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        count = self.count()
         parallel = joblib.Parallel(
             count,
             backend="loky",
             return_as="generator_unordered",
             batch_size=1,
             mmap_mode="c",
+            initializer=follow_parent,
+            # joblib reuses its processes only while these stay the same.
+            initargs=(os.getpid(), str(Path.cwd())),
         )
         try:
             with warnings.catch_warnings():
                 # joblib replaces a worker that has grown, as one does on importing Lightning.
                 warnings.filterwarnings("ignore", "A worker stopped")
-                yield from parallel(calls)
+                warnings.filterwarnings("ignore", ".* tasks .*(cancelled|not used)")
+                yield from parallel(joblib.delayed(_run_job)(*each, count) for each in calls)
         except BrokenProcessPool:
             raise InputError(
                 "a worker process was killed, most often for lack of memory. Run the same command "
                 "with fewer --jobs: finished work is kept."
             ) from None
-
-    def _on_cluster(self, work: Callable[[Job, str], Any], jobs: Sequence[Job]) -> Iterator[Any]:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError('--scheduler needs Dask: pip install "dask[distributed]".') from None
-        try:
-            client = distributed.Client(
-                self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {self.scheduler} ({error}). Check the address."
-            ) from None
-        with client:
-            futures = [
-                client.submit(_DaskCall(work, job, i, self.device), pure=False)
-                for i, job in enumerate(jobs)
-            ]
-            try:
-                for future in distributed.as_completed(futures, loop=client.loop):
-                    yield future.result()
-            except distributed.KilledWorker:
-                raise InputError(
-                    "one job killed several Dask workers, most often for lack of memory. Give them "
-                    "more, and run the same command again: finished work is kept."
-                ) from None
-
-
-class _DaskCall:
-    """Wraps a job so that Dask ships it whole, and does not search its arguments for graph keys."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self.arguments = arguments
-
-    def __call__(self) -> Any:
-        return _run_job(*self.arguments)

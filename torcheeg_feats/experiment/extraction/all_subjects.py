@@ -9,7 +9,7 @@ import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.execution.cache import digest
+from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
 from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.outline import read_outline

@@ -11,12 +11,8 @@ import torch
 
 from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data.subject import SubjectData
-from torcheeg_feats.experiment.execution.cache import (
-    Arrays,
-    digest,
-    extractor_key,
-    signal_digest,
-)
+from torcheeg_feats.experiment.execution.digests import digest, extractor_key, signal_digest
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.preprocessing import windows_of
 
@@ -185,7 +181,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         arrays, was_cached = job.cache.get(
             "features",
             [signals, data.onset, extractor_key(extractor), job.dtype, extractor.compiled],
-            lambda: _compute_rows(data, job),
+            lambda _: _compute_rows(data, job),
         )
         features, kept = _kept_rows(data, arrays, screened.is_kept)
         preprocessed = _preprocessed(data, extractor)[kept] if job.keep_signals else None

@@ -92,10 +92,13 @@ def check_count(count: int, most: int, what: str) -> None:
 def build_variants(entry: dict[str, Any]) -> Variants:
     """Build the classifier once for each combination of the options that are given as lists."""
     model = next((value for key, value in entry.items() if str(key).lower() == "model"), None)
+    own_keys = []  # of the wrapper around a user's estimator
     if isinstance(model, BaseEstimator):
         if not (is_classifier(model) or is_regressor(model)):
             raise InputError(f"{type(model).__name__} is no scikit-learn classifier or regressor.")
         names = list(model.get_params())
+        if "version" not in names:
+            own_keys.append("version")
     elif isinstance(model, type) and issubclass(model, BaseEstimator):
         raise InputError(f"give an instance, as in {model.__name__}(), and not the class.")
     elif callable(model):
@@ -106,8 +109,11 @@ def build_variants(entry: dict[str, Any]) -> Variants:
     else:
         model = CLASSIFIERS[match_name("model", model, CLASSIFIERS)]
         names = model.option_names()
-    options = known_options(entry, ["model", *names], "key")
+    options = known_options(entry, dict.fromkeys(["model", *names, *own_keys]), "key")
     del options["model"]
+    if isinstance(options.get("version"), list):
+        raise InputError("version stands for your code, so it is one value and not a list.")
+    own_options = {key: options.pop(key) for key in own_keys if key in options}
     grid = {key: value for key, value in options.items() if isinstance(value, list)}
     check_count(math.prod(map(len, grid.values())), MOST_GRID_POINTS, "grid points")
     if not all(grid.values()):
@@ -117,7 +123,8 @@ def build_variants(entry: dict[str, Any]) -> Variants:
         point = dict(zip(grid, values, strict=True))
         words = " ".join(f"{key}={value}" for key, value in point.items())
         if isinstance(model, BaseEstimator):
-            return words, UserEstimator(template=clone(model).set_params(**options | point))
+            template = clone(model).set_params(**options | point)
+            return words, UserEstimator(template=template, **own_options)
         return words, model(**options | point)
 
     return tuple(variant(values) for values in product(*grid.values()))

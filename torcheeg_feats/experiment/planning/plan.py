@@ -1,5 +1,6 @@
 """The plan of a study: its trials, extractor and pipelines, checked before any signal is read."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from torcheeg_feats._base.errors import InputError, located, warnings_sent_to
 from torcheeg_feats.data import Trials, simulate
 from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.experiment.config.schema import Config, Source
-from torcheeg_feats.experiment.execution.cache import extractor_key, uncacheable_code
+from torcheeg_feats.experiment.execution.digests import extractor_key, uncacheable_code
 from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.features import Family, FeatureExtractor
 
@@ -18,7 +19,7 @@ from .attribution import check_attribution
 from .checks import check_normalizable, config_warnings, target_warnings
 from .combinations import check_combinable
 from .outline import read_outline
-from .pipelines import ConfiguredPipelines
+from .pipelines import ConfiguredPipelines, Pipeline
 from .strictest_split import strictest_scheme
 from .targets import Targets, study_targets
 from .task import check_task
@@ -116,6 +117,23 @@ class StudyPlan:
         return any(network.needs_signals(self.extractor) for network in self.pipelines.networks())
 
 
+def _caching_notes(extractor: FeatureExtractor, pipelines: list[Pipeline]) -> Iterator[str]:
+    """Say what an interrupted run would have to compute again."""
+    if code := uncacheable_code(extractor_key(extractor)):
+        yield f"{code} is code of your own, so what it computes is never cached."
+    for name, variants in {each.classifier: each.variants for each in pipelines}.items():
+        code = uncacheable_code(variants)
+        if code is None:
+            continue
+        if getattr(variants[0][1], "version", None) is None:
+            reason = "is code of your own"
+            fix = "To let the run resume, give it a `version`, and change that whenever you edit the code."
+        else:
+            reason = "holds something that cannot be pickled"
+            fix = "To let the run resume, give a factory that builds it."
+        yield f"classifiers.{name}: {code} {reason}, so the folds are never cached. {fix}"
+
+
 def plan_study(
     config: Config, given: Trials | None, reporter: Reporter, test: Trials | None = None
 ) -> StudyPlan:
@@ -139,8 +157,7 @@ def plan_study(
             check_combinable(config, every_pipeline)
     with located("attribution"):
         check_attribution(config, every_pipeline)
-    if name := uncacheable_code([extractor_key(extractor), pipelines.variants]):
-        reporter.note(f"{name} is code of your own, so what it computes is never cached.")
+    reporter.note(*_caching_notes(extractor, every_pipeline))
     reads_path = config.data.path is not None and given is None
     reporter.warn(*config_warnings(config, extractor, pipelines, reads_path=reads_path), last=True)
     return StudyPlan(config, trials, extractor, pipelines, tuple(choices))

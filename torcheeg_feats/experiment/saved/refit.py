@@ -1,6 +1,7 @@
 """Fitting a target's headline pipeline on all its trials, to be saved."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,11 @@ import pandas as pd
 from torch import nn
 
 from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.cache import Cache
+from torcheeg_feats.experiment.execution.digests import extractor_key
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.groups import Groups
 from torcheeg_feats.experiment.planning.plan import StudyPlan
@@ -26,7 +31,7 @@ from torcheeg_feats.experiment.validation.tuning import Tuning, tune
 from torcheeg_feats.models.combining import Weights
 
 from .model import Model
-from .model_files import model_bytes
+from .model_files import MODEL_FORMAT_VERSION, model_bytes
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class RefitJob:
     pool: TrialPool
     config: Config
     info: dict[str, Any]
+    cache: Cache
 
     @classmethod
     def of(
@@ -44,6 +50,7 @@ class RefitJob:
         features: RunFeatures,
         config: Config,
         score: pd.Series,
+        cache: Cache,
         *,
         simulated: bool,
     ) -> "RefitJob":
@@ -96,6 +103,7 @@ class RefitJob:
                     "reject",
                 }
             ),
+            cache,
         )
 
 
@@ -133,12 +141,11 @@ def _fit_model(
     )
 
 
-def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
-    """Tune the headline on inner folds of all the trials, and return that model's saved form."""
+def _refit(job: RefitJob, device: str, snapshots: Snapshots) -> Arrays:
     pool, config, problem = job.pool, job.config, job.pool.problem
     if not problem.combinations:
         problem = replace(problem, pipelines=problem.pipelines[:1])
-    evaluator = evaluator_for(pool, pool.codes, config, device)
+    evaluator = evaluator_for(pool, pool.codes, config, device, snapshots)
     everything = Fold(np.arange(len(pool.trials)), np.arange(0))
     rng = seeded_generator(config.seed, "refit")
     inner = inner_folds(
@@ -146,7 +153,20 @@ def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
     )
     tuning = tune(evaluator, [inner], problem, config.split.metric)
     ((_, rows),) = evaluator.stacks([everything], 1)
-    return model_bytes(_fit_model(evaluator, rows, problem, tuning, job.info)), False
+    members = model_bytes(_fit_model(evaluator, rows, problem, tuning, job.info))
+    return {name: np.frombuffer(content, np.uint8) for name, content in members.items()}
+
+
+def refit(job: RefitJob, device: str) -> tuple[dict[str, bytes], bool]:
+    """Tune the headline on inner folds of all the trials, and return that model's saved form."""
+    pool, config = job.pool, job.config
+    inputs = [
+        [pool.inputs(config), extractor_key(pool.feature_rows.stored.extractor)],
+        [pool.problem.target, pool.problem.pipelines, config.combine, config.split.model_dump()],
+        [job.info, MODEL_FORMAT_VERSION],
+    ]
+    arrays, was_cached = job.cache.get("models", inputs, partial(_refit, job, device))
+    return {name: content.tobytes() for name, content in arrays.items()}, was_cached
 
 
 def fit_models(
@@ -171,7 +191,12 @@ def fit_models(
             )
         score = summary[summary["headline"] & (summary["target"] == target)].iloc[0]
         jobs[target] = RefitJob.of(
-            [first, *others], features, plan.config, score, simulated=plan.trials.simulated
+            [first, *others],
+            features,
+            plan.config,
+            score,
+            executor.cache,
+            simulated=plan.trials.simulated,
         )
     if splits and not jobs:
         reporter.warn("save_model has no effect here: it needs a target with all its classes.")

@@ -20,7 +20,7 @@ from torcheeg_feats.data import Trials
 from torcheeg_feats.experiment.config.files import load_config
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.config.writing import identity_text, resolved_identity_text
-from torcheeg_feats.experiment.execution.cache import digest
+from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.scoring.tables import Tables, concatenate_table
 from torcheeg_feats.report import run_files
 

@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.stats
 
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.planning.attribution import attributed
 from torcheeg_feats.experiment.validation.signal_cells import cell_table
 from torcheeg_feats.features import FeatureExtractor

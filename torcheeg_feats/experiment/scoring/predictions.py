@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.planning.groups import (
     Groups,
     groups_on_both_sides,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.validation.resampling import ResamplingJob
 

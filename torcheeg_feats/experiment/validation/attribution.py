@@ -8,7 +8,8 @@ import numpy as np
 import torch
 
 from torcheeg_feats._base.errors import located
-from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.execution.entries import Arrays
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.planning.attribution import attributed
 from torcheeg_feats.experiment.planning.combinations import Combination
 from torcheeg_feats.models.combining import Weights
@@ -48,11 +49,11 @@ def _fitted(job: AttributionJob, held_out: HeldOut, fold: int, position: int) ->
 
 
 @torch.no_grad()
-def _attribute(job: AttributionJob, device: str) -> Arrays:
+def _attribute(job: AttributionJob, device: str, snapshots: Snapshots) -> Arrays:
     task, pool, config = job.task, job.task.pool, job.task.config
     assert config.attribution is not None
     evaluator, extractor = (
-        evaluator_for(pool, task.codes, config, device),
+        evaluator_for(pool, task.codes, config, device, snapshots),
         pool.feature_rows.stored.extractor,
     )
     cells = extractor.out_features + np.arange(
@@ -101,4 +102,4 @@ def run_attribution(job: AttributionJob, device: str) -> tuple[Arrays, bool]:
     task, wanted = job.task, job.task.config.attribution
     with located(f"{task.where}: attribution"):
         inputs = [task.inputs(), wanted and wanted.model_dump()]
-        return task.cache.get("attribution", inputs, lambda: _attribute(job, device))
+        return task.cache.get("attribution", inputs, partial(_attribute, job, device))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from torcheeg_feats.experiment.execution.cache import Arrays
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.planning.attribution import attributed

@@ -12,7 +12,7 @@ from torch.utils.data import Dataset
 from torcheeg_feats._base.errors import InputError, warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
-from torcheeg_feats.experiment.execution.cache import signal_digest
+from torcheeg_feats.experiment.execution.digests import signal_digest
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.models.networks.augmentations import augmented

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from torcheeg_feats.experiment.config.schema import Config
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import (
@@ -19,7 +20,8 @@ from torcheeg_feats.experiment.planning.splits import (
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.functional._runtime.devices import for_float64
 from torcheeg_feats.models.answers import Answers, pooled_over_trials
-from torcheeg_feats.models.stacks import FoldStack, StackOrigin, TrainingLog
+from torcheeg_feats.models.classifiers.base import Classifier
+from torcheeg_feats.models.stacks import FoldStack, Snapshot, StackOrigin, TrainingLog
 from torcheeg_feats.selection.base import block_size
 
 from .fold_rows import FoldRows, RowView
@@ -57,6 +59,7 @@ class Evaluator:
     seed: int
     device: str
     pool_windows: str = "vote"
+    snapshots: Snapshots = field(default_factory=lambda: Snapshots(None))
 
     @property
     def is_regression(self) -> bool:
@@ -103,6 +106,11 @@ class Evaluator:
             )
             return center, factor
 
+        def snapshot_of(fold: int, width: int, classifier: Classifier) -> Snapshot:
+            pipeline = reduction.pipeline
+            columns = pipeline.columns[reduction.kept(fold, width)]
+            return self.snapshots.of_fit(rows.train[fold], columns, pipeline.scale, classifier)
+
         trials = self.feature_rows.trial_of_row[rows.train]
         # A network holds whole groups out for early stopping, which takes three of them.
         groups = np.stack(
@@ -120,6 +128,7 @@ class Evaluator:
             extractor_of,
             scaling_of,
             torch.device(self.device),
+            snapshot_of,
         )
 
     def classifier_stacks(self, rows: FoldRows, reduction: Reduction) -> list[FoldStack]:
@@ -170,7 +179,9 @@ class Evaluator:
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in results]
 
 
-def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: str) -> Evaluator:
+def evaluator_for(
+    pool: TrialPool, codes: np.ndarray, config: Config, device: str, snapshots: Snapshots
+) -> Evaluator:
     """Make the evaluator of a pool."""
     return Evaluator(
         pool.feature_rows,
@@ -181,4 +192,5 @@ def evaluator_for(pool: TrialPool, codes: np.ndarray, config: Config, device: st
         config.seed,
         device,
         config.pool_windows,
+        snapshots,
     )

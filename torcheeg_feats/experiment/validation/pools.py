@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats.experiment.config.schema import Config, Split
-from torcheeg_feats.experiment.execution.cache import digest, extractor_key
+from torcheeg_feats.experiment.execution.digests import digest, extractor_key
 from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows
 from torcheeg_feats.experiment.planning.groups import (
     Groups,

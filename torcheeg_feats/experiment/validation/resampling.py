@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.execution.cache import Arrays, Cache
+from torcheeg_feats.experiment.execution.cache import Cache
+from torcheeg_feats.experiment.execution.entries import Arrays
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.splits import Fold
 
@@ -29,12 +31,12 @@ class ResamplingJob:
         return [dataclasses.replace(p, classifier="", variants=()) for p in distinct.values()]
 
 
-def _rank_subsamples(job: ResamplingJob, device: str) -> Arrays:
+def _rank_subsamples(job: ResamplingJob, device: str, snapshots: Snapshots) -> Arrays:
     pool, usage = job.pool, job.config.usage
     rng, n = seeded_generator(job.config.seed, pool.subject, "usage"), len(pool.trials)
     size = max(round(usage.fraction * n), 2)
     folds = [Fold(np.sort(rng.permutation(n)[:size]), np.arange(0)) for _ in range(usage.resamples)]
-    evaluator = evaluator_for(pool, pool.codes, job.config, device)
+    evaluator = evaluator_for(pool, pool.codes, job.config, device, snapshots)
     arrays = {}
     for position, pipeline in enumerate(job.pipelines()):
         k = min(max(usage.top), len(pipeline.columns))
@@ -51,4 +53,6 @@ def run_resampling(job: ResamplingJob, device: str) -> tuple[Arrays, bool]:
     """Each pipeline's rankings `(subsample, k)`, and whether they were cached."""
     pool, config = job.pool, job.config
     inputs = [pool.inputs(config), pool.codes, job.pipelines(), config.usage.model_dump()]
-    return job.cache.get("usage", inputs, lambda: _rank_subsamples(job, device))
+    return job.cache.get(
+        "usage", inputs, lambda snapshots: _rank_subsamples(job, device, snapshots)
+    )

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from torcheeg_feats._base.errors import located
 from torcheeg_feats.experiment.config.schema import Config
-from torcheeg_feats.experiment.execution.cache import Arrays, Cache
+from torcheeg_feats.experiment.execution.cache import Cache
+from torcheeg_feats.experiment.execution.entries import Arrays
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.planning.splits import (
     SCHEMES,
@@ -128,9 +131,9 @@ def _as_arrays(
     return arrays
 
 
-def _evaluate(task: Task, device: str) -> Arrays:
+def _evaluate(task: Task, device: str, snapshots: Snapshots) -> Arrays:
     pool, split = task.pool, task.config.split
-    evaluator = evaluator_for(pool, task.codes, task.config, device)
+    evaluator = evaluator_for(pool, task.codes, task.config, device, snapshots)
     unsplit_groups, kind = evaluator.unsplit_groups, pool.keeps_whole
     inner = []
     for number, fold in enumerate(task.folds, task.first_fold):
@@ -147,4 +150,4 @@ def _evaluate(task: Task, device: str) -> Arrays:
 def run_task(task: Task, device: str) -> tuple[Arrays, bool]:
     """A task's predictions, rankings and chosen grid points, and whether they were cached."""
     with located(task.where):
-        return task.cache.get("folds", task.inputs(), lambda: _evaluate(task, device))
+        return task.cache.get("folds", task.inputs(), partial(_evaluate, task, device))

@@ -12,6 +12,9 @@ from torcheeg_feats._base.options import Positive, validate_fields
 from torcheeg_feats.models.answers import Answers, ScoreKind, estimator_answers
 from torcheeg_feats.models.stacks import FoldStack, TrainingLog
 
+# Stands for a user's own code in the cache's keys. The user changes it with every edit.
+Version = str | None
+
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Classifier:

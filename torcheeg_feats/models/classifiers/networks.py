@@ -19,7 +19,7 @@ from torcheeg_feats.models.networks.batches import RowDataset
 from torcheeg_feats.models.stacks import FoldStack, TrainingLog
 from torcheeg_feats.selection.seeding import seeded
 
-from .base import WeightedClassifier
+from .base import Version, WeightedClassifier
 
 if TYPE_CHECKING:
     from torcheeg_feats.models.networks.classifier import EEGClassifier
@@ -63,6 +63,7 @@ class NetworkClassifier(WeightedClassifier):
     batch_size: Count = 64
     validation_fraction: Overlap = 0.2
     precision: Literal["32-true", "bf16-mixed"] = "32-true"
+    version: Version = None
 
     def __post_init__(self) -> None:
         if not (self.augment is None or isinstance(self.augment, dict) or callable(self.augment)):
@@ -158,7 +159,7 @@ class NetworkClassifier(WeightedClassifier):
                 patience=self.patience,
                 batch_size=self.batch_size,
                 precision=self.precision,
-                device=origin.device,
+                snapshot=origin.snapshot_of(fold, width, self),
                 change_batch=change,
             )
         return model, curves

@@ -7,13 +7,14 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.models.answers import Answers, ScoreKind, score_kind
 from torcheeg_feats.models.stacks import FoldStack
 
-from .base import Classifier
+from .base import Classifier, Version
 
 
 class UserEstimator(Classifier):
     """A scikit-learn estimator passed in from Python. A classifier sees class codes as labels."""
 
     template: BaseEstimator
+    version: Version = None
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         estimator = clone(self.template)

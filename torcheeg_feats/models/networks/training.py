@@ -1,22 +1,26 @@
-"""Training an `EEGClassifier` on rows in memory, with early stopping on held-out groups."""
+"""Training an `EEGClassifier` on rows in memory, with early stopping on held-out groups.
 
-import logging
+A run uses this plain loop and no Lightning Trainer. A Trainer takes over the process's signals, and
+it does not restore the random generators when it resumes.
+"""
+
+import copy
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
 from typing import Any
 
-import lightning
 import numpy as np
 import torch
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from torch import Tensor
 
-from torcheeg_feats.models.stacks import CURVES
+from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.models.stacks import CURVES, Snapshot
+from torcheeg_feats.selection.seeding import generator_states, restore_generators
 
-from .batches import RowDataset, on_device
+from .batches import Batch, RowDataset, on_device
 from .classifier import EEGClassifier
-from .early_stopping import KeepBest
 
 
 def validation_rows(
@@ -30,35 +34,106 @@ def validation_rows(
     return np.isin(group_of_row, held)
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Silence Lightning, which would print the same advice for each of a run's many models."""
-    loggers = [
-        logging.getLogger(name)
-        for name in logging.root.manager.loggerDict
-        if name.startswith("lightning")
-    ]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+@dataclass
+class _Progress:
+    """How far a fit has come."""
+
+    curves: list[list[float]] = field(default_factory=list)  # the `CURVES` of each finished epoch
+    best_loss: float = math.inf
+    best_weights: dict[str, Tensor] | None = None
+    epochs_since_best: int = 0
+    has_stopped_early: bool = False
+
+    def add_validation(self, loss: float, model: EEGClassifier, patience: int) -> None:
+        """Keep the weights if they are the best so far, and decide whether to stop."""
+        if loss < self.best_loss:
+            self.best_loss = loss
+            self.best_weights = copy.deepcopy(model.state_dict())
+            self.epochs_since_best = 0
+        else:
+            self.epochs_since_best += 1
+        self.has_stopped_early = self.epochs_since_best >= patience or not math.isfinite(loss)
 
 
-class _History(lightning.Callback):
-    """Keeps each epoch's `CURVES`. One that is not logged is NaN."""
+@dataclass
+class _Fit:
+    """The steps of training one model."""
 
-    def __init__(self) -> None:
-        self.rows: list[list[float]] = []
+    model: EEGClassifier
+    optimizer: torch.optim.Optimizer
+    precision: str
+    n_steps: int  # if no epoch is left out; a gate anneals over them
 
-    def on_train_epoch_end(self, trainer: lightning.Trainer, _: lightning.LightningModule) -> None:
-        logged = trainer.callback_metrics
-        self.rows.append([float(logged.get(name, math.nan)) for name in CURVES])
+    def _autocast(self) -> AbstractContextManager[Any]:
+        if self.precision == "bf16-mixed":
+            return torch.autocast(self.model.device.type, torch.bfloat16)
+        return nullcontext()
+
+    def anneal(self, step: int) -> None:
+        """Give the gate its temperature for a step."""
+        if self.model.gate is not None:
+            self.model.gate.anneal(step / self.n_steps)
+
+    @torch.enable_grad()
+    def train_epoch(self, batches: Iterable[Batch], first_step: int) -> float:
+        """Take one step on each batch, and return the mean loss."""
+        model = self.model
+        total = torch.zeros((), device=model.device)
+        n_rows = 0
+        for step, batch in enumerate(batches, first_step):
+            batch = on_device(batch, model.device)
+            self.anneal(step)
+            with self._autocast():
+                loss = model._mean_loss(model._logits(batch), batch["y"])
+                objective = model._with_penalty(loss)
+            self.optimizer.zero_grad()
+            objective.backward()
+            self.optimizer.step()
+            total += loss.detach() * len(batch["y"])
+            n_rows += len(batch["y"])
+        return float(total / n_rows)
+
+    @torch.no_grad()
+    def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
+        """Compute the loss, and the accuracy or the RMSE."""
+        model = self.model
+        modes = {module: module.training for module in model.modules()}  # the user may freeze some
+        model.eval()
+        with self._autocast():
+            moved = (on_device(batch, model.device) for batch in batches)
+            pairs = [(model._logits(batch), batch["y"]) for batch in moved]
+        for module, mode in modes.items():
+            module.training = mode
+        outputs = torch.cat([output for output, _ in pairs])
+        y = torch.cat([labels for _, labels in pairs])
+        scores = {"val_loss": model._mean_loss(outputs, y)}
+        if model.classes:
+            scores["val_accuracy"] = (outputs.argmax(-1) == y).float().mean()
+        else:
+            scores["val_rmse"] = (outputs[:, 0] - y).square().mean().sqrt()
+        return {name: float(value) for name, value in scores.items()}
+
+    def state(self, progress: _Progress) -> dict[str, Any]:
+        """Collect all that later epochs depend on."""
+        return {
+            "weights": self.model.state_dict(),
+            "optimizer": self.optimizer.state_dict(),
+            "generators": generator_states(self.model.device),
+            "progress": vars(progress),
+        }
+
+    def restore(self, state: dict[str, Any]) -> _Progress:
+        """Go back to a `state`."""
+        try:
+            self.model.load_state_dict(state["weights"])
+        except RuntimeError as error:
+            raise InputError(
+                "the network has other layers than when its training was interrupted. Give it a "
+                "new `version`."
+            ) from error
+        self.optimizer.load_state_dict(state["optimizer"])
+        restore_generators(state["generators"], self.model.device)
+        return _Progress(**state["progress"])
 
 
 def train(
@@ -69,43 +144,49 @@ def train(
     epochs: int,
     patience: int,
     batch_size: int,
-    precision: Any,
-    device: torch.device,
+    precision: str,
+    snapshot: Snapshot,
     change_batch: Callable[[Any], Any] | None = None,
 ) -> np.ndarray:
     """Fit the model in place, and return its `CURVES` as `(epoch, curve)`.
 
     Without validation rows it trains for all epochs. `change_batch` acts on training batches only.
+    Training goes on from the `snapshot` if that holds a state, with the result of an unbroken fit.
     """
-    history = _History()
     if change_batch is not None:  # the normalisations are those of the rows as they are
         model.calibrate(training.loader(batch_size))
     # Batch normalisation in a whole network cannot train on a single row.
-    drop_last = (
-        model.takes is not None and len(training) > batch_size and len(training) % batch_size == 1
+    ends_in_one_row = len(training) > batch_size and len(training) % batch_size == 1
+    drop_last = model.takes is not None and ends_in_one_row
+    loader = training.loader(
+        batch_size, shuffle=True, finish=change_batch or dict, drop_last=drop_last
     )
-    with _quietly():
-        trainer = lightning.Trainer(
-            accelerator=device.type,
-            devices=[device.index or 0] if device.type == "cuda" else 1,
-            # A worker inside a SLURM job is one process of its own, not a rank of that job.
-            plugins=[LightningEnvironment()],
-            precision=precision,
-            max_epochs=epochs,
-            callbacks=[history, *([KeepBest(patience=patience)] if len(validation) else [])],
-            num_sanity_val_steps=0,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
-        held_out = validation.loader(batch_size) if len(validation) else None
-        batches = training.loader(
-            batch_size, shuffle=True, finish=change_batch or dict, drop_last=drop_last
-        )
-        trainer.fit(model, batches, held_out)
-    model.to(device).eval()
-    return np.array(history.rows)
+    # An iterator draws a random number. A Lightning Trainer makes its first one before calibrating,
+    # and the same order here gives the same weights.
+    first_batches = iter(loader)
+    if not model.is_calibrated:
+        model.calibrate(loader)
+    fit = _Fit(model, model.configure_optimizers(), precision, n_steps=epochs * len(loader))
+    state = snapshot.load()
+    progress = _Progress() if state is None else fit.restore(state)
+
+    while len(progress.curves) < epochs and not progress.has_stopped_early:
+        epoch = len(progress.curves)
+        batches = first_batches if epoch == 0 else loader
+        scores = {"train_loss": fit.train_epoch(batches, epoch * len(loader))}
+        if len(validation):
+            scores |= fit.validate(validation.loader(batch_size))
+            progress.add_validation(scores["val_loss"], model, patience)
+        progress.curves.append([scores.get(name, math.nan) for name in CURVES])
+        is_last = progress.has_stopped_early or epoch + 1 == epochs
+        if snapshot.is_due(is_last=is_last):
+            snapshot.save(fit.state(progress))
+
+    fit.anneal(len(progress.curves) * len(loader) - 1)  # a restored fit may have taken no step
+    if progress.best_weights is not None:
+        model.load_state_dict(progress.best_weights)
+    model.eval()
+    return np.array(progress.curves)
 
 
 def inputs_of(model: EEGClassifier, scaled_features: Any, signals: Any) -> dict[str, Any]:

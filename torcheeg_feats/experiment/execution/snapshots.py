@@ -1,0 +1,72 @@
+"""The state of the networks in a long job, from which an interrupted run goes on."""
+
+import contextlib
+import io
+import pickle
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from torcheeg_feats._base.errors import InputError
+
+from .digests import digest
+from .entries import read_entry, write_entry
+
+# A job that is shorter than this is simply done again.
+MIN_JOB_SECONDS = 30
+# Where epochs are so short that saving each would take more of the time, some are not saved.
+_MAX_SHARE_OF_TIME = 0.05
+
+
+class Snapshots:
+    """The snapshots of one job's fits, in one folder. Without a folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        is_resumed = folder is not None and folder.exists()
+        self.first_due = time.monotonic() + (0 if is_resumed else MIN_JOB_SECONDS)
+        self.next_due = self.first_due
+
+    def of_fit(self, *identity: Any) -> "FitSnapshot":
+        """The snapshot of one fit. The `identity` tells it from the job's other fits."""
+        if self.folder is None:
+            return FitSnapshot(self, None)
+        return FitSnapshot(self, self.folder / f"{digest(identity)}.npz")
+
+
+@dataclass(frozen=True)
+class FitSnapshot:
+    """A `Snapshot` in a file of the cache."""
+
+    job: Snapshots
+    path: Path | None
+
+    def load(self) -> dict[str, Any] | None:
+        """Return the state that was saved last, if there is a sound one."""
+        entry = None if self.path is None else read_entry(self.path)
+        if entry is None:
+            return None
+        try:
+            return torch.load(io.BytesIO(entry["state"].tobytes()), "cpu", weights_only=True)
+        except pickle.UnpicklingError:  # the state of a user's module may hold any object
+            return None
+
+    def is_due(self, *, is_last: bool) -> bool:
+        """Whether the state after an epoch, perhaps the fit's last, is worth saving."""
+        due = self.job.first_due if is_last else self.job.next_due
+        return self.path is not None and time.monotonic() >= due
+
+    def save(self, state: dict[str, Any]) -> None:
+        """Keep a state of tensors and plain values."""
+        assert self.path is not None
+        started = time.monotonic()
+        stream = io.BytesIO()
+        torch.save(state, stream)
+        # Another run that shares the cache may finish this job, and remove the folder meanwhile.
+        with contextlib.suppress(InputError):
+            write_entry(self.path, {"state": np.frombuffer(stream.getbuffer(), np.uint8)})
+        self.job.next_due = started + (time.monotonic() - started) / _MAX_SHARE_OF_TIME
