@@ -46,7 +46,7 @@ def finished(tmp_path_factory):
 
 def test_the_page_is_self_contained_and_opens_with_the_answer(finished):
     page = (finished.folder / "report.html").read_text(encoding="utf-8")
-    figures = {path.stem for path in (finished.folder / "figures").iterdir()}
+    figures = {path.stem for path in finished.folder.glob("figures/*.png")}
     assert figures == {
         "pipelines",
         "feature_counts",

@@ -1,7 +1,6 @@
 """A picture of a recording's first seconds and its spectra, to see whether it was read right."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from scipy.signal import welch
 
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.figure_names import NARROW, drawing_names, label
 
 from .subject import SubjectData
 from .trials import Trials
@@ -57,10 +57,10 @@ def _draw_traces(axes: Axes, x: np.ndarray, trials: Trials) -> None:
         reach = np.abs(trace.filled(0)).max() / spacing
         shrink = _round_size(reach) if reach > 2 else 1  # or it would hide its neighbours
         axes.plot(seconds, trace / spacing / shrink - row, color=f"C{row % 10}", linewidth=0.6)
-        names.append(name[:24] + f" \N{DIVISION SIGN} {shrink:g}" * (shrink > 1))
+        names.append(label(name, NARROW) + f" \N{DIVISION SIGN} {shrink:g}" * (shrink > 1))
     axes.set_yticks(-np.arange(len(x)), names)
-    for row, label in enumerate(axes.get_yticklabels()):
-        label.set_color(f"C{row % 10}")
+    for row, tick in enumerate(axes.get_yticklabels()):
+        tick.set_color(f"C{row % 10}")
     axes.set(xlim=(0, shown.shape[1] / trials.sfreq), ylim=(-len(x) - 0.5, 1.5), xlabel="Seconds")
     axes.set_title(f"Rows are {spacing:g} {_MICROVOLTS} apart; offsets are removed", loc="left")
 
@@ -95,16 +95,16 @@ def preview(trials: Trials) -> Figure:
     _draw_spectra(figure.add_subplot(grid[: 1 if height > 7 else 2, 1]), x, trials.sfreq)
     first, kind = data.table.iloc[0], "simulated " * trials.simulated + trials.dataset
     figure.suptitle(
-        f"Subject {first['subject'][:60]}, trial {first['trial']} ({kind}): {len(x)} channels at "
+        f"Subject {label(first['subject'])}, trial {label(first['trial'])} ({kind}): {len(x)} channels at "
         f"{trials.sfreq:g} Hz"
     )
     return figure
 
 
-def write_preview(trials: Trials, path: Path) -> None:
-    """Save `preview` as a PNG file."""
+def write_preview(trials: Trials, path: Path) -> dict[str, str]:
+    """Save `preview` as a PNG file. Return the name behind each number that stands for one."""
     image = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with matplotlib.rc_context(_STYLE), drawing_names([*trials.ch_names, *trials.subjects]) as key:
         preview(trials).savefig(image, format="png", dpi=120, facecolor="white")
     atomic.write(path, image.getvalue())
+    return key.take_entries()

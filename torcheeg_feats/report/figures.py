@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from torcheeg_feats._base.figure_names import NARROW, label
+
 from .panels import (
     BASELINE,
     HONEST,
@@ -19,10 +21,11 @@ from .panels import (
     bars,
     count_axis,
     panels,
-    short,
 )
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 from .verdict import RMSE, metric_words, number
+
+_SMALL_PANEL_LABEL = 12  # in Latin letters
 
 
 def pipelines(run: SavedRun) -> Figure | None:
@@ -47,7 +50,7 @@ def pipelines(run: SavedRun) -> Figure | None:
                 label="on test (optimistic)",
             )
         ax.axvline(headline["baseline"], color=BASELINE, linestyle="--", label="baseline")
-        ax.set_yticks(y, pipeline_names(rows).map(short))
+        ax.set_yticks(y, pipeline_names(rows).map(label))
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=metric_words(headline))
         as_percent(ax.xaxis, headline["metric"])
         ax.grid(axis="y", color="0.92")
@@ -93,7 +96,7 @@ def _against_count(ax: Axes, curves: dict[str, pd.DataFrame], column: str) -> No
     for name, rows in curves.items():
         # The space keeps a name that begins with an underscore in the legend.
         marker = "o" if len(rows) <= 20 else ""
-        ax.plot(rows["k"], rows[column], marker=marker, markersize=3, label=f" {short(name)}")
+        ax.plot(rows["k"], rows[column], marker=marker, markersize=3, label=f" {label(name)}")
     count_axis(ax, np.unique(np.concatenate([rows["k"] for rows in curves.values()])))
     ax.set(xlabel="k")
     as_percent(ax.yaxis, column)
@@ -150,10 +153,10 @@ def class_subsets(run: SavedRun) -> Figure | None:
         ):
             best = own["on_test"].fillna(own["score"]).groupby(sizes).max()
             ax.plot(
-                own["score"].groupby(sizes).mean(), f"o-C{color}", label=f" {short(name)}: mean"
+                own["score"].groupby(sizes).mean(), f"o-C{color}", label=f" {label(name)}: mean"
             )
-            label = f" {short(name)}: best (optimistic)"
-            ax.plot(best, f"D:C{color}", fillstyle="none", label=label)
+            text = f" {label(name)}: best (optimistic)"
+            ax.plot(best, f"D:C{color}", fillstyle="none", label=text)
         ax.plot(rows["baseline"].groupby(sizes).mean(), "--", color=BASELINE, label="baseline")
         ax.set(xlabel="number of classes", ylabel=metric_words(headline), xticks=np.unique(sizes))
         as_percent(ax.yaxis)
@@ -172,7 +175,7 @@ def subjects(run: SavedRun) -> Figure | None:
         step = math.ceil(len(rows) / 40)
         ax.set_xticks(
             x[::step],
-            rows["subject"][::step].map(short),
+            [label(name, NARROW) for name in rows["subject"][::step]],
             rotation=90 * (len(rows) > 8),
             fontsize=7,
         )
@@ -182,8 +185,10 @@ def subjects(run: SavedRun) -> Figure | None:
     return panels(run.headlines(), run.title, 3.0, draw)
 
 
-def _draw_confusion(ax: Axes, rows: pd.DataFrame, *, most_counted: int = 12) -> None:
-    classes = [short(name) for name in rows["true"].unique()]
+def _draw_confusion(
+    ax: Axes, rows: pd.DataFrame, *, most_counted: int = 12, label_width: int = NARROW
+) -> None:
+    classes = [label(name, label_width) for name in rows["true"].unique()]
     counts = rows["count"].to_numpy().reshape(len(classes), -1)
     shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
@@ -213,12 +218,15 @@ def subject_confusion(run: SavedRun) -> Figure | None:
     subjects = [row for _, row in cells.drop_duplicates("subject").iterrows()]
 
     def draw(ax: Axes, row: pd.Series) -> None:
-        _draw_confusion(ax, cells[cells["subject"] == row["subject"]], most_counted=6)
+        own = cells[cells["subject"] == row["subject"]]
+        _draw_confusion(ax, own, most_counted=6, label_width=_SMALL_PANEL_LABEL)
         ax.tick_params(labelsize=7)
         ax.set(xlabel="", ylabel="")
 
     shown = subjects if len(subjects) > 1 else []
-    return panels(shown, lambda row: row["subject"], 2.0, draw, across=5, most=MOST_SUBJECTS)
+    return panels(
+        shown, lambda row: label(row["subject"], NARROW), 2.0, draw, across=5, most=MOST_SUBJECTS
+    )
 
 
 def predicted_ratings(run: SavedRun) -> Figure | None:
@@ -244,7 +252,7 @@ def roc(run: SavedRun) -> Figure | None:
         for name, rows in list(curves)[:MOST_CURVES]:
             rates = [[0, *rows[f"{side}_positive_rate"]] for side in ("false", "true")]
             color = colors.setdefault(name, f"C{len(colors)}")
-            ax.plot(*rates, color=color, label=f" {short(name)} against the rest")
+            ax.plot(*rates, color=color, label=f" {label(name, NARROW)} against the rest")
         ax.plot([0, 1], [0, 1], color=BASELINE, linestyle="--", label="guessing")
         ax.text(0.97, 0.04, f"AUC {headline['auc']:.3f}", ha="right", transform=ax.transAxes)
         ax.set(xlabel="false positive rate", ylabel="true positive rate", aspect="equal")

@@ -1,5 +1,6 @@
 """The figures of how the networks trained, and of what the models used."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.figure_names import label
 
 from .panels import (
     BASELINE,
@@ -18,7 +20,6 @@ from .panels import (
     OPTIMISTIC,
     in_band_order,
     panels,
-    short,
 )
 from .saved_run import PARTS, PROBLEM, SavedRun, pipeline_names
 from .scalp import scalp_map
@@ -31,11 +32,11 @@ def _first_rows(table: pd.DataFrame, keys: list[str]) -> list[pd.Series]:
     return [row for _, row in table.drop_duplicates(keys).iterrows()]
 
 
-def _title(run: SavedRun, row: pd.Series) -> str:
+def _title(run: SavedRun, row: pd.Series, shown: Callable[[str], str] = label) -> str:
     rows = run.rows("summary", row, PROBLEM).drop_duplicates(PARTS)
     is_own = (rows[PARTS] == row[PARTS]).all(axis=1)
     name = pipeline_names(rows)[is_own].iloc[0] if len(rows) > 1 else row["classifier"]
-    return f"{run.title(row)}\n{name}"
+    return f"{run.title(row, shown)}\n{shown(name)}"
 
 
 def training(run: SavedRun) -> Figure | None:
@@ -78,7 +79,7 @@ def measured_models(run: SavedRun) -> list[dict[str, Any]]:
     for row in _first_rows(run.tables["attribution"], _MEASURED):
         rows = run.rows("attribution", row, _MEASURED).sort_values("importance", ascending=False)
         clear = rows[rows["stands_out"] & (rows["by"] != "column") & (rows["value"] != "signal")]
-        title = _title(run, row).replace("\n", ", ")
+        title = _title(run, row, str).replace("\n", ", ")
         is_tested = bool(rows["p_holm"].notna().any())
         found.append(
             {
@@ -99,10 +100,12 @@ def attribution(run: SavedRun, by: str) -> Figure | None:
         return rows[rows["by"] == by].sort_values("importance", ascending=False, kind="stable")
 
     def draw(ax: Axes, row: pd.Series) -> None:
-        rows, label = of(row), f"importance by {row['method']}"
+        rows, axis_label = of(row), f"importance by {row['method']}"
         if is_on_head:
             values = rows.set_index("value")["importance"]
-            scalp_map(values, ax=ax, label=label, marked=rows["value"][rows["stands_out"]].tolist())
+            scalp_map(
+                values, ax=ax, label=axis_label, marked=rows["value"][rows["stands_out"]].tolist()
+            )
             return
         rows = (in_band_order(rows) if by == "band" else rows)[:MOST_BARS]
         y = np.arange(len(rows))
@@ -111,9 +114,9 @@ def attribution(run: SavedRun, by: str) -> Figure | None:
         )
         ax.hlines(y, rows["ci_low"], rows["ci_high"], "0.2", linewidth=0.8, label="95 % interval")
         ax.axvline(0, color=BASELINE, linewidth=0.8)
-        ax.set_yticks(y, rows["value"].map(short))
+        ax.set_yticks(y, rows["value"].map(label))
         ax.xaxis.set_major_locator(MaxNLocator(5))
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=label)
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=axis_label)
 
     shown = [row for row in _first_rows(run.tables["attribution"], _MEASURED) if len(of(row)) > 1]
     if not shown:

@@ -4,9 +4,19 @@ import base64
 from html import escape
 from pathlib import Path
 
+from torcheeg_feats._base import safe_csv
 from torcheeg_feats._base.html_tables import html_table
 
 from . import run_files, verdict
+
+
+def _key_entries(folder: Path, figure: str) -> list[str]:
+    """The names behind the numbers in a figure."""
+    if not (folder / run_files.FIGURE_KEY).is_file():
+        return []
+    key = safe_csv.read_csv(folder / run_files.FIGURE_KEY, ["figure", "number", "name"])
+    rows = key[key["figure"] == figure]
+    return [f"{number} {name}" for number, name in zip(rows["number"], rows["name"], strict=True)]
 
 
 def run_html(folder: Path) -> str:
@@ -30,4 +40,5 @@ def run_html(folder: Path) -> str:
     if (figure := folder / "figures" / "pipelines.png").is_file():
         address = "data:image/png;base64," + base64.b64encode(figure.read_bytes()).decode()
         parts.append(f'<img src="{address}" width="640" alt="The score of each pipeline">')
+        parts += [f"<p>{escape(entry)}</p>" for entry in _key_entries(folder, figure.stem)]
     return "".join([*parts, f"<p>The whole report: {escape(str(folder / 'report.html'))}</p>"])

@@ -2,18 +2,20 @@
 
 import base64
 import io
-import warnings
+from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from torcheeg_feats._base import atomic
+from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.figure_names import drawing_names
 
 from . import figures, model_figures, panels, run_files, usage_figures, verdict
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
@@ -21,44 +23,70 @@ from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 _MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN, _MOST_COUNTED_PIPELINES = 40, 8, 6
 
 
-def _draw(run: SavedRun) -> dict[str, Figure | None]:
-    scalp = usage_figures.electrode_usage(run)
-    return {
-        "pipelines": figures.pipelines(run),
-        "weights": figures.weights(run),
-        "feature_counts": figures.feature_counts(run),
-        "recall_and_precision": figures.recall_and_precision(run),
-        "class_subsets": figures.class_subsets(run),
-        "subjects": figures.subjects(run),
-        "confusion": figures.confusion(run),
-        "subject_confusion": figures.subject_confusion(run),
-        "predicted_ratings": figures.predicted_ratings(run),
-        "roc": figures.roc(run),
-        "training": model_figures.training(run),
-        "attribution_by_electrode": model_figures.attribution(run, "channel"),
-        **{f"attribution_by_{by}": model_figures.attribution(run, by) for by in ("band", "family")},
-        **{f"usage_by_{by}": usage_figures.usage(run, by) for by in ("family", "band", "type")},
-        "usage_by_electrode": scalp or usage_figures.usage(run, "channel"),
-        "electrodes_by_group": usage_figures.electrodes_by_group(run),
-        "bands_by_count": usage_figures.bands_by_count(run),
-        "electrodes_by_count": usage_figures.electrodes_by_count(run),
-    }
+def _usage_by_electrode(run: SavedRun) -> Figure | None:
+    return usage_figures.electrode_usage(run) or usage_figures.usage(run, "channel")
 
 
-def _save_figures(run: SavedRun, folder: Path) -> dict[str, str]:
-    """Write each figure as a PNG file, and return it as a data URL for the page."""
-    addresses = {}
-    with matplotlib.rc_context(panels.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        for name, figure in _draw(run).items():
+_FIGURES: dict[str, Callable[[SavedRun], Figure | None]] = {
+    "pipelines": figures.pipelines,
+    "weights": figures.weights,
+    "feature_counts": figures.feature_counts,
+    "recall_and_precision": figures.recall_and_precision,
+    "class_subsets": figures.class_subsets,
+    "subjects": figures.subjects,
+    "confusion": figures.confusion,
+    "subject_confusion": figures.subject_confusion,
+    "predicted_ratings": figures.predicted_ratings,
+    "roc": figures.roc,
+    "training": model_figures.training,
+    "attribution_by_electrode": partial(model_figures.attribution, by="channel"),
+    "attribution_by_band": partial(model_figures.attribution, by="band"),
+    "attribution_by_family": partial(model_figures.attribution, by="family"),
+    "usage_by_family": partial(usage_figures.usage, by="family"),
+    "usage_by_band": partial(usage_figures.usage, by="band"),
+    "usage_by_type": partial(usage_figures.usage, by="type"),
+    "usage_by_electrode": _usage_by_electrode,
+    "electrodes_by_group": usage_figures.electrodes_by_group,
+    "bands_by_count": usage_figures.bands_by_count,
+    "electrodes_by_count": usage_figures.electrodes_by_count,
+}
+
+
+class _Picture(NamedTuple):
+    """A drawn figure."""
+
+    png: bytes
+    key: dict[str, str]  # the name behind each number that stands for one
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+def _draw(run: SavedRun) -> dict[str, _Picture]:
+    pictures = {}
+    with matplotlib.rc_context(panels.STYLE), drawing_names(run.names()) as key:
+        for name, draw in _FIGURES.items():
+            figure = draw(run)
+            entries = key.take_entries()
             if figure is not None:
                 image = io.BytesIO()
                 figure.savefig(image, format="png", dpi=150, facecolor="white")
-                atomic.write(folder / f"{name}.png", image.getvalue())
-                addresses[name] = (
-                    "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-                )
-    return addresses
+                pictures[name] = _Picture(image.getvalue(), entries)
+    return pictures
+
+
+def _save_pictures(pictures: dict[str, _Picture], folder: Path) -> list[str]:
+    """Write the figures into a run's folder, with the key to their numbers. Return the files."""
+    files = [f"figures/{name}.png" for name in pictures]
+    for file, picture in zip(files, pictures.values(), strict=True):
+        atomic.write(folder / file, picture.png)
+    key = [(name, *entry) for name, picture in pictures.items() for entry in picture.key.items()]
+    if key or (folder / run_files.FIGURE_KEY).exists():
+        table = pd.DataFrame(key, columns=["figure", "number", "name"])
+        safe_csv.write_csv(folder / run_files.FIGURE_KEY, table)
+        files.append(run_files.FIGURE_KEY)
+    return files
 
 
 def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -113,7 +141,7 @@ def _context(run: SavedRun) -> dict[str, Any]:
         usage = usage_figures.usage_rows(run, headline, "family")
         problems.append(
             {
-                "title": run.title(headline),
+                "title": run.title(headline, str),
                 "headline": _records(rows)[0],
                 "rows": _records(rows),
                 "tests": _headline_tests(run, headline),
@@ -175,13 +203,16 @@ def write_report(folder: str | PathLike[str]) -> Path:
         lstrip_blocks=True,
     )
     try:
-        images = _save_figures(run, folder / "figures")
-        page = environment.get_template("report.html.jinja").render(figures=images, **_context(run))
+        pictures = _draw(run)
+        page = environment.get_template("report.html.jinja").render(
+            figures=pictures, **_context(run)
+        )
     except (KeyError, jinja2.UndefinedError) as error:
         raise InputError(
             f"the tables in {folder} lack something that the run wrote ({error}). Run the same "
             "command again to restore them."
         ) from error
+    files = _save_pictures(pictures, folder)
     atomic.write(folder / "report.html", page)
-    run_files.add_to_record(folder, ["report.html", *(f"figures/{name}.png" for name in images)])
+    run_files.add_to_record(folder, ["report.html", *files])
     return folder / "report.html"

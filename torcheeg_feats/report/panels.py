@@ -12,6 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from torcheeg_feats._base.figure_names import label
+
 from .verdict import RMSE
 
 STYLE: dict[Any, Any] = {
@@ -27,13 +29,8 @@ STYLE: dict[Any, Any] = {
 }
 HONEST, OPTIMISTIC, BASELINE = "#1f5fa6", "#d9822b", "0.35"
 MOST_PIPELINES, MOST_CURVES, MOST_BARS, MOST_SUBJECTS = 30, 8, 12, 35
-_WIDTH, _MOST_CHARACTERS, _TITLE_WIDTH = 10.0, 44, 32
+_WIDTH, _TITLE_WIDTH = 10.0, 32
 _BAND_ORDER = ["delta", "theta", "slow_alpha", "alpha", "beta", "gamma"]
-
-
-def short(text: object) -> str:
-    text = str(text)
-    return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…"
 
 
 def as_percent(axis: Axis, metric: str = "") -> None:
@@ -80,9 +77,9 @@ def panels(
         ax = figure.add_subplot(down, across, position)
         draw(ax, row)
         lines = title(row).split("\n")
-        ax.set_title("\n".join(textwrap.fill(short(line), _TITLE_WIDTH) for line in lines))
+        ax.set_title("\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in lines))
         handles, labels = ax.get_legend_handles_labels()
-        entries |= {label.strip(): handle for label, handle in zip(labels, handles, strict=True)}
+        entries |= {text.strip(): handle for text, handle in zip(labels, handles, strict=True)}
     if entries:
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 3)
@@ -95,5 +92,5 @@ def bars(ax: Axes, names: pd.Series, values: pd.Series, spreads: pd.Series) -> N
     ax.barh(y, values, color=HONEST, alpha=0.75)
     ends = (values - spreads).clip(0), values + spreads
     ax.hlines(y, *ends, "0.2", linewidth=0.8, label="one standard deviation")
-    ax.set_yticks(y, names.map(short))
+    ax.set_yticks(y, names.map(label))
     ax.set(ylim=(len(names) - 0.4, -0.6))

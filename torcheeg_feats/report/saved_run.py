@@ -1,15 +1,19 @@
 """A run's tables, as the report needs them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from torcheeg_feats._base.figure_names import label
+
 from . import run_files
 
 PARTS = ["features", "selector", "classifier"]
 PROBLEM = ["target", "split"]
+_NAME_COLUMNS = ["target", *PARTS, "subject", "true", "class", "value", "channel"]
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,18 @@ class SavedRun:
         rows = self.tables[table]
         return rows[(rows[columns] == like[columns]).all(axis=1)]
 
-    def title(self, row: pd.Series) -> str:
-        """A target's name, with its split if the run has several."""
+    def names(self) -> set[str]:
+        """Every text in the tables that a figure may draw."""
+        texts: set[str] = set()
+        for table in self.tables.values():
+            for column in table.columns.intersection(_NAME_COLUMNS):
+                texts.update(map(str, table[column].unique()))
+        return texts
+
+    def title(self, row: pd.Series, name: Callable[[str], str] = label) -> str:
+        """A target's name as a figure draws it, with its split if the run has several."""
         split = f", {row['split'].replace('_', ' ')}" if len(self.record["splits"]) > 1 else ""
-        return f"{row['target']}{split}"
+        return f"{name(row['target'])}{split}"
 
 
 def pipeline_names(rows: pd.DataFrame) -> pd.Series:

@@ -11,9 +11,11 @@ from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, Polygon
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base import figure_names
 from torcheeg_feats._base.errors import InputError, listing
 
 _HEAD_RADIUS = 1.22
+_MAX_UNPLACED = 4
 
 
 def _shades(values: list[float]) -> ScalarMappable:
@@ -89,7 +91,9 @@ def scalp_map(
             x, y, text, ha="center", va="center", fontsize=font_size, color=ink, parse_math=False
         )
     if unplaced := [name for name in by_name if name not in placed]:
-        text = f"No position: {listing(unplaced, most=4)}"
+        labels = [figure_names.label(n, figure_names.NARROW) for n in unplaced[:_MAX_UNPLACED]]
+        labels += unplaced[_MAX_UNPLACED:]  # these are only counted
+        text = f"No position: {listing(labels, most=_MAX_UNPLACED)}"
         ax.text(0, -1.38, text, ha="center", fontsize=7, parse_math=False)
     ax.set(xlim=(-1.35, 1.35), ylim=(-1.42, 1.42), aspect="equal")
     ax.set_axis_off()

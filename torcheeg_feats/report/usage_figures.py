@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from torcheeg_feats import electrodes
+from torcheeg_feats._base.figure_names import label
 
-from .panels import BASELINE, MOST_BARS, MOST_CURVES, bars, count_axis, in_band_order, panels, short
+from .panels import BASELINE, MOST_BARS, MOST_CURVES, bars, count_axis, in_band_order, panels
 from .saved_run import PARTS, PROBLEM, SavedRun
 from .scalp import scalp_map
 
@@ -54,11 +55,11 @@ def electrode_usage(run: SavedRun) -> Figure | None:
     return panels(placed, run.title, 4.0, draw, width_alone=4.8)
 
 
-def _heads(shown: list[pd.Series], label: str) -> Figure | None:
+def _heads(shown: list[pd.Series], quantity: str) -> Figure | None:
     """Draw a head for each row's `values`, under its `title`."""
 
     def draw(ax: Axes, row: pd.Series) -> None:
-        scalp_map(row["values"], ax=ax, label=label)
+        scalp_map(row["values"], ax=ax, label=quantity)
 
     placed = [row for row in shown if any(map(electrodes.position, row["values"].index))]
     return panels(placed, lambda row: row["title"], 3.9, draw, width_alone=4.8)
@@ -74,7 +75,7 @@ def electrodes_by_group(run: SavedRun) -> Figure | None:
         own = rows[rows["by"] == by]
         for name, share in own.groupby("value")["share_of_group"].first().nlargest(most).items():
             values = own[own["value"] == name].set_index("channel")["share"]
-            title = f"{name}\n{100 * share:.0f} % of the chosen columns"
+            title = f"{label(name)}\n{100 * share:.0f} % of the chosen columns"
             shown.append(pd.Series({"title": title, "values": values}))
     return _heads(shown, "share within the group")
 
@@ -94,7 +95,7 @@ def bands_by_count(run: SavedRun) -> Figure | None:
         rows = in_band_order(_by_top(run, headline, "band"))
         for name, own in list(rows.groupby("value", sort=False))[:MOST_CURVES]:
             style: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 0.6}
-            ax.errorbar(own["top"], own["usage"], own["usage_sd"], label=f" {short(name)}", **style)
+            ax.errorbar(own["top"], own["usage"], own["usage_sd"], label=f" {label(name)}", **style)
         ax.axhline(1, color=BASELINE, linestyle="--", label="chosen at random")
         count_axis(ax, np.unique(rows["top"]))
         ax.set(xlabel="top columns", ylabel="usage by band", ylim=(0, None))
