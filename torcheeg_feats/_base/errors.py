@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
+from .terminal import printable
+
 _MOST_LISTED = 40
 
 
@@ -20,6 +22,10 @@ class InputError(ValueError):
     """
 
     __module__ = "torcheeg_feats.errors"  # the public path, for tracebacks
+
+    def __str__(self) -> str:
+        # Each argument is one line. A line break or an escape code within one comes from a name.
+        return "\n".join(map(printable, self.args))
 
 
 class DataWarning(UserWarning):
@@ -37,7 +43,7 @@ class DataWarning(UserWarning):
 def warn_of(*texts: str, stacklevel: int = 1) -> None:
     """Give each text as a DataWarning. `stacklevel` counts from the caller, as in `warnings.warn`."""
     for text in texts:
-        warnings.warn(text, DataWarning, stacklevel=stacklevel + 1)
+        warnings.warn(printable(text), DataWarning, stacklevel=stacklevel + 1)
 
 
 def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
@@ -74,7 +80,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        first, *others = error.args
+        raise type(error)(f"{place}: {first}", *others) from None
 
 
 @contextmanager

@@ -25,6 +25,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+_MAX_FAILURES_SHOWN = 5
+
 DataPath = Annotated[Path, Argument(metavar="PATH", help="A recording, folder, zip or data set.")]
 Device = Annotated[str, Option(help="auto, cpu, cuda, cuda:N or mps.")]
 Sfreq = Annotated[
@@ -197,10 +199,14 @@ def info(
     if plot is not None:
         from torcheeg_feats.data.preview import write_preview
 
-        write_preview(trials, plot)
+        key = write_preview(trials, plot)
         display.line(f"Wrote {plot}")
+        if key:
+            display.definitions("The numbers in it stand for", key)
     if found.failures:
-        raise InputError("\n".join(found.failures))
+        n_more = len(found.failures) - _MAX_FAILURES_SHOWN
+        more = [f"... and {n_more} more subjects cannot be read."] if n_more > 0 else []
+        raise InputError(*found.failures[:_MAX_FAILURES_SHOWN], *more)
 
 
 @app.command("list", epilog=_example("list"))
@@ -315,9 +321,9 @@ def check(
     from . import device_check
 
     device, cases = check_device(device), device_check.cases(families or ())
-    display.line("\n".join([*device_check.heading(device), ""]))
+    display.line(*device_check.heading(device), "")
     results = list(display.track(device_check.findings(device, cases), len(cases), "Checking"))
-    display.line("\n".join([*device_check.table(results, device), ""]))
+    display.line(*device_check.table(results, device), "")
     if failed := [found.name for found in results if found.problem]:
         advice = "" if device == "cpu" else "Use --device cpu for them. "
         raise InputError(
@@ -328,6 +334,7 @@ def check(
 
 def main() -> None:
     """Run the command line. Bad input ends in one message and exit status 1."""
+    display.escape_what_cannot_be_encoded()
     try:
         with (
             stoppable("Run the same command again.", exit_on_ctrl_c=True),
@@ -335,7 +342,7 @@ def main() -> None:
         ):
             app(prog_name="torcheeg-feats")
     except InputError as error:
-        display.error(str(error))
+        display.error(*str(error).splitlines())
         sys.exit(1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""

@@ -168,8 +168,9 @@ def table(results: Sequence[Finding], device: str) -> list[str]:
         "| " + " | ".join(row[key].ljust(width) for key, width in widths.items()) + " |"
         for row in header + rows
     ]
-    return lines + [
-        f"\nThe kernel {name} failed, and slower code took its place: {kernel.failure}"
+    failures = [
+        f"The kernel {name} failed, and slower code took its place: {kernel.failure}"
         for name, kernel in GpuKernel.registry.items()
         if kernel.failure is not None
     ]
+    return [*lines, "", *failures] if failures else lines

@@ -1,6 +1,6 @@
 """Printing. Users' text is shown as it is: never as markup, and without control characters."""
 
-import re
+import io
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,6 +12,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from torcheeg_feats._base.errors import DataWarning
+from torcheeg_feats._base.terminal import printable
 from torcheeg_feats.report.verdict import (
     RMSE,
     metric_words,
@@ -27,12 +29,13 @@ if TYPE_CHECKING:
     from torcheeg_feats.data.overview import Overview
     from torcheeg_feats.experiment import Run
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MOST_ROWS = 24
 
 
-def _plain(text: object) -> str:
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+def escape_what_cannot_be_encoded() -> None:
+    """Keep a name from failing a finished command, in a terminal that lacks its script."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _console() -> Console:
@@ -41,32 +44,42 @@ def _console() -> Console:
     )
 
 
-def line(text: str) -> None:
-    """Print one line to standard output."""
-    _console().print(_plain(text), soft_wrap=True)
+def line(*lines: str) -> None:
+    """Print lines to standard output."""
+    _console().print("\n".join(map(printable, lines)), soft_wrap=True)
 
 
-def error(text: str) -> None:
+def error(*lines: str) -> None:
     """Print one message to standard error."""
-    print(f"Error: {_plain(text)}", file=sys.stderr)
+    print("Error:", "\n".join(map(printable, lines)), file=sys.stderr)
 
 
 def note(text: object) -> None:
     """Print a remark to standard error."""
-    print(f"Note: {_plain(text)}", file=sys.stderr)
+    print(f"Note: {printable(text)}", file=sys.stderr)
 
 
 @contextmanager
 def warnings_as_notes() -> Iterator[None]:
-    """Show warnings as plain notes, without a file and line."""
+    """Show warnings as plain notes, without a file and line. Another library's are shown once."""
+    origins = set()
+
+    def show(message: Warning | str, category: type[Warning], *origin: Any, **_: Any) -> None:
+        file_and_line = origin[:2]
+        if issubclass(category, DataWarning) or file_and_line not in origins:
+            note(" ".join(str(message).splitlines()))
+        origins.add(file_and_line)
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: note(message)
+        warnings.showwarning = show
         yield
 
 
 def table(rows: "pd.DataFrame") -> None:
     """Print a whole table."""
-    line(rows.to_string(index=False, float_format="{:.4g}".format))
+    rows = rows.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    text = rows.rename(columns=printable).to_string(index=False, float_format="{:.4g}".format)
+    line(*text.splitlines())
 
 
 def track(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
@@ -83,7 +96,7 @@ def definitions(title: str, entries: Mapping[str, object]) -> None:
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     for name, text in entries.items():
-        table.add_row(_plain(name), _plain(text))
+        table.add_row(printable(name), printable(text))
     line(title)
     _console().print(table, "")
 
@@ -129,7 +142,7 @@ def scores(run: "Run") -> None:
         table.add_column(heading, justify="right", no_wrap=True)
     for row in shown.to_dict("records"):
         numbers = [as_text(row[key]) for _, key, as_text in columns]
-        texts = [_plain(row[name]) for name in [*names, "tuning"]]
+        texts = [printable(row[name]) for name in [*names, "tuning"]]
         table.add_row(*texts, *numbers, style="dim" if row["tuning"] == "on_test" else None)
     _console().print(table)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.notes import at, one_per_kind
 
 from . import labels, quality
 from .amplitudes import amplitude_warnings
@@ -46,7 +47,7 @@ def _label(table: pd.DataFrame, name: str, trials: Trials) -> str:
 
 def overview(trials: Trials) -> Overview:
     """Read every subject once, and check its channels and units."""
-    tables, seconds, flags, failures = [], [], list(trials.notes), []
+    tables, seconds, flags, failures = [], [], [], []
     for source in trials.sources:
         try:
             data = source.read().held_if_small()
@@ -58,9 +59,9 @@ def overview(trials: Trials) -> Overview:
         seconds += [trial.shape[-1] / trials.sfreq for trial in data.signals]
         found = quality.describe_problems(problems, len(data.signals))
         found += amplitude_warnings(data.signals[0], trials.sfreq, data.unit)
-        flags += [*data.notes, *(f"subject {source.subject}: {text}" for text in found)]
+        flags += [*data.notes, *at(f"subject {source.subject}", found)]
     if not tables:
-        raise InputError("\n".join(dict.fromkeys(failures[:5])))
+        raise InputError(*dict.fromkeys(failures[:5]))
     table = pd.concat(tables, ignore_index=True)
     facts = {
         "format": trials.dataset + (" (simulated)" if trials.simulated else ""),
@@ -75,4 +76,4 @@ def overview(trials: Trials) -> Overview:
     if trials.set_aside:
         facts["set aside"] = ", ".join(f"{name} ({why})" for name, why in trials.set_aside.items())
     described = {name: _label(table, name, trials) for name in labels.label_columns(table)}
-    return Overview(facts, described, list(dict.fromkeys(flags)), failures)
+    return Overview(facts, described, [*trials.notes, *one_per_kind(flags)], failures)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import listing
+from torcheeg_feats._base.notes import of_kind
 
 from .subject import SubjectData
 
@@ -56,11 +57,10 @@ def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
 
 def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
     """One sentence for each kind of problem."""
-    sentences = []
+    sentences: list[str] = []
     for problem, rows in problems.groupby("problem", sort=False):
         trials = rows["trial"].unique()
         where = "every trial" if len(trials) == n_trials > 1 else f"trial {listing(trials, most=8)}"
-        sentences.append(
-            f"channel {listing(rows['channel'].unique(), most=8)} is {problem} in {where}."
-        )
+        channels = listing(rows["channel"].unique(), most=8)
+        sentences.append(of_kind(str(problem), f"channel {channels} is {problem} in {where}."))
     return sentences

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats._base.notes import at
 
 from . import lazy
 
@@ -132,6 +133,13 @@ class SubjectSource:
     rows: tuple[int, ...] | None = None
     paths: tuple[Path, ...] = ()  # the files that it reads, or the folder that holds them
 
+    @property
+    def place(self) -> str:
+        """The location, with the subject's name if other subjects share that location."""
+        name = f"subject {self.subject}"
+        is_shared = self.rows is not None or (self.paths and self.subject not in self.location)
+        return f"{self.location}, {name}" if is_shared and self.location != name else self.location
+
     def read(self) -> SubjectData:
         """The subject's trials, with `subject`, `session` and `trial` leading their table.
 
@@ -150,7 +158,7 @@ class SubjectSource:
             data = _without_damaged(dataclasses.replace(data, table=table, rows=self.rows))
         return dataclasses.replace(
             data.changed(partial(lazy.naming, self.location)),
-            notes=tuple(f"{self.location}: {note}" for note in data.notes),
+            notes=tuple(at(self.location, data.notes)),
         )
 
 

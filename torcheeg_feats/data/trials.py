@@ -12,6 +12,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing, unknown, warn_of
 from torcheeg_feats._base.html_tables import html_table
 from torcheeg_feats._base.mne_objects import refuse_mne
+from torcheeg_feats._base.notes import at, one_per_kind
 from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
 
@@ -124,10 +125,12 @@ class Trials:
         return dataclasses.replace(self, sources=tuple(sources))
 
     def _read(self) -> Iterator[SubjectData]:
+        notes: list[str] = []
         for source in self.sources:
             data = source.read()
-            warn_of(*data.notes, stacklevel=2)
+            notes += data.notes
             yield data
+        warn_of(*one_per_kind(notes), stacklevel=2)
 
     def order(self) -> np.ndarray | slice:
         """The index that puts rows gathered subject by subject into the order of the file."""
@@ -138,9 +141,13 @@ class Trials:
     def signal_list(self) -> list[np.ndarray]:
         """All trials as a list of `(channel, time)` arrays, which may differ in length."""
         subjects = [data.changed(lazy.in_memory) for data in self._read()]
+        doubts = []
         for source, data in zip(self.sources, subjects, strict=True):
-            doubts = amplitude_warnings(data.signals[0], self.sfreq, data.unit) if data.unit else []
-            warn_of(*(f"{source.location}: {doubt}" for doubt in doubts), stacklevel=2)
+            if data.unit:
+                doubts += at(
+                    source.place, amplitude_warnings(data.signals[0], self.sfreq, data.unit)
+                )
+        warn_of(*one_per_kind(doubts), stacklevel=2)
         if onsets := sorted({data.onset for data in subjects if data.onset and data.onset > 0}):
             warn_of(
                 f"these trials begin {listing(f'{s:g}' for s in onsets)} s before their stimulus "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats._base.notes import at, of_kind
 from torcheeg_feats.data import lazy
 from torcheeg_feats.data.subject import SubjectData
 
@@ -59,9 +60,10 @@ class CommonMontage:
         """Conform trials that were cut from a recording, and note a reference that differs."""
         own, usual = recording.channels.references, self.first.references if self.first else []
         if own and usual and own != usual:
-            note = (
+            note = of_kind(
+                "another reference",
                 f"its labels name the reference {listing(own)}, but the first recording's "
-                f"{listing(usual)}. The step average_reference makes them comparable."
+                f"{listing(usual)}. The step average_reference makes them comparable.",
             )
             data = dataclasses.replace(data, notes=(*data.notes, note))
         return self.conform(data, self._names_by_first(recording.channels), recording.sfreq)
@@ -97,7 +99,7 @@ def concatenate_files(parts: Sequence[tuple[object, SubjectData]]) -> SubjectDat
         lazy.joined([lazy.naming(name, part.signals) for name, part in parts]),
         pd.concat([part.table for _, part in parts], ignore_index=True),
         lazy.joined([part.baselines for _, part in parts]) if has_baselines else None,
-        tuple(f"{name}: {note}" for name, part in parts for note in part.notes),
+        tuple(note for name, part in parts for note in at(name, part.notes)),
         onset=onsets.pop() if len(onsets) == 1 else None,
         unit=parts[0][1].unit,
         damage=[each for _, part in parts for each in part.damage or [None] * len(part.signals)],

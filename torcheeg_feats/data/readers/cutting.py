@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats.data.lazy import LazyTrials
 from torcheeg_feats.data.subject import Damage, SubjectData
 
@@ -131,15 +132,15 @@ def _event_spans(
             f"the trial at {listing(lost, most=8)} does not fit in the recording, and is left out."
         )
     if enders:
-        notes.append(
+        text = (
             f"{len(enders)} trials end at the next event, {listing(dict.fromkeys(enders), most=4)}. "
             "If that is not their end, give duration=SECONDS."
         )
+        notes.append(of_kind("trials end at an event", text))
     found = {"all", *(name for _, _, name in events)}
     if absent := [name for name in wanted if name not in found]:
-        notes.append(
-            f"it has no event {listing(absent)}; it has {describe_events(recording.marks)}."
-        )
+        text = f"it has no event {listing(absent)}; it has {describe_events(recording.marks)}."
+        notes.append(of_kind("absent event", text))
     return spans, pd.DataFrame(labels), notes + overlap_notes(spans)
 
 

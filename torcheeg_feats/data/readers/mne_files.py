@@ -12,6 +12,7 @@ import pandas as pd
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
 from torcheeg_feats._base.mne_objects import onset_of
+from torcheeg_feats._base.notes import as_note, of_kind
 
 from .channel_names import non_eeg_kind
 from .contents import Channel, Epochs, FileContents, Mark, read_epochs
@@ -45,7 +46,9 @@ def open_with(
     if any("Invalid tag" in text for text in texts):
         raise InputError("it is truncated. Copy or download it again.")
     relevant = [text for text in texts if any(word in text for word in _WORTH_TELLING)]
-    return opened, [f"MNE says: {text}" for text in dict.fromkeys(relevant)]
+    return opened, [
+        of_kind(as_note(text).kind, f"MNE says: {text}") for text in dict.fromkeys(relevant)
+    ]
 
 
 def read_raw(raw: Any, positions: Sequence[int], start: int, stop: int) -> np.ndarray:

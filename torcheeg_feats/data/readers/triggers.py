@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from torcheeg_feats._base.notes import of_kind
+
 from .channel_names import non_eeg_kind
 from .contents import Break, Channel, FileContents, Mark
 
@@ -68,7 +70,8 @@ def channel_levels(
 
 def analogue_note(name: str) -> str:
     """Explain why a trigger channel gives no events."""
-    return f"the channel {name} holds an analogue signal, not codes, so it gives no events."
+    text = f"the channel {name} holds an analogue signal, not codes, so it gives no events."
+    return of_kind("analogue trigger", text)
 
 
 def read_triggers(contents: FileContents) -> tuple[list[Mark], list[Break], list[str]]:

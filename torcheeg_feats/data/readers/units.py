@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from torcheeg_feats._base.errors import listing
+from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats._base.text_decoding import UNDECODED
 from torcheeg_feats.data.amplitudes import MICROVOLTS_PER
 
@@ -65,9 +66,10 @@ def to_microvolts(
             if len(stated) > 1
             else f"Say what it is, as in unit={usual}"
         )
-        notes.append(
+        text = (
             f"the unit of {listing((c.name for c in unclear), most=6)} is {spelled}, and is taken "
             f"to be {usual}. {advice}."
         )
+        notes.append(of_kind("unclear unit", text))
     factors = [MICROVOLTS_PER[u or usual] / c.gain for c, u in zip(channels, units, strict=True)]
     return np.array(factors), usual, notes

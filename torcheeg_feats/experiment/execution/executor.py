@@ -25,7 +25,7 @@ def raise_failures(results: Sequence[Any], what: str) -> None:
         )
     kept = f"The other {len(results) - n_failed} {what} are done and kept for the next run."
     more = [f"... and {len(failures) - 5} more."] if len(failures) > 5 else []
-    raise InputError("\n".join([*failures[:5], *more, kept]))
+    raise InputError(*failures[:5], *more, kept)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """A run's notes and warnings: printed as they come, and kept for the report."""
 
+from collections.abc import Sequence
+
 from rich.console import Console
 
 from torcheeg_feats._base.errors import listing
+from torcheeg_feats._base.notes import one_per_kind
 from torcheeg_feats._base.terminal import printable
 
 
@@ -12,6 +15,7 @@ class Reporter:
     def __init__(self, *, quiet: bool) -> None:
         self.console = Console(stderr=True, quiet=quiet, markup=False, highlight=False, emoji=False)
         self.notes: list[str] = []
+        self.details: dict[str, None] = {}  # an ordered set
         self._warned_about: dict[str, dict[str, None]] = {}
         self._last: set[str] = set()
 
@@ -30,10 +34,15 @@ class Reporter:
                 self.notes.append(note)
                 self.say(f"Note: {note}")
 
+    def summarised(self, notes: Sequence[str]) -> list[str]:
+        """Join notes on the data into one for each kind, and keep them all as `details`."""
+        self.details.update(dict.fromkeys(notes))
+        return one_per_kind(notes)
+
     def warn(self, *texts: str, about: str = "", last: bool = False) -> None:
         """Keep warnings that affect what the scores mean. They are shown beside the scores.
 
-        The same text about several targets or files becomes one warning that names them all.
+        The same text about several targets becomes one warning that names them all.
         Those that are `last`, such as a reader's many, follow the others.
         """
         for text in texts:

@@ -113,14 +113,11 @@ def _extract_each(
     n_forgiven = len(skipped) if drop else sum(isinstance(r, AllRejected) for r in results)
     if not (done and len(done) + n_forgiven == len(results)):
         raise_failures(results, "subjects")
-    for job, subject in zip(jobs, results, strict=True):
-        if isinstance(subject, SubjectFeatures):
-            where = job.source.location
-            reporter.warn(
-                *(note.removeprefix(f"{where}: ") for note in subject.notes), about=where, last=True
-            )
-            reporter.note(*subject.quality_warnings)
-            skipped += subject.skipped
+    reader_notes = [note for subject in done for note in subject.notes]
+    quality_notes = [note for subject in done for note in subject.quality_warnings]
+    reporter.warn(*reporter.summarised(reader_notes), last=True)
+    reporter.note(*reporter.summarised(quality_notes))
+    skipped += [row for subject in done for row in subject.skipped]
 
     losses = [
         r.losses for r in results if isinstance(r, SubjectFeatures | AllRejected) and r.losses

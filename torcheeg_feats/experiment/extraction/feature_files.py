@@ -15,6 +15,7 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.inputs import refuse_input
+from torcheeg_feats._base.notes import at, of_kind, one_per_kind
 from torcheeg_feats._base.own_outputs import settings_file
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import label_columns
@@ -71,9 +72,13 @@ def _row_groups(pieces: Iterable[SubjectFeatures]) -> Iterator[SubjectFeatures]:
 
 
 def _subject_tables(
-    jobs: list[ExtractionJob], device: str, reporter: Reporter, losses: list[Losses]
+    jobs: list[ExtractionJob],
+    device: str,
+    reporter: Reporter,
+    losses: list[Losses],
+    notes: list[str],
 ) -> Iterator[pd.DataFrame]:
-    """Yield the rows of each subject in turn, and add what it loses to `losses`."""
+    """Yield the rows of each subject in turn, and add to the `losses` and the `notes`."""
     is_hidden = not reporter.console.is_terminal
     for job in track(jobs, "Features", console=reporter.console, transient=True, disable=is_hidden):
         try:
@@ -81,15 +86,15 @@ def _subject_tables(
         except UnusableData as error:
             if not job.drop_bad_trials:
                 raise
-            reporter.note(f"dropped {error}")
+            notes.extend(
+                at(f"dropped subject {job.source.subject}", [of_kind("unusable", str(error))])
+            )
             continue
         losses.append(screened.losses)
-        reporter.note(
-            *screened.data.notes,
-            *screened.quality_warnings,
-            *(f"dropped {s[1]} trial {s[2]}: {s[3]}." for s in screened.skipped),
-            *(f"{job.where}: {note}" for note in screened.losses.notes()),
-        )
+        notes += [*screened.data.notes, *screened.quality_warnings]
+        for _, subject, trial, reason in screened.skipped:
+            notes += at(f"dropped {subject} trial {trial}", [of_kind("bad trial", f"{reason}.")])
+        notes += at(job.source.place, screened.losses.notes())
         for features in _row_groups(extract_pieces(screened, job, device)):
             yield _table(features, job.extractor)
 
@@ -172,10 +177,11 @@ def write_features(
     ]
     sizes: list[int] = []
     losses: list[Losses] = []
+    notes: list[str] = []
 
     def parts() -> Iterator[pd.DataFrame]:
         columns: list[str] = []
-        for part in _subject_tables(jobs, check_device(device), reporter, losses):
+        for part in _subject_tables(jobs, check_device(device), reporter, losses, notes):
             columns = columns or list(part)
             if differing := set(part) ^ set(columns):
                 raise InputError(
@@ -188,10 +194,13 @@ def write_features(
             why = "every trial is left out" if losses else "no subject can be read"
             raise InputError(f"{why}, so there is nothing to write.")
 
-    if suffix == ".parquet":
-        with atomic.replacing(out) as partial:
-            _write_parquet(partial, parts(), description)
-    else:
-        _write_csv(out, parts(), description)
+    try:
+        if suffix == ".parquet":
+            with atomic.replacing(out) as partial:
+                _write_parquet(partial, parts(), description)
+        else:
+            _write_csv(out, parts(), description)
+    finally:  # the notes may explain an error
+        reporter.note(*one_per_kind(notes))
     reporter.note(*_uneven_losses(losses, trials))
     return sum(sizes)

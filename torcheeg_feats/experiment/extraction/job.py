@@ -30,11 +30,3 @@ class ExtractionJob:
     is_fitted: bool = False  # fitted families are ready, so compute their columns, not summaries
     onset: float | None = None  # for data that does not say where its stimulus lies
     rejection: Rejection | None = None
-
-    @property
-    def where(self) -> str:
-        """The subject's file, and its name if others share that file."""
-        location, name = self.source.location, f"subject {self.source.subject}"
-        return (
-            f"{location}, {name}" if self.source.rows is not None and location != name else location
-        )

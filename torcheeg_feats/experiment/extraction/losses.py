@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats.data.subject import SubjectData
 from torcheeg_feats.experiment.planning.targets import Targets
 
@@ -55,7 +56,7 @@ class Losses:
                 total[f"{what}_left_out"]
             )
         example = f"in trial {self.trials['trial'][lost.index[0]]}, {lost['cause'].iloc[0]}"
-        return [f"left out {' and '.join(parts)}; the first {example}."]
+        return [of_kind("rejected", f"left out {' and '.join(parts)}; the first {example}.")]
 
 
 def loss_table(

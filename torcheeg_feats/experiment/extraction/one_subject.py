@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 
 from torcheeg_feats._base.errors import InputError, located
+from torcheeg_feats._base.notes import at
 from torcheeg_feats.data.subject import SubjectData
 from torcheeg_feats.experiment.execution.digests import digest, extractor_key, signal_digest
 from torcheeg_feats.experiment.execution.entries import Arrays
@@ -134,7 +135,7 @@ def extract_pieces(
     """Compute a subject's features a few trials at a time, so that neither need fit in memory."""
     job.extractor.to(device)
     for rows, piece in screened.data.pieces() if screened.positions else ():
-        with located(job.where):
+        with located(job.source.place):
             arrays = _compute_rows(piece, job)
         yield _kept_rows(piece, arrays, screened.is_kept[rows.start : rows.stop])[0]
 
@@ -148,14 +149,14 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
     """Read, check and extract one subject, and say whether the cache had its features."""
     screened = screen(job)
     data, good, skipped = screened.data, screened.positions, screened.skipped
-    notes = (*data.notes, *(f"{job.source.location}: {note}" for note in screened.losses.notes()))
+    notes = (*data.notes, *at(job.source.place, screened.losses.notes()))
     if not good:
         error = AllRejected(
             " ".join([notes[-1], "Nothing of this subject is left.", *screened.quality_warnings])
         )
         error.losses = screened.losses
         raise error
-    with located(job.where):
+    with located(job.source.place):
         if data.onset is None:
             data = dataclasses.replace(data, onset=job.onset)
         data = dataclasses.replace(data, notes=notes)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located
+from torcheeg_feats._base.notes import Note, at
 from torcheeg_feats.data import quality
 from torcheeg_feats.data.amplitudes import amplitude_warnings
 from torcheeg_feats.data.subject import SubjectData
@@ -25,7 +26,7 @@ class Screened:
     is_kept: list[np.ndarray | None]  # for each, which of its windows are used; None for all
     losses: Losses
     skipped: list[tuple[str, ...]]  # the unusable trials, as rows of a run's table of that name
-    quality_warnings: list[str]  # on flat or clipped channels, and on units
+    quality_warnings: list[Note]  # on flat or clipped channels, and on units
 
 
 def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
@@ -79,7 +80,7 @@ def screen(job: ExtractionJob) -> Screened:
     rejects_flat = job.rejection is not None and job.rejection.flat is not None
     bad = _bad_rows(problems[(problems["problem"] != "flat") | (not rejects_flat)], len(ch_names))
     skipped = [("", subject, str(data.table["trial"].iloc[row]), why) for row, why in bad.items()]
-    with located(job.where):
+    with located(job.source.place):
         if bad and not job.drop_bad_trials:
             raise InputError(
                 f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} trials "
@@ -101,5 +102,5 @@ def screen(job: ExtractionJob) -> Screened:
         [verdicts[row].is_kept for row in good],
         Losses.of(data, verdicts, unusable=list(bad)),
         list(skipped),
-        [f"{job.where}: {text}" for text in warnings],
+        at(job.source.place, warnings),
     )

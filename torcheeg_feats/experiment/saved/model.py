@@ -13,6 +13,7 @@ import torch
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
+from torcheeg_feats._base.notes import at, of_kind, one_per_kind
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.data.subject import SubjectData, file_order
@@ -164,7 +165,7 @@ class Model:
         scores = score_columns_of(self._score_kind, self.classes, answers.scores)
         return {"predicted": np.array(self.classes)[answers.codes]} | scores
 
-    def _length_warnings(self, seconds: tuple[float, float], where: str) -> list[str]:
+    def _length_warnings(self, seconds: tuple[float, float]) -> list[str]:
         low, high = self.info["trial_seconds"]
         if (
             self.info["window"]
@@ -172,7 +173,7 @@ class Model:
         ):
             return []
         return [
-            f"{where}: its trials last {_range_text(*seconds)} s, but the model's lasted "
+            f"its trials last {_range_text(*seconds)} s, but the model's lasted "
             f"{_range_text(low, high)} s. Counts and energies grow with the length: cut trials with "
             f"duration={low:g}."
         ]
@@ -231,6 +232,7 @@ class Model:
             )
         keeps_signals = self._is_network and self.classifier.needs_signals
         tables: list[pd.DataFrame] = []
+        notes: list[str] = []
         rows, rejection = [], self.info.get("reject")
         if rejection and self.info.get("average_trials"):  # whole trials were judged in training
             rejection = rejection | {"per": "trial"}
@@ -249,13 +251,12 @@ class Model:
             except AllRejected as error:
                 if source.subject == trials.subjects[-1] and not tables:
                     raise
-                warn_of(str(error), stacklevel=2)
+                notes += at(f"subject {source.subject}", [of_kind("all rejected", str(error))])
                 continue
             rows.append(features.rows)
-            own = self._length_warnings(features.seconds, source.location) + self._onset_warnings(
-                features.onset
-            )
-            warn_of(*features.notes, *features.quality_warnings, *own, stacklevel=2)
+            notes += [*features.notes, *features.quality_warnings]
+            notes += at(source.place, self._length_warnings(features.seconds))
+            notes += self._onset_warnings(features.onset)
             with located(source.location):
                 answers = self._answers(features, per_window, device)
             table = window_rows(features, self.extractor) if per_window else features.trials
@@ -265,5 +266,6 @@ class Model:
                     f"the label '{clash.pop()}' has the name of an output column: rename it."
                 )
             tables.append(table.assign(**outcome))
+        warn_of(*one_per_kind(notes), stacklevel=2)
         table = pd.concat(tables, ignore_index=True)
         return table if per_window else table.iloc[file_order(rows)].reset_index(drop=True)

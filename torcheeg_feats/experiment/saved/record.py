@@ -48,4 +48,5 @@ def run_record(
         "published": published and published.model_dump(),
         "warnings": executor.reporter.warnings,
         "notes": executor.reporter.notes,
+        "details": list(executor.reporter.details),
     }

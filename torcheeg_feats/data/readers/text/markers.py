@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats.data.readers.contents import Channel, Mark
 from torcheeg_feats.data.readers.triggers import analogue_note, is_analogue, marker_positions
 from torcheeg_feats.data.readers.values import marker_marks
@@ -69,8 +70,9 @@ def column_marks(
         marks += [mark._replace(name=prefix + mark.name) for mark in own]
         marks += [mark._replace(name=f"{prefix}0", is_listed=False) for mark in zeros]
         if own and zeros and list(wanted) == ["all"]:
-            notes.append(
+            text = (
                 f"the {sum(mark.duration for mark in zeros):.3g} s in which {channels[i].name} is 0 "
                 f"are left out. If that is a class, list it: events=[{prefix}0, {prefix}{own[0].name}]."
             )
+            notes.append(of_kind("marker of 0", text))
     return marks, notes
