@@ -45,6 +45,7 @@ nav:
       - All of DEAP on a GPU: deap.md
       - Features inside my network: features-in-a-network.md
       - Reading a report: reports.md
+      - Long runs and clusters: long-runs.md
   - Data:
       - Loading: data.md
       - File formats: recordings.md
