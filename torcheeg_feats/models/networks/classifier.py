@@ -400,7 +400,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoints.add_own_entries(self, checkpoint)
+        checkpoints.add_own_entries(checkpoint, self, self.extractor)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoints.check_and_migrate(self, checkpoint)
+        checkpoints.check_and_migrate(checkpoint, self, self.extractor, self.hparams)
