@@ -11,8 +11,8 @@ import pytest
 from tests.data.stand_ins import raw
 from tests.signals import NAMES, eeg_like, save_npz, tone
 from torcheeg_feats import InputError, load
-from torcheeg_feats.data.readers import formats
 from torcheeg_feats.data.readers.contents import Channel, FileContents, read_array
+from torcheeg_feats.data.readers.formats import registry as formats
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 X = eeg_like(4, 300).round(2)

@@ -40,7 +40,11 @@ STUDIES = {
     | split("leave_one_subject_out", metric="balanced_accuracy")
     | {"targets": {"valence": {"threshold": 4}}, "permutations": 19, "attribution": "permutation"},
     "predefined": split(
-        "predefined", "predefined_within_subject", "predefined_within_session", column="block", test=2
+        "predefined",
+        "predefined_within_subject",
+        "predefined_within_session",
+        column="block",
+        test=2,
     )
     | {"classifiers": {"svm": {"model": "rbf_svm", "C": [0.1, 10]}}, "save_model": True},
     "across": {"selectors": {"pca": {"prune": 0.95, "pca": 0.9}}, "classifiers": ["mahalanobis"]},

@@ -13,12 +13,13 @@ from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
 
 from .datasets import amigos, deap, deap_original, dreamer, eegmat, enterface, faced, seed, seed_iv
-from .readers import bids, folders, manifest, npz, patterns
-from .readers.combining import resampled
 from .readers.files import File, files_in, is_folder
-from .readers.formats import FORMATS, header_of, is_text
+from .readers.formats import npz
+from .readers.formats.registry import FORMATS, header_of, is_text
+from .readers.layouts import bids, folders, manifest, patterns
+from .readers.layouts.combining import resampled
+from .readers.layouts.subjects import load_recordings
 from .readers.options import ReadOptions
-from .readers.subjects import load_recordings
 from .trials import Trials
 
 # The first to find its files reads them: SEED would take SEED-IV's, and DEAP any lone .mat in a zip.

@@ -8,7 +8,7 @@ from tests.data.cases import CODES, CUES, noise, pulses
 from tests.data.sines import assert_sines, cued, told
 from tests.data.writers import NAMES, write_csv, write_edf
 from torcheeg_feats import InputError, load
-from torcheeg_feats.data.readers import triggers
+from torcheeg_feats.data.readers.cutting import triggers
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 TIMES = np.arange(1280) / 128

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data.readers.array_pickle import read_arrays
 from torcheeg_feats.data.readers.files import (
     File,
     matlab_shapes,
@@ -16,8 +15,9 @@ from torcheeg_feats.data.readers.files import (
     read_matlab,
     reading_as,
 )
-from torcheeg_feats.data.readers.formats import header_of, suffix_of
-from torcheeg_feats.data.readers.matlab import RATE, plain_name
+from torcheeg_feats.data.readers.formats.array_pickle import read_arrays
+from torcheeg_feats.data.readers.formats.matlab import RATE, plain_name
+from torcheeg_feats.data.readers.formats.registry import header_of, suffix_of
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials

@@ -10,12 +10,12 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data.readers.contents import FileContents
-from torcheeg_feats.data.readers.cutting import cut_trials
-from torcheeg_feats.data.readers.edf import open_edf, read_header
+from torcheeg_feats.data.readers.cutting.trials import cut_trials
+from torcheeg_feats.data.readers.cutting.triggers import channel_levels
 from torcheeg_feats.data.readers.files import File, one_per_name
+from torcheeg_feats.data.readers.formats.edf import open_edf, read_header
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.readers.recording import as_recording
-from torcheeg_feats.data.readers.triggers import channel_levels
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats.data.readers.formats.text import tables
 from torcheeg_feats.data.readers.options import ReadOptions
-from torcheeg_feats.data.readers.text import tables
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 _ORDERS = ("participant_id", "trial", "experiment_id")

@@ -10,9 +10,9 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.edf import read_header
-from torcheeg_feats.data.readers.file_table import load_table
 from torcheeg_feats.data.readers.files import File, one_per_name
+from torcheeg_feats.data.readers.formats.edf import read_header
+from torcheeg_feats.data.readers.layouts.file_table import load_table
 from torcheeg_feats.data.readers.options import CHANNELS, ReadOptions
 from torcheeg_feats.data.trials import Trials
 

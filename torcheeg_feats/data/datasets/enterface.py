@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats.data.readers.combining import CommonMontage, concatenate_files
-from torcheeg_feats.data.readers.cutting import cut_trials
+from torcheeg_feats.data.readers.cutting.trials import cut_trials
 from torcheeg_feats.data.readers.files import File, one_per_name
-from torcheeg_feats.data.readers.formats import open_recording
+from torcheeg_feats.data.readers.formats.registry import open_recording
+from torcheeg_feats.data.readers.formats.text.tables import TextLines
+from torcheeg_feats.data.readers.layouts.combining import CommonMontage, concatenate_files
 from torcheeg_feats.data.readers.options import CUTTING, ReadOptions
-from torcheeg_feats.data.readers.text.tables import TextLines
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data.readers.array_pickle import read_array
 from torcheeg_feats.data.readers.files import File, one_per_name, reading_as
+from torcheeg_feats.data.readers.formats.array_pickle import read_array
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials

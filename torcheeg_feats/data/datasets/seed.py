@@ -10,8 +10,8 @@ import pandas as pd
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data.readers.combining import concatenate_files
 from torcheeg_feats.data.readers.files import File, matlab_shapes, one_per_name, read_matlab
+from torcheeg_feats.data.readers.layouts.combining import concatenate_files
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials

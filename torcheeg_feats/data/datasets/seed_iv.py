@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import PurePath
 
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats.data.readers.combining import concatenate_files
 from torcheeg_feats.data.readers.files import File, matlab_names, one_per_name
+from torcheeg_feats.data.readers.layouts.combining import concatenate_files
 from torcheeg_feats.data.readers.options import ReadOptions
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials

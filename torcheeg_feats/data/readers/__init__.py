@@ -1,1 +1,1 @@
-"""One reader per file format, and what they share: options, channel choice and cutting."""
+"""From files to trials. `layouts` finds the files, `formats` reads them, and `cutting` cuts trials."""

@@ -12,7 +12,7 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.options import Names, Positive, match_name, validate_fields
 from torcheeg_feats.data.amplitudes import MICROVOLTS_PER
 
-from .units import voltage_unit
+from .channels.units import voltage_unit
 
 
 def _unit(value: object) -> str:

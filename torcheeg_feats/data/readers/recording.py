@@ -10,14 +10,14 @@ import numpy as np
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.amplitudes import SECONDS_CHECKED, amplitude_warnings
 
-from .breaks import describe_breaks, inside, joins, marked_breaks
-from .channels import ChannelChoice, choose_channels
+from .channels.choice import ChannelChoice, choose_channels
+from .channels.units import to_microvolts
+from .channels.upsampling import read_upsampled
 from .contents import Break, Epochs, FileContents, Mark
-from .events import wanted_names
+from .cutting.breaks import describe_breaks, inside, joins, marked_breaks
+from .cutting.events import wanted_names
+from .cutting.triggers import read_triggers
 from .options import ReadOptions
-from .triggers import read_triggers
-from .units import to_microvolts
-from .upsampling import read_upsampled
 
 
 @dataclass(frozen=True)

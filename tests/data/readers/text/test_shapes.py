@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from tests.data.sines import sines, told
 from tests.data.writers import NAMES, write_csv, write_text
 from torcheeg_feats import InputError, load
-from torcheeg_feats.data.readers.text import exports
+from torcheeg_feats.data.readers.formats.text import exports
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
 X = sines()

@@ -1,0 +1,1 @@
+"""Choosing a file's EEG channels, and bringing them to microvolts at one rate."""

@@ -1,0 +1,1 @@
+"""Events, triggers and breaks, and cutting a recording into trials by them."""

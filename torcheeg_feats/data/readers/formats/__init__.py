@@ -1,0 +1,1 @@
+"""One reader per file format. Each gives the file's contents as the file states them."""

@@ -1,0 +1,1 @@
+"""Folders, manifests and patterns of paths: which files are whose, and with which labels."""
