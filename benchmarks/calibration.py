@@ -18,17 +18,22 @@ import pandas as pd
 from torcheeg_feats import FeatureExtractor
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import Config, validated
-from torcheeg_feats.experiment.execution.cache import NO_CACHE
+from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
-from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns
+from torcheeg_feats.experiment.feature_rows import FeatureRows, StoredColumns
+from torcheeg_feats.experiment.objectives import Classification
+from torcheeg_feats.experiment.planning.candidates import Candidates
 from torcheeg_feats.experiment.planning.pipelines import ConfiguredPipelines
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
-from torcheeg_feats.experiment.planning.splits import DRAWN_SCHEMES, SCHEMES, Fold
-from torcheeg_feats.experiment.scoring.checks import find_leak
-from torcheeg_feats.experiment.scoring.predictions import FoldPredictions
-from torcheeg_feats.experiment.scoring.scorer import Scorer
-from torcheeg_feats.experiment.validation.evaluator import Evaluator
-from torcheeg_feats.experiment.validation.pools import plan_pools, seeded_generator
+from torcheeg_feats.experiment.scoring.leaks import find_leak
+from torcheeg_feats.experiment.scoring.tables import ScoreTables
+from torcheeg_feats.experiment.splitting.groups import Groups
+from torcheeg_feats.experiment.splitting.seeds import seeded_generator
+from torcheeg_feats.experiment.splitting.splits import DRAWN_SCHEMES, SCHEMES, Fold
+from torcheeg_feats.experiment.validation.cross_validation import FinishedTask, SplitResults
+from torcheeg_feats.experiment.validation.evaluator import Evaluator, FitSettings, FoldResult
+from torcheeg_feats.experiment.validation.outcome import Outcome
+from torcheeg_feats.experiment.validation.pools import plan_pools
 from torcheeg_feats.experiment.validation.tasks import plan_tasks
 
 NULL_STUDIES, PLANTED_STUDIES = 400, 100
@@ -125,6 +130,14 @@ def _prepared(scheme: str, device: str) -> tuple[Config, FeatureExtractor, Confi
     return config, extractor, ConfiguredPipelines(config, extractor.columns)
 
 
+def _outcome(results: Sequence[FoldResult]) -> Outcome:
+    return Outcome(
+        chosen=np.zeros(len(results), int),
+        predictions=np.concatenate([result.predictions.T for result in results]),
+        scores=np.concatenate([result.scores[0] for result in results]),
+    )
+
+
 class Study:
     """The runner's stages on one simulated data set, with all subjects' folds in one batch."""
 
@@ -134,58 +147,84 @@ class Study:
         self.config, self.extractor, parts = _prepared(cell.scheme, device)
         self.device = device
         self.table, self.values, self.labels = cell.table(), self.extractor.transform(x), labels
-        self.pipelines, samples = tuple(parts.combinations[0]), self._samples(self.values)
-        problem = PredictionProblem("y", "y", Classes(("0", "1"), labels), self.pipelines)
-        pools = plan_pools(problem, cell.scheme, self.table, samples, self.config.split)[0]
-        self.tasks = [task for pool in pools for task in plan_tasks(pool, self.config, NO_CACHE)]
+        self.pipelines, samples = tuple(parts.all), self._samples(self.values)
+        problem = PredictionProblem(
+            "y", "y", Classes(("0", "1"), labels), Candidates(self.pipelines)
+        )
+        self.settings = FitSettings.of(self.config)
+        objective, config = self.settings.objective, self.config
+        pools, _ = plan_pools(
+            problem.labels, objective, cell.scheme, self.table, samples, config.split
+        )
+        self.tasks = [
+            (pool, task)
+            for pool in pools
+            for task in plan_tasks(pool, problem, self.settings, config)
+        ]
+        self.split = SplitResults(problem, pools, self.table, Groups.of(self.table))
         no_copies = pd.DataFrame({"row": np.arange(0), "signal": np.arange(0)})
         features = RunFeatures(self.table, samples, "", [], (1, 1), no_copies, np.arange(0))
-        self.leaks = find_leak(pools, features) is not None
+        self.leaks = find_leak(self.split, features, objective) is not None
 
     def _samples(self, values: np.ndarray) -> FeatureRows:
         return FeatureRows(values, np.arange(len(values)), StoredColumns.of(self.extractor))
 
-    def _predictions(self, values: np.ndarray, first_test_row: int) -> np.ndarray:
-        """`(classifier, test)`, from training rows at the start of `values`."""
+    def _results(self, values: np.ndarray, labels: np.ndarray, first_test_row: int) -> SplitResults:
+        """Train on the rows at the start of `values`, and test against `labels`."""
         folds = [
-            Fold(task.pool.trials[fold.train], task.pool.trials[fold.test] + first_test_row)
-            for task in self.tasks
+            Fold(pool.trials[fold.train], pool.trials[fold.test] + first_test_row)
+            for pool, task in self.tasks
             for fold in task.folds
         ]
-        samples, config = self._samples(values), self.config
+        samples = self._samples(values)
         evaluator = Evaluator(
             samples,
             self.labels,
             samples.trial_of_row,
             ("0", "1"),
-            config.scale,
-            config.seed,
+            self.settings,
             self.device,
+            Snapshots(None),
         )
-        outcomes = evaluator.predict(folds, self.pipelines)
-        return np.array([np.concatenate([o.predictions[0] for o in each]) for each in outcomes])
+        results = [iter(by_fold) for by_fold in evaluator.predict(folds, self.pipelines)]
+        finished = []
+        for pool, task in self.tasks:
+            outcomes = [_outcome([next(by_fold) for _ in task.folds]) for by_fold in results]
+            relabelled = dataclasses.replace(task, codes=labels[pool.trials])
+            finished.append(FinishedTask(pool, relabelled, outcomes))
+        return dataclasses.replace(self.split, tasks={0: finished})
 
-    def summary(self) -> list[dict[str, object]]:
+    def summary(self, metrics: Sequence[str] = METRICS) -> list[dict[str, object]]:
         """The rows of `summary.csv` under each metric."""
-        held_out = FoldPredictions.gather(self.tasks, (), self.table)
-        predictions = self._predictions(self.values, 0)
-        return [
-            {"classifier": name} | scorer.summary(i, predictions[i], is_honest=True)
-            for scorer in (Scorer(held_out, (), metric, self.leaks) for metric in METRICS)
-            for i, name in enumerate(CLASSIFIERS)
-        ]
+        split = self._results(self.values, self.labels, 0)
+        rows = []
+        for metric in metrics:
+            tables = ScoreTables(split, Classification(metric), leaks=self.leaks, simulated=True)
+            for position, name in enumerate(CLASSIFIERS):
+                predicted = tables.validation.nested(position)
+                rows.append(
+                    {"classifier": name} | tables.summary(position, predicted, is_honest=True)
+                )
+        return rows
 
-    def scores_on(self, x: np.ndarray, labels: np.ndarray) -> list[float]:
+    def scores_on(self, x: np.ndarray, labels: np.ndarray, metrics: Sequence[str]) -> list[float]:
         """What the folds' models score on new trials in the place of their test trials."""
         values = np.concatenate([self.values, self.extractor.transform(x)])
-        tasks = [dataclasses.replace(task, codes=labels[task.pool.trials]) for task in self.tasks]
-        new = FoldPredictions.gather(tasks, (), self.table)
-        scores = new.scores(new.confusion(self._predictions(values, len(x))))
-        return [float(score) for metric in METRICS for score in scores[metric]]
+        new = self._results(values, labels, len(x)).gathered()
+        return [
+            float(Classification(name).metric.overall(new.nested(i), new.held_out.scored_together))
+            for name in metrics
+            for i in range(len(CLASSIFIERS))
+        ]
 
 
 def simulate_studies(
-    cell: Design, effect: float, count: int, seed: int = 0, device: str = "cpu"
+    cell: Design,
+    effect: float,
+    count: int,
+    seed: int = 0,
+    device: str = "cpu",
+    metrics: Sequence[str] = METRICS,
 ) -> pd.DataFrame:
     """The summary rows of `count` studies, with the `truth` that their intervals aim at.
 
@@ -197,12 +236,15 @@ def simulate_studies(
         rng = seeded_generator(seed, cell, effect, number)
         labels, gains = cell.labels(rng), cell.log_gains(rng)
         study = Study(cell, signals(labels, gains, effect, rng), labels, device)
-        new_scores = [np.nan] * (len(METRICS) * len(CLASSIFIERS))
+        new_scores = [np.nan] * (len(metrics) * len(CLASSIFIERS))
         if number < PLANTED_STUDIES:
             labels = cell.labels(rng)
             gains = cell.log_gains(rng) if SCHEMES[cell.scheme].keeps_whole == "subject" else gains
-            new_scores = study.scores_on(signals(labels, gains, effect, rng), labels)
-        rows += [row | {"truth": new} for row, new in zip(study.summary(), new_scores, strict=True)]
+            new_scores = study.scores_on(signals(labels, gains, effect, rng), labels, metrics)
+        rows += [
+            row | {"truth": new}
+            for row, new in zip(study.summary(metrics), new_scores, strict=True)
+        ]
     table = pd.DataFrame(rows)
     return table.assign(truth=table.groupby(["metric", "classifier"])["truth"].transform("mean"))
 

@@ -11,7 +11,7 @@ from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.files import load_config
 from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.experiment.planning.plan import plan_study
-from torcheeg_feats.experiment.planning.strictest_split import strictest_scheme
+from torcheeg_feats.experiment.splitting.strictest_split import strictest_scheme
 
 N = np.arange(48)
 Y = N % 2
@@ -76,7 +76,7 @@ def test_a_given_split_is_kept():
 def test_the_features_suit_the_rate_and_the_trials(shape, words, n_pipelines):
     plan = planned(**shape)
     assert words in " ".join(plan.choices)
-    assert sum(map(len, plan.pipelines.combinations)) >= n_pipelines
+    assert sum(map(len, plan.pipelines.by_comparison)) >= n_pipelines
     assert plan.extractor._summarise(plan.trials.signals()[:2]).isfinite().all()
 
 

@@ -53,6 +53,12 @@ def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
     return ", ".join(names[:most]) + more if names else "(none)"
 
 
+def joined(words: Iterable[object], last: str = "and") -> str:
+    """Join words as in `a, b and c`."""
+    *others, final = map(str, words)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
 def unknown(what: str, value: object, valid: Iterable[object]) -> InputError:
     """Build the error for an invalid name. It suggests the closest valid one, and lists them all."""
     names = [str(name) for name in valid]

@@ -109,9 +109,11 @@ def run(
     from torcheeg_feats.experiment.execution.workers import Workers
     from torcheeg_feats.experiment.runner import run_study
 
+    from .score_table import print_scores
+
     workers, reporter = Workers(device, jobs, scheduler), Reporter(quiet=False)
     finished = run_study(config, data, out, changes, cache, workers, reporter, overwrite=overwrite)
-    display.scores(finished)
+    print_scores(finished)
 
 
 @app.command(epilog=_example("extract data/deap --features hjorth,hoc --out features.csv"))

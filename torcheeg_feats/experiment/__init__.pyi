@@ -3,8 +3,8 @@ from .runner import run
 from .saved.finished_run import Run
 from .saved.model import Model
 from .saved.model_files import load_model
-from .validation.data_module import EEGDataModule
-from .validation.dataset import EEGDataset
+from .training_data.data_module import EEGDataModule
+from .training_data.dataset import EEGDataset
 
 __all__ = [
     "EEGDataModule",

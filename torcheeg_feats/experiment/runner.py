@@ -5,13 +5,15 @@ import time
 from os import PathLike
 from pathlib import Path
 
-from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.inputs import protect, protecting_inputs
 from torcheeg_feats._base.interruptions import HOW_TO_RESUME, stoppable
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.loading import paths_of
 
+from .attribution.choosing import check_attribution
+from .attribution.tables import measure_attribution
 from .config.files import ConfigSource, load_config
 from .config.overrides import Overrides, parse_overrides
 from .config.writing import config_text, with_absolute_paths
@@ -22,7 +24,8 @@ from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import RunFeatures, extract_features
 from .extraction.rejection import check_rejection
-from .planning.plan import StudyPlan, plan_study, warn_about_targets
+from .planning.checks import check_plan, check_targets
+from .planning.plan import StudyPlan, plan_study
 from .planning.targets import Targets
 from .saved.finished_run import Run
 from .saved.methods import Evaluation, methods_of
@@ -127,6 +130,9 @@ def run_study(
     to_read = with_absolute_paths(settings) if workers.scheduler else settings
     plan = plan_study(to_read, trials.get("data"), reporter, trials.get("test_data"))
     protect(*paths_of(plan.trials))
+    check_plan(plan, reporter)
+    with located("attribution"):
+        check_attribution(plan)
     check_rejection(settings.reject, plan.extractor, averages=settings.average_trials)
     if data is None and settings.data.path is None:
         # The override `small=null` asks for the simulation at its full size.
@@ -182,16 +188,17 @@ def _evaluate(
     models: dict[str, dict[str, bytes]] = {}
     skipped = [row for features, _ in extracted for row in features.skipped]
     for features, targets in extracted:
-        warn_about_targets(plan.config, targets, features.table, reporter)
+        check_targets(plan, targets, features.table, reporter)
         results, skipped_subjects = cross_validate(plan, features, targets, executor)
         skipped += skipped_subjects
         tables += score_splits(plan, features, results, reporter)
+        tables.append(measure_attribution(plan, features, results, executor))
         evaluations += [Evaluation.of(split, targets.cuts) for split in results]
         if plan.config.save_model:
             summary = concatenate_table(tables, "summary")
             models |= fit_models(plan, features, results, summary, executor)
 
-    skipped_table = warn_about_skipped(skipped, reporter, has_scores=bool(tables))
+    skipped_table = warn_about_skipped(skipped, reporter, has_scores=bool(evaluations))
     tables.append({"skipped": [skipped_table], "columns": [plan.extractor.columns]})
     first_features, _ = extracted[0]
     tables.append({"rejected": [first_features.rejected]})

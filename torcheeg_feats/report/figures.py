@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from torcheeg_feats._base.figure_names import NARROW, label
+from torcheeg_feats._metrics import METRICS
 
 from .panels import (
     BASELINE,
@@ -23,7 +24,7 @@ from .panels import (
     panels,
 )
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
-from .verdict import RMSE, metric_words, number
+from .verdict import metric_words, number
 
 _SMALL_PANEL_LABEL = 12  # in Latin letters
 
@@ -71,7 +72,7 @@ def weights(run: SavedRun) -> Figure | None:
         bars(ax, pipeline_names(rows), rows["share"], rows["share_sd"])
         ax.axvline(1 / len(rows), color=BASELINE, linestyle="--", label="equal weights")
         ax.set(xlabel="share of the weight", xlim=(0, None))
-        as_percent(ax.xaxis, headline["metric"])
+        as_percent(ax.xaxis)
 
     shown = [row for row in run.headlines() if len(of(row))]
     return panels(
@@ -85,7 +86,8 @@ def _count_curves(run: SavedRun, headline: pd.Series) -> dict[str, pd.DataFrame]
     grid = grid[grid.groupby(PARTS)["k"].transform("nunique") > 1] if len(grid) else grid
     if grid.empty:
         return {}
-    merit = grid[headline["metric"]] * (-1 if headline["metric"] == RMSE else 1)
+    name = headline["metric"]
+    merit = pd.Series(METRICS[name].merit(grid[name].to_numpy()), grid.index)
     curves = list(grid.groupby(pipeline_names(grid), sort=False))[:MOST_CURVES]
     return {
         str(name): rows.loc[merit[rows.index].groupby(rows["k"]).idxmax()] for name, rows in curves
@@ -129,7 +131,7 @@ def recall_and_precision(run: SavedRun) -> Figure | None:
     rows = [
         pd.Series({**headline, "column": column, "words": words})
         for headline in run.headlines()
-        if headline["metric"] != RMSE and _count_curves(run, headline)
+        if not run.is_regression and _count_curves(run, headline)
         for column, words in columns.items()
     ]
     return panels(rows, run.title, 3.7, draw)
@@ -159,7 +161,7 @@ def class_subsets(run: SavedRun) -> Figure | None:
             ax.plot(best, f"D:C{color}", fillstyle="none", label=text)
         ax.plot(rows["baseline"].groupby(sizes).mean(), "--", color=BASELINE, label="baseline")
         ax.set(xlabel="number of classes", ylabel=metric_words(headline), xticks=np.unique(sizes))
-        as_percent(ax.yaxis)
+        as_percent(ax.yaxis, headline["metric"])
 
     return panels([row for row in run.headlines() if len(of(row))], run.title, 4.2, draw)
 

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.figure_names import drawing_names
+from torcheeg_feats._metrics import METRICS
 
 from . import figures, model_figures, panels, run_files, usage_figures, verdict
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
@@ -173,6 +174,8 @@ def _context(run: SavedRun) -> dict[str, Any]:
         "p_text": verdict.p_text,
         "name_of_test": verdict.name_of_test,
         "metric": verdict.metric_words(run.headlines()[0]),
+        "metric_name": run.headlines()[0]["metric"],
+        "metrics": METRICS,
         "verdict": verdict.verdict_sentence,
     }
 

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from torcheeg_feats._base.figure_names import label
-
-from .verdict import RMSE
+from torcheeg_feats._metrics import METRICS
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names are users' text, dollar signs included
@@ -33,9 +32,9 @@ _WIDTH, _TITLE_WIDTH = 10.0, 32
 _BAND_ORDER = ["delta", "theta", "slow_alpha", "alpha", "beta", "gamma"]
 
 
-def as_percent(axis: Axis, metric: str = "") -> None:
-    """Label fractions in percent, with decimals only where a tick has them. An error is no fraction."""
-    if metric != RMSE:
+def as_percent(axis: Axis, metric: str = "accuracy") -> None:
+    """Label fractions in percent, with decimals only where a tick has them. Not every metric is shown so."""
+    if METRICS[metric].in_percent:
         axis.set_major_formatter(lambda fraction, _: f"{round(100 * fraction, 6):g}%")
 
 

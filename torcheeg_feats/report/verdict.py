@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from torcheeg_feats._metrics import METRICS
+
 SIGNIFICANCE = 0.05
 # With fewer shufflings, a permutation test cannot reach that level.
 LEAST_PERMUTATIONS = 19
 # The values of a summary's `verdict`.
 ABOVE, NOT_ABOVE, NONE = "above", "not above", "none"
-# The metric of a regression, where lower is better, and its verdicts.
-RMSE, BETTER, NOT_BETTER = "rmse", "better", "not better"
+# Those for a metric where lower is better.
+BETTER, NOT_BETTER = "better", "not better"
 
 
 def percent(fraction: float) -> str:
@@ -22,9 +24,14 @@ def number(value: float) -> str:
     return f"{value:#.3g}".rstrip(".") if abs(value) < 1000 else f"{value:.0f}".replace("nan", "-")
 
 
+def metric_text(metric: str, value: float) -> str:
+    """A value of a metric, as a percentage or as a number."""
+    return percent(value) if METRICS[metric].in_percent else number(value)
+
+
 def score_text(row: Mapping[str, Any], key: str) -> str:
     """A value of a summary row that is in the row's metric."""
-    return (number if row["metric"] == RMSE else percent)(row[key])
+    return metric_text(row["metric"], row[key])
 
 
 def p_text(p: float) -> str:
@@ -46,14 +53,20 @@ def decide_error_verdict(error: float, baseline: float, p: float) -> str:
 
 def metric_words(row: Mapping[str, Any]) -> str:
     """The name of a summary row's metric."""
-    return "RMSE" if row["metric"] == RMSE else str(row["metric"]).replace("_", " ")
+    return METRICS[row["metric"]].words
 
 
 def name_of_test(row: Mapping[str, Any], permutations: int) -> str:
     """The name of the test that gave a summary row's verdict."""
     if permutations >= LEAST_PERMUTATIONS and row["p_verdict"] == row["p_permutation"]:
         return f"a test on {permutations} permutations of the labels"
-    over_trials = "a paired t-test" if row["metric"] == RMSE else "a score test"
+    metric = METRICS[row["metric"]]
+    if metric.counts_hits:
+        over_trials = "a score test"
+    elif metric.lower_is_better:
+        over_trials = "a paired t-test"
+    else:
+        over_trials = "a z-test"
     if row["n_subjects"] == 1:
         return f"{over_trials} over trials"
     return f"the more cautious of {over_trials} over trials and a t-test over subjects"

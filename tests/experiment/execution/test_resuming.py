@@ -50,7 +50,7 @@ def computed(monkeypatch):
     counts = {"features": 0, "folds": 0}
     for module, name, kind in [
         (one_subject, "_compute_rows", "features"),
-        (tasks, "_evaluate", "folds"),
+        (tasks, "evaluate", "folds"),
     ]:
         original = getattr(module, name)
 

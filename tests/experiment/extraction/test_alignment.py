@@ -11,7 +11,7 @@ from tests.experiment.helpers import LOSO, arrays, predicted, said
 from tests.signals import eeg_like
 from torcheeg_feats import InputError, functional, load_model
 from torcheeg_feats.errors import DataWarning
-from torcheeg_feats.experiment.extraction.feature_rows import _whitened
+from torcheeg_feats.experiment.steps.group_steps import whitened
 
 SUBJECT, SESSION, Y = np.arange(72) // 24, np.arange(72) // 12 % 2, np.arange(72) % 2
 X = eeg_like(72, 4, 256) * np.where(Y[:, None], [1.15, 1, 1, 1], 1)[..., None]
@@ -55,7 +55,7 @@ def test_a_saved_model_aligns_as_its_fold_did_whatever_the_gain(run_on, kind, ch
 @pytest.mark.parametrize("is_averaged", [False, True])
 def test_signals_are_whitened_within_the_directions_that_they_have(is_averaged):
     x = (X - is_averaged * X.mean(1, keepdims=True)).astype(np.float32)
-    covariances = functional.covariance(_whitened(x)) + is_averaged / 4
+    covariances = functional.covariance(whitened(x)) + is_averaged / 4
     torch.testing.assert_close(
         functional.riemannian_mean(covariances), torch.eye(4).double(), atol=1e-3, rtol=0
     )

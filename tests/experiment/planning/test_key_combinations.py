@@ -5,7 +5,7 @@ import pytest
 
 from torcheeg_feats import InputError
 from torcheeg_feats.experiment.config.schema import Config, Split
-from torcheeg_feats.experiment.planning.splits import DRAWN_SCHEMES
+from torcheeg_feats.experiment.splitting.splits import DRAWN_SCHEMES
 
 SUBJECT = np.repeat(range(6), 16)
 COLUMNS = {

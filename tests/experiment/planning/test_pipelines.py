@@ -41,7 +41,7 @@ COLUMNS = FeatureExtractor(["band_power", "pearson"], sfreq=SFREQ, ch_names=NAME
 
 
 def pipelines(**config):
-    return ConfiguredPipelines(load_config({"features": "hoc"} | config), COLUMNS).combinations[0]
+    return ConfiguredPipelines(load_config({"features": "hoc"} | config), COLUMNS).by_comparison[0]
 
 
 def test_a_feature_set_by_band_and_by_channel():

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from tests.experiment.helpers import GRID, LOSO, predicted, small
 from tests.features.cases import extractor
 from torcheeg_feats import InputError, load_model
-from torcheeg_feats.experiment.scoring.roc import area_under_curve
+from torcheeg_feats._metrics import METRICS, Predicted
 from torcheeg_feats.models.answers import lead_over_the_rest
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 
@@ -27,7 +27,8 @@ def test_the_area_is_that_of_scikit_learn_also_with_ties(seed, n_classes):
     truth, counts = rng.permutation(40) % 7 % n_classes, rng.integers(1, 4, (40, n_classes))
     shares = counts / counts.sum(1, keepdims=True)
     expected = roc_auc_score(truth, shares[:, 1] if n_classes == 2 else shares, multi_class="ovr")
-    assert area_under_curve(truth, shares) == pytest.approx(expected)
+    held_out = Predicted(truth, truth, shares, shares.shape[1])
+    assert METRICS["auc"].overall(held_out, 0 * truth) == pytest.approx(expected)
 
 
 def test_a_lead_is_over_the_best_other_class():

@@ -103,7 +103,6 @@ def test_permutations_usage_and_class_subsets_go_with_it(run_on):
     [
         ({"feature_sets": {"all": {}}}, "two or more pipelines"),
         ({"classifiers": ["linear_svm"]}, "average needs probabilities"),
-        ({"classifiers": ["neural"], "save_model": True}, "cannot be saved"),
         ({"feature_sets": SETS | {"combined": {}}}, "rename it"),
         ({"comparisons": [{"join_features": 2}]}, "differ in `scale`"),
         ({"features": ["tangent_space"]}, "depends on all its channels"),

@@ -6,7 +6,7 @@ import pytest
 from tests.experiment.helpers import LOSO, arrays, predicted
 from tests.signals import eeg_like
 from torcheeg_feats import load_model
-from torcheeg_feats.experiment.validation.tuning import Tuning
+from torcheeg_feats.experiment.validation.tuning import Choice
 
 SUBJECT, Y = np.repeat(range(3), 30), np.arange(90) % 2
 X = eeg_like(90, 4, 128) * np.exp(
@@ -30,8 +30,8 @@ TOP_K = {"method": "concrete_top_k", "steps": 30}
 def test_a_saved_model_answers_as_the_fold_with_its_training_trials(
     run_on, monkeypatch, selector, scale, point
 ):
-    def fixed(evaluator, folds, problem, metric):
-        return Tuning(np.full((1, len(folds)), point, np.int32), [])
+    def fixed(evaluator, inner_folds, candidates):
+        return [Choice([point], {})] * len(inner_folds)
 
     for module in ("validation.tasks", "saved.refit"):
         monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.tune", fixed)

@@ -27,6 +27,7 @@ from torcheeg_feats._base.options import (
     known_options,
     match_name,
 )
+from torcheeg_feats._metrics import selectable_metrics
 
 CONFIG_VERSION = 1
 SCHEME_NAMES = (
@@ -202,7 +203,8 @@ class Split(Section):
         test_fraction: The share of the subjects in each of those.
         rebalance: Drop training trials until all folds train on the same count of each class.
         inner_folds: The number of folds on which a grid point is chosen.
-        metric: `accuracy` or `balanced_accuracy`. It chooses grid points, and decides the verdict.
+        metric: `accuracy`, `balanced_accuracy`, `macro_f1` or `auc`. It chooses grid points, and
+            decides the verdict.
         column: The column that gives a predefined split.
         test: The values of that column that are tested.
         train: The values that are trained on. By default, all others.
@@ -218,7 +220,7 @@ class Split(Section):
     test_fraction: Fraction = 0.25
     rebalance: bool = False
     inner_folds: Folds = 5
-    metric: Annotated[str, name_among("accuracy", "balanced_accuracy")] = "accuracy"
+    metric: Annotated[str, name_among(*selectable_metrics())] = "accuracy"
     column: str | None = None
     test: Values | None = None
     train: Values | None = None
@@ -425,13 +427,10 @@ class Config(Section):
             raise InputError("average_trials would mix a predefined split's sides: turn it off.")
         return self
 
-    @property
-    def is_regression(self) -> bool:
-        """Whether the targets are predicted as numbers, and not as classes."""
-        return self.task == "regression"
-
     @model_validator(mode="after")
-    def _needs_no_classes(self) -> "Config":
+    def _suits_a_regression(self) -> "Config":
+        if self.task != "regression":
+            return self
         needs_classes = {
             "average_trials": self.average_trials,
             "combine": self.combine,
@@ -440,9 +439,9 @@ class Config(Section):
             "comparisons.class_subsets": any(each.class_subsets for each in self.comparisons),
         }
         for key, is_set in needs_classes.items():
-            if is_set and self.is_regression:
+            if is_set:
                 raise InputError(f"{key} needs classes, which a regression lacks: leave it out.")
-        if self.is_regression and "classifiers" not in self.model_fields_set:
+        if "classifiers" not in self.model_fields_set:
             object.__setattr__(self, "classifiers", {"ridge": {"model": "ridge"}})
         return self
 

@@ -4,12 +4,14 @@ import dataclasses
 import hashlib
 import inspect
 from collections.abc import Mapping
+from functools import cached_property
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import numpy as np
 import torch
 from joblib.hashing import NumpyHasher
+from pydantic import BaseModel
 from torch.nn.parameter import is_lazy
 
 from torcheeg_feats.data.lazy import LazyTrials
@@ -83,6 +85,13 @@ def _add_to_digest(hasher: Any, value: Any, is_versioned: bool = False) -> None:
     if isinstance(value, np.ndarray):
         hasher.update(f"array{value.dtype.str}{value.shape}".encode())
         hasher.update(np.ascontiguousarray(value).data if value.size else b"")
+    elif isinstance(value, FeatureExtractor):
+        classes = [type(module) for module in value.modules()]
+        _add_to_digest(hasher, [value.settings(), value.state_dict(), classes])
+    elif isinstance(value, BaseModel):
+        _add_to_digest(hasher, value.model_dump())
+    elif isinstance(getattr(type(value), "cache_key", None), cached_property):
+        _add_to_digest(hasher, value.cache_key)
     elif isinstance(value, Mapping):
         _add_to_digest(hasher, ["mapping", *value.items()], is_versioned)
     elif isinstance(value, list | tuple | LazyTrials):
@@ -110,12 +119,6 @@ def signal_digest(signal: np.ndarray) -> str:
     """A digest of a trial that is the same for its copies, also in another precision."""
     with np.errstate(over="ignore"):
         return digest(np.asarray(signal, np.float32))
-
-
-def extractor_key(extractor: FeatureExtractor) -> list[Any]:
-    """Collect what an extractor's values depend on: its settings, weights and modules' classes."""
-    classes = [type(module) for module in extractor.modules()]
-    return [extractor.settings(), extractor.state_dict(), classes]
 
 
 def uncacheable_code(value: Any) -> str | None:

@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from torcheeg_feats._base.errors import InputError
 
 from .cache import Cache
+from .entries import Arrays
 from .progress import ProgressDisplay
 from .reporter import Reporter
+from .snapshots import Snapshots
 from .workers import Workers
 
 
@@ -28,6 +31,12 @@ def raise_failures(results: Sequence[Any], what: str) -> None:
     raise InputError(*failures[:5], *more, kept)
 
 
+def _cached(
+    cache: Cache, kind: str, compute: Callable[[Any, str, Snapshots], Arrays], job: Any, device: str
+) -> tuple[Arrays, bool]:
+    return cache.get(kind, job, partial(compute, job, device))
+
+
 @dataclass(frozen=True)
 class Executor:
     """What a stage needs to get its jobs done."""
@@ -35,6 +44,26 @@ class Executor:
     cache: Cache
     workers: Workers
     reporter: Reporter
+
+    def map_cached(
+        self,
+        title: str,
+        compute: Callable[[Any, str, Snapshots], Arrays],
+        jobs: Sequence[Any],
+        places: Sequence[str],
+        costs: Sequence[float] | None = None,
+    ) -> list[Arrays]:
+        """Run `compute(job, device, snapshots)` for each job that the cache lacks. Raise any failures.
+
+        A job's key is the digest of the job itself. A worker gets nothing else, so no setting that
+        changes a result can be missing from the key. `places` begin the jobs' error messages.
+        """
+        results = self.map(title, partial(_cached, self.cache, title.lower(), compute), jobs, costs)
+        for position, (place, result) in enumerate(zip(places, results, strict=True)):
+            if isinstance(result, InputError):
+                results[position] = InputError(f"{place}: {result}")
+        raise_failures(results, "tasks")
+        return results
 
     def map(
         self,

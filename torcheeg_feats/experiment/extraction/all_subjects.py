@@ -11,15 +11,15 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
-from torcheeg_feats.experiment.planning.groups import Groups
+from torcheeg_feats.experiment.feature_rows import FeatureRows, StoredColumns
 from torcheeg_feats.experiment.planning.outline import read_outline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.targets import Targets, study_targets
+from torcheeg_feats.experiment.splitting.groups import Groups
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.evoked import lost_onset_warnings
 
 from .averaging import Averaging, plan_averaging
-from .feature_rows import FeatureRows, StoredColumns
 from .job import ExtractionJob, UnusableData
 from .losses import class_warnings, loss_table
 from .one_subject import (
@@ -146,10 +146,8 @@ def _extract_all(
         StoredColumns.of(extractor),
         concatenate_signals(signals) if signals else None,
     )
-    if plan.config.normalize_subjects:
-        feature_rows = feature_rows.normalized_within(pd.factorize(table["subject"])[0])
-    if plan.config.align:
-        feature_rows = feature_rows.aligned_within(getattr(Groups.of(table), plan.config.align))
+    for step in plan.group_steps:
+        feature_rows = step.apply(feature_rows, getattr(Groups.of(table), step.group))
     seconds = min(s.seconds[0] for s in done), max(s.seconds[1] for s in done)
     used = pd.concat([s.used.assign(row=s.used["row"] + first) for s, first in with_first_trial])
     copies = used[used["signal"].duplicated(keep=False)]

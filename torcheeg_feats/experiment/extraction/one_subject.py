@@ -12,7 +12,7 @@ import torch
 from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.notes import at
 from torcheeg_feats.data.subject import SubjectData
-from torcheeg_feats.experiment.execution.digests import digest, extractor_key, signal_digest
+from torcheeg_feats.experiment.execution.digests import digest, signal_digest
 from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.preprocessing import windows_of
@@ -181,7 +181,7 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         signals, extractor = _signals_digest(data), job.extractor.to(device)
         arrays, was_cached = job.cache.get(
             "features",
-            [signals, data.onset, extractor_key(extractor), job.dtype, extractor.compiled],
+            [signals, data.onset, extractor, job.dtype, extractor.compiled],
             lambda _: _compute_rows(data, job),
         )
         features, kept = _kept_rows(data, arrays, screened.is_kept)

@@ -1,105 +1,51 @@
-"""Checks of a study's config and targets: what would mislead, or have no effect."""
+"""Checks of a study's plan and targets: what cannot work, would mislead, or has no effect."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from torcheeg_feats import electrodes
-from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Config, enabled_names
+from torcheeg_feats._base.errors import InputError, listing, located
+from torcheeg_feats.experiment.execution.reporter import Reporter
+from torcheeg_feats.experiment.splitting.groups import Groups, count_distinct
+from torcheeg_feats.experiment.splitting.splits import SCHEMES
+from torcheeg_feats.experiment.steps.group_steps import GroupStep
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features._core.family import FittedFamily
-from torcheeg_feats.features.preprocessing import windows_of
 from torcheeg_feats.models.classifiers.logistic import Logistic
 from torcheeg_feats.models.classifiers.whole_networks import DGCNNClassifier
-from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, percent
+from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS
 
 from .feature_sets import channels_of, is_narrower
-from .groups import Groups, count_distinct
-from .pipelines import WHOLE_SIGNAL_ADVICE, ConfiguredPipelines, Pipeline
-from .splits import DRAWN_SCHEMES, SCHEMES
-
-# Accuracy gets a warning where the largest class's share lies this far above an equal one.
-MOST_IMBALANCE = 0.2
+from .idle_keys import idle_keys
+from .pipelines import WHOLE_SIGNAL_ADVICE, Pipeline
+from .plan import StudyPlan
+from .targets import Targets
 
 
-def _changed(section: BaseModel, *keys: str) -> list[str]:
-    """Return the keys whose values differ from their defaults."""
-    fields = type(section).model_fields
-    return [key for key in keys if getattr(section, key) != fields[key].default]
+def _check_objective(plan: StudyPlan) -> None:
+    """Refuse a model, selector or feature family that cannot predict this kind of target."""
+    for pipeline in plan.pipelines.all:
+        with located(f"classifiers.{pipeline.classifier}"):
+            for _, variant in pipeline.variants:
+                plan.objective.check_classifier(variant)
+        if pipeline.reducer.ranks:
+            with located(f"selectors.{pipeline.selector}"):
+                plan.objective.check_ranking(pipeline.reducer.method)
+    with located("features"):
+        for family in plan.extractor.families:
+            plan.objective.check_family(family)
 
 
-def idle_keys(
-    config: Config, extractor: FeatureExtractor, configured: ConfiguredPipelines, reads_path: bool
-) -> Iterator[tuple[str, str]]:
-    """Yield each key that is set but has no effect, with what it would need to have one."""
-    pipelines = [pipeline for listed in configured.combinations for pipeline in listed]
-    for key in _changed(
-        config.split, "folds", "repeats", "test_fraction", "column", "test", "train"
-    ):
-        readers = [name for name, scheme in SCHEMES.items() if key in scheme.config_keys]
-        if not set(readers) & set(config.split.scheme):
-            yield f"split.{key}", f"the scheme {' or '.join(readers)}"
-    if config.split.rebalance and set(config.split.scheme).isdisjoint(DRAWN_SCHEMES):
-        yield "split.rebalance", "a split into several folds"
-    is_nested = any(p.grid_size > 1 for p in pipelines) or set(config.combine) - {"average"}
-    if _changed(config.split, "inner_folds") and not is_nested:
-        yield "split.inner_folds", "a list of values to choose from, such as k: [5, 10]"
-    if _changed(config, "scale") and all(pipeline.scale for pipeline in pipelines):
-        yield "scale", "a feature set without a `scale` of its own"
-    elif _changed(config, "scale") and all(pipeline.networks for pipeline in pipelines):
-        yield "scale", "a classifier that is no network, since those z-score their input"
-    if config.window_overlap and config.window is None:
-        yield "window_overlap", "`window`"
-    if config.pool_windows != "vote" and config.is_regression:
-        yield "pool_windows", "classes, since the ratings of windows are always averaged"
-    elif config.pool_windows != "vote" and windows_of(extractor.steps) is None:
-        yield "pool_windows", "`window`"
-    is_within = all(SCHEMES[scheme].per_subject for scheme in config.split.scheme)
-    if config.normalize_subjects and is_within and config.scale != "none":
-        yield (
-            "normalize_subjects",
-            "a model over several subjects, as `scale` does the same for one",
-        )
-    is_own = {SCHEMES[scheme].model_per for scheme in config.split.scheme} == {config.align}
-    mixes = (
-        any(isinstance(family, FittedFamily) for family in extractor.families)
-        or configured.networks()
-    )
-    if is_own and not mixes and all((p.scale or config.scale) != "none" for p in pipelines):
-        yield "align", f"a model over several {config.align}s, as `scale` does the same for one"
-    if not config.usage.resamples:
-        for key in _changed(config.usage, "fraction", "top"):
-            yield f"usage.{key}", "usage.resamples"
-    elif not any(pipeline.reducer.ranks for pipeline in pipelines):
-        yield "usage.resamples", "a selector that ranks columns"
-    wanted = config.attribution
-    if wanted and wanted.repeats and "permutation" not in wanted.method:
-        yield "attribution.repeats", "the method permutation"
-    if config.data.options and not reads_path:
-        yield "data.options", "a path to read"
-    if config.test_data and config.test_data.options and config.test_data.path is None:
-        yield "test_data.options", "a path to read"
-    for name, target in config.targets.items():
-        if target and target.rules and target.column:
-            yield f"targets.{name}.column", "a target that has no `rules`"
-        if target and target.otherwise and not target.rules:
-            yield f"targets.{name}.otherwise", "`rules`"
-    for name in enabled_names(config.classifiers, None, "classifier"):
-        if all(pipeline.classifier != name for pipeline in pipelines):
-            yield f"classifiers.{name}", "an entry of `comparisons` that names it"
-    for pipeline in pipelines:
-        reduces = pipeline.reducer.method != "none" or pipeline.reducer.prune
-        if reduces and pipeline.networks and not any(n.reads_features for n in pipeline.networks):
-            yield (
-                f"selectors.{pipeline.selector}",
-                f"features, which '{pipeline.classifier}' does not take",
+def _check_group_step(plan: StudyPlan, step: GroupStep) -> None:
+    """Refuse a step that would have to change features which a network computes as it learns."""
+    for network in plan.pipelines.networks():
+        if network.learns_features(plan.extractor):
+            raise InputError(f"{step.key} cannot reach learned features: turn one off.")
+        if network.augment is not None and network.reads_features:
+            raise InputError(
+                f"{step.key} cannot reach the features of augmented signals: turn one off."
             )
-        for option, need in pipeline.variants[0][1].idle_options():
-            yield f"classifiers.{pipeline.classifier}.{option}", need
 
 
 def _network_warnings(extractor: FeatureExtractor, pipeline: Pipeline) -> Iterator[str]:
@@ -117,35 +63,31 @@ def _network_warnings(extractor: FeatureExtractor, pipeline: Pipeline) -> Iterat
         )
 
 
-def config_warnings(
-    config: Config,
-    extractor: FeatureExtractor,
-    configured: ConfiguredPipelines,
-    *,
-    reads_path: bool,
-) -> Iterator[str]:
-    """Yield the warnings that follow from the config alone."""
-    for key, need in idle_keys(config, extractor, configured, reads_path):
+def _is_unscaled_logistic(plan: StudyPlan, pipeline: Pipeline) -> bool:
+    _, first_variant = pipeline.variants[0]
+    if not isinstance(first_variant, Logistic) or (pipeline.scale or plan.config.scale) != "none":
+        return False
+    # The columns of a tangent space share one unit.
+    return (plan.extractor.columns["family"].iloc[pipeline.columns] != "tangent_space").any()
+
+
+def _plan_warnings(plan: StudyPlan) -> Iterator[str]:
+    config = plan.config
+    for key, need in idle_keys(plan).items():
         yield f"{key} has no effect here: it needs {need}."
-    for listed in configured.combinations:
-        for pipeline in (pipeline for pipeline in listed if pipeline.networks):
-            yield from _network_warnings(extractor, pipeline)
+    for pipeline in plan.pipelines.all:
+        if pipeline.networks:
+            yield from _network_warnings(plan.extractor, pipeline)
     if 0 < config.permutations < LEAST_PERMUTATIONS:
         yield (
             f"{config.permutations} permutations cannot give p = 0.05, so they do not decide the "
             f"verdict. Give {LEAST_PERMUTATIONS} or more."
         )
-    if config.normalize_subjects and any(
-        network.reads_signals for network in configured.networks()
-    ):
-        yield "normalize_subjects reaches the features, but not the signals that an encoder gets."
-    if any(
-        (pipeline.scale or config.scale) == "none"
-        and isinstance(pipeline.variants[0][1], Logistic)
-        and (extractor.columns["family"].iloc[pipeline.columns] != "tangent_space").any()
-        for listed in configured.combinations
-        for pipeline in listed
-    ):
+    reads_signals = any(network.reads_signals for network in plan.pipelines.networks())
+    for step in plan.group_steps:
+        if reads_signals and not step.reaches_signals:
+            yield f"{step.key} reaches the features, but not the signals that an encoder gets."
+    if any(_is_unscaled_logistic(plan, pipeline) for pipeline in plan.pipelines.all):
         yield (
             "with scale: none, logistic regression often stops before it has converged, and its "
             "penalty depends on each feature's unit. Prefer scale: zscore."
@@ -157,51 +99,59 @@ def config_warnings(
         )
 
 
-def check_normalizable(
-    extractor: FeatureExtractor, configured: ConfiguredPipelines, key: str
-) -> None:
-    """Refuse per-subject normalisation of features that a network computes as it learns."""
-    for network in configured.networks():
-        if network.learns_features(extractor):
-            raise InputError(f"{key} cannot reach learned features: turn one off.")
-        if network.augment is not None and network.reads_features:
-            raise InputError(f"{key} cannot reach the features of augmented signals: turn one off.")
+def check_plan(plan: StudyPlan, reporter: Reporter) -> None:
+    """Refuse a plan whose parts cannot work together, and warn of what follows from the config."""
+    _check_objective(plan)
+    for step in plan.group_steps:
+        _check_group_step(plan, step)
+        reporter.note(*step.notes())
+    reporter.warn(*_plan_warnings(plan), last=True)
 
 
-def target_warnings(config: Config, classes: Classes, table: pd.DataFrame) -> Iterator[str]:
-    """Yield warnings about a target's class shares, and refuse one that normalisation would erase."""
-    labelled = table[classes.codes >= 0]
-    codes = classes.codes[classes.codes >= 0]
-    shares = np.unique(codes, return_counts=True)[1] / len(codes)
-    if len(shares) < 2:
-        return
-    is_uneven = not config.is_regression and shares.max() > 1 / len(shares) + MOST_IMBALANCE
-    if config.split.metric == "accuracy" and is_uneven:
-        yield (
-            f"{percent(shares.max())} of the trials are of one class, so accuracy can hide a real "
-            "effect. Consider split.metric=balanced_accuracy."
-        )
-    if config.normalize_subjects or config.align:
-        yield from _erasure_warnings(config, codes, labelled)
-
-
-def _erasure_warnings(config: Config, codes: np.ndarray, labelled: pd.DataFrame) -> Iterator[str]:
-    key, kind = ("align", config.align) if config.align else ("normalize_subjects", "subject")
-    levels = Groups.of(labelled)
-    groups, label = getattr(levels, kind), "rating" if config.is_regression else "class"
-    has_one_class = count_distinct(codes, groups) == 1
-    erases = f"{key} removes all that sets a {kind} with one {label} apart"
-    if has_one_class.all():
+def _erasure_warnings(
+    plan: StudyPlan, step: GroupStep, codes: np.ndarray, table: pd.DataFrame
+) -> Iterator[str]:
+    """A step that centres each group on itself also removes the label of a group that has only one."""
+    kind, label = step.group, plan.objective.label
+    levels = Groups.of(table)
+    groups = getattr(levels, kind)
+    has_one_label = count_distinct(codes, groups) == 1
+    erases = f"{step.key} removes all that sets a {kind} with one {label} apart"
+    if has_one_label.all():
         raise InputError(f"each {kind} has one {label}, and {erases}. Turn it off.")
     if kind == "session" and (groups == levels.subject).all():
-        yield "no subject has several sessions, so align: session aligns each subject as a whole."
-    is_shared = kind == "session" or not all(SCHEMES[s].per_subject for s in config.split.scheme)
-    if has_one_class.any() and is_shared:
-        names = listing(labelled["subject"][has_one_class].unique(), most=8)
-        yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
-    is_one_of_each = (count_distinct(codes, groups) == np.bincount(groups)[groups]).all()
-    if config.align and is_one_of_each and not config.is_regression:
         yield (
-            f"each {kind} has one trial of each class, so align compares them with each other. The "
-            "score says how well such a set is put in order, and little about a single recording."
+            f"no subject has several sessions, so {step.key}: session aligns each subject as a whole."
+        )
+    # A subject with one label and a model of their own is skipped anyway.
+    has_shared_model = not all(SCHEMES[name].per_subject for name in plan.config.split.scheme)
+    if has_one_label.any() and (kind == "session" or has_shared_model):
+        names = listing(table["subject"][has_one_label].unique(), most=8)
+        yield f"{erases}, as for subject {names}. Turn it off, or leave them out."
+    if step.acts_on_summaries and plan.objective.has_one_trial_per_class(codes, groups):
+        yield (
+            f"each {kind} has one trial of each class, so {step.key} compares them with each other. "
+            "The score says how well such a set is put in order, and little about a single recording."
+        )
+
+
+def check_targets(
+    plan: StudyPlan, targets: Targets, table: pd.DataFrame, reporter: Reporter
+) -> None:
+    """Tell the user what follows from the targets' labels, once the trial table has been read."""
+    reporter.note(*targets.notes)
+    reporter.warn(*targets.warnings)
+    for name, labels in targets.classes.items():
+        has_label = labels.codes >= 0
+        codes = labels.codes[has_label]
+        if len(np.unique(codes)) < 2:
+            continue
+        reporter.warn(*plan.objective.label_warnings(codes), about=name)
+        for step in plan.group_steps:
+            with located(name):
+                reporter.warn(*_erasure_warnings(plan, step, codes, table[has_label]), about=name)
+    if "block" in table and "leave_one_trial_out" in plan.config.split.scheme:
+        reporter.warn(
+            "leave_one_trial_out splits the data's blocks, which can leak. Prefer "
+            "leave_one_block_out."
         )

@@ -74,6 +74,11 @@ class Pipeline:
         return [variant for _, variant in self.variants if isinstance(variant, NetworkClassifier)]
 
     @property
+    def reads_features(self) -> bool:
+        """Whether its classifier gets the columns, as all but some networks do."""
+        return not self.networks or any(network.reads_features for network in self.networks)
+
+    @property
     def has_gates(self) -> bool:
         """Whether its classifier is a network that chooses among its columns with gates."""
         return any(getattr(network, "gate", None) for network in self.networks)
@@ -82,6 +87,17 @@ class Pipeline:
     def grid_size(self) -> int:
         """The number of grid points."""
         return len(self.counts) * len(self.variants)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether inner folds choose anything for it."""
+        return self.grid_size > 1
+
+    def selected_counts(self) -> np.ndarray:
+        """The selector's count `k` at each grid point, or NaN where there is no selector."""
+        if not self.reducer.k:
+            return np.full(self.grid_size, np.nan)
+        return np.repeat(self.counts, len(self.variants))
 
 
 def check_count(count: int, most: int, what: str) -> None:
@@ -152,18 +168,23 @@ class ConfiguredPipelines:
         self.sets = self._built("feature_sets", lambda entry: select_columns(columns, entry))
         self.reducers = self._built("selectors", build_reducer)
         self.variants = self._built("classifiers", build_variants)
-        self.combinations = []
+        self.by_comparison = []
         for position, comparison in enumerate(config.comparisons):
             with located(f"comparisons.{position}"):
-                self.combinations.append(self._combine(comparison))
-        if not any(self.combinations):
+                self.by_comparison.append(self._combine(comparison))
+        if not any(self.by_comparison):
             raise InputError(
                 "every pipeline is switched off: keep a feature set, selector and classifier."
             )
 
+    @property
+    def all(self) -> list[Pipeline]:
+        """The pipelines of every comparison."""
+        return [pipeline for listed in self.by_comparison for pipeline in listed]
+
     def networks(self) -> list[NetworkClassifier]:
         """List the variants of every pipeline whose classifier is a network."""
-        return [each for listed in self.combinations for p in listed for each in p.networks]
+        return [network for pipeline in self.all for network in pipeline.networks]
 
     def _built(self, section: str, build: Any) -> dict[str, Any]:
         built = {}
@@ -233,10 +254,4 @@ class ConfiguredPipelines:
         for network in built.networks:
             with located(f"the network '{classifier}'"):
                 _check_network(network, selector, reducer, self.table.iloc[columns], self.table)
-        is_mean_score = self.config.pool_windows == "mean" and not self.config.is_regression
-        if is_mean_score and built.score_kind is None:
-            raise InputError(
-                f"pool_windows: mean needs class scores, but the classifier '{classifier}' has "
-                "neither predict_proba nor decision_function. Use pool_windows: vote."
-            )
         return built

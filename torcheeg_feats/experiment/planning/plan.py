@@ -4,25 +4,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from torcheeg_feats._base.errors import InputError, located, warnings_sent_to
 from torcheeg_feats.data import Trials, simulate
 from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.experiment.config.schema import Config, Source
-from torcheeg_feats.experiment.execution.digests import extractor_key, uncacheable_code
+from torcheeg_feats.experiment.execution.digests import uncacheable_code
 from torcheeg_feats.experiment.execution.reporter import Reporter
+from torcheeg_feats.experiment.objectives import Objective, objective_of
+from torcheeg_feats.experiment.splitting.strictest_split import strictest_scheme
+from torcheeg_feats.experiment.steps.group_steps import GroupStep, group_steps_of
 from torcheeg_feats.features import Family, FeatureExtractor
 
 from .adapting import adapt, without_labels
-from .attribution import check_attribution
-from .checks import check_normalizable, config_warnings, target_warnings
-from .combinations import check_combinable
+from .candidates import check_combinable
 from .outline import read_outline
 from .pipelines import ConfiguredPipelines, Pipeline
-from .strictest_split import strictest_scheme
-from .targets import Targets, study_targets
-from .task import check_task
+from .targets import study_targets
 from .two_datasets import joined
 
 
@@ -103,6 +100,16 @@ class StudyPlan:
     choices: tuple[str, ...] = ()  # how the config was suited to the data
 
     @property
+    def objective(self) -> Objective:
+        """What is predicted: classes or ratings."""
+        return objective_of(self.config)
+
+    @property
+    def group_steps(self) -> list[GroupStep]:
+        """The steps that each subject or session fits on its own rows."""
+        return group_steps_of(dict(self.config))
+
+    @property
     def own_families(self) -> list[str]:
         """The names of the families in use that the user's own code defines."""
         families = [module for module in self.extractor.modules() if isinstance(module, Family)]
@@ -119,7 +126,7 @@ class StudyPlan:
 
 def _caching_notes(extractor: FeatureExtractor, pipelines: list[Pipeline]) -> Iterator[str]:
     """Say what an interrupted run would have to compute again."""
-    if code := uncacheable_code(extractor_key(extractor)):
+    if code := uncacheable_code(extractor):
         yield f"{code} is code of your own, so what it computes is never cached."
     for name, variants in {each.classifier: each.variants for each in pipelines}.items():
         code = uncacheable_code(variants)
@@ -137,7 +144,7 @@ def _caching_notes(extractor: FeatureExtractor, pipelines: list[Pipeline]) -> It
 def plan_study(
     config: Config, given: Trials | None, reporter: Reporter, test: Trials | None = None
 ) -> StudyPlan:
-    """Open the data, build the extractor and the pipelines, and warn of idle settings."""
+    """Open the data, and build the extractor and the pipelines."""
     trials, changes = _study_trials(config, given, test, reporter)
     config, steps, choices = _suited_to_data(config, trials)
     choices = changes + choices
@@ -146,34 +153,8 @@ def plan_study(
     with warnings_sent_to(reporter.warn):
         extractor = _build_extractor(config, steps, trials)
     pipelines = ConfiguredPipelines(config, extractor.columns)
-    check_task(config, extractor, pipelines)
-    if config.normalize_subjects or config.align:
-        check_normalizable(extractor, pipelines, "align" if config.align else "normalize_subjects")
-    if config.align:
-        reporter.note(f"align uses the test trials of each {config.align}, without their labels.")
-    every_pipeline = [each for listed in pipelines.combinations for each in listed]
     if config.combine:
         with located("combine"):
-            check_combinable(config, every_pipeline)
-    with located("attribution"):
-        check_attribution(config, every_pipeline)
-    reporter.note(*_caching_notes(extractor, every_pipeline))
-    reads_path = config.data.path is not None and given is None
-    reporter.warn(*config_warnings(config, extractor, pipelines, reads_path=reads_path), last=True)
+            check_combinable(config, pipelines.all)
+    reporter.note(*_caching_notes(extractor, pipelines.all))
     return StudyPlan(config, trials, extractor, pipelines, tuple(choices))
-
-
-def warn_about_targets(
-    config: Config, targets: Targets, table: pd.DataFrame, reporter: Reporter
-) -> None:
-    """Tell the user what follows from the targets' classes, once the trial table has been read."""
-    reporter.note(*targets.notes)
-    reporter.warn(*targets.warnings)
-    for name, classes in targets.classes.items():
-        with located(name):
-            reporter.warn(*target_warnings(config, classes, table), about=name)
-    if "block" in table and "leave_one_trial_out" in config.split.scheme:
-        reporter.warn(
-            "leave_one_trial_out splits the data's blocks, which can leak. Prefer "
-            "leave_one_block_out."
-        )

@@ -3,17 +3,16 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 from torcheeg_feats._base.errors import check_choices, located
 from torcheeg_feats._base.limits import MOST_PIPELINES
-from torcheeg_feats.data.labels import Classes, Ratings
+from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import enabled_names
 from torcheeg_feats.models.classifiers.base import WeightedClassifier
 
-from .combinations import Combination
+from .candidates import Candidates
 from .pipelines import ConfiguredPipelines, Pipeline, check_count
 from .targets import Targets
 
@@ -24,25 +23,8 @@ class PredictionProblem:
 
     target: str
     base: str  # the config's target; differs from `target` for a subset of its classes
-    classes: Classes
-    pipelines: tuple[Pipeline, ...]
-    combine: tuple[str, ...] = ()
-
-    @cached_property
-    def combinations(self) -> tuple[Combination, ...]:
-        """Each way in which the pipelines are combined. A single pipeline is not."""
-        methods = dict.fromkeys(self.combine) if len(self.pipelines) > 1 else ()
-        return tuple(Combination(method, self.pipelines) for method in methods)
-
-    @property
-    def scored(self) -> tuple[Combination | Pipeline, ...]:
-        """All that gets a score. The first is the headline."""
-        return (*self.combinations, *self.pipelines)
-
-    @property
-    def is_regression(self) -> bool:
-        """Whether the target is continuous."""
-        return isinstance(self.classes, Ratings)
+    labels: Classes
+    candidates: Candidates
 
     @property
     def has_all_classes(self) -> bool:
@@ -82,7 +64,7 @@ def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[Pre
     known = dict.fromkeys(configured.config.targets) | targets.classes
     total = 0
     for comparison, pipelines in zip(
-        configured.config.comparisons, configured.combinations, strict=True
+        configured.config.comparisons, configured.by_comparison, strict=True
     ):
         wanted = None if targets.are_fallback else comparison.targets
         for base in enabled_names(known, wanted, "target"):
@@ -95,16 +77,15 @@ def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[Pre
                 planned.setdefault((base, subset), {}).update(usable)
                 total += len(usable) * len(configured.config.split.scheme)
                 check_count(total, MOST_PIPELINES, "pipelines")
-    return [
-        PredictionProblem(
-            base if subset == targets.classes[base].names else f"{base}[{'|'.join(subset)}]",
-            base,
-            targets.classes[base]
-            if subset == targets.classes[base].names
-            else targets.classes[base].only(subset),
-            tuple(pipelines.values()),
-            configured.config.combine,
-        )
-        for (base, subset), pipelines in planned.items()
-        if pipelines
-    ]
+    problems = []
+    for (base, subset), by_name in planned.items():
+        if not by_name:
+            continue
+        candidates = Candidates(tuple(by_name.values()), configured.config.combine)
+        labels = targets.classes[base]
+        if subset == labels.names:
+            problems.append(PredictionProblem(base, base, labels, candidates))
+        else:
+            name = f"{base}[{'|'.join(subset)}]"
+            problems.append(PredictionProblem(name, base, labels.only(subset), candidates))
+    return problems

@@ -1,6 +1,6 @@
 """Turning a config's targets into one class per trial."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -10,8 +10,12 @@ from torcheeg_feats.data import labels
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.data.subject import IDENTIFIERS
 from torcheeg_feats.experiment.config.schema import Config, Target
+from torcheeg_feats.experiment.objectives import Classification, Objective, objective_of
+from torcheeg_feats.experiment.objectives.target_columns import columns_of
 
 from .two_datasets import label_warnings
+
+_CLASSIFICATION = Classification()
 
 
 @dataclass(frozen=True)
@@ -25,47 +29,6 @@ class Targets:
     cuts: dict[str, dict[str, float]] = field(default_factory=dict)  # by target, and then by column
 
 
-def _rules(name: str, target: Target, table: pd.DataFrame) -> labels.Rules | None:
-    is_quadrant = (target.column or name) == "quadrant" and "quadrant" not in table
-    return target.rules or (labels.QUADRANTS if is_quadrant else None)
-
-
-def _columns_needed(name: str, target: Target, table: pd.DataFrame) -> list[str]:
-    rules = _rules(name, target, table)
-    return (
-        list({r: 0 for rule in rules.values() for r in rule}) if rules else [target.column or name]
-    )
-
-
-def _cuts(
-    name: str, target: Target, table: pd.DataFrame, midpoints: Mapping[str, float]
-) -> dict[str, float | None]:
-    """Return the threshold of each column that a target reads, or None for a column of classes."""
-    return {
-        column: labels.midpoint(table, column, midpoints)
-        if target.threshold is None
-        else target.threshold
-        for column in _columns_needed(name, target, table)
-    }
-
-
-def _classes(
-    name: str, target: Target, table: pd.DataFrame, cuts: Mapping[str, float | None]
-) -> Classes:
-    if rules := _rules(name, target, table):
-        return labels.rule_classes(table, rules, target.otherwise, cuts)
-    return labels.column_classes(table, target.column or name, cuts[target.column or name])
-
-
-def _ratings(name: str, target: Target, table: pd.DataFrame) -> Classes:
-    if target.threshold is not None or target.classes or _rules(name, target, table):
-        raise InputError(
-            "a threshold, rules or classes make classes, which a regression lacks. Name a rating "
-            "alone, as in targets=[valence]."
-        )
-    return labels.column_ratings(table, target.column or name)
-
-
 def _describe_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str, bool]:
     """Describe a threshold, and say whether it is doubtful enough for a warning."""
     if is_guess:
@@ -75,7 +38,7 @@ def _describe_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str
     return labels.describe_cut(values, cut) + advice, is_doubtful
 
 
-def _own_labels(table: pd.DataFrame) -> list[str]:
+def _default_labels(table: pd.DataFrame) -> list[str]:
     names = labels.label_columns(table)
     if not names:
         raise InputError(
@@ -89,75 +52,77 @@ def _own_labels(table: pd.DataFrame) -> list[str]:
     return [name for name in names if name in ("valence", "arousal")] or varying or names
 
 
+def _label_warnings(name: str, classes: Classes, objective: Objective) -> Iterator[str]:
+    if len({text.strip().lower() for text in classes.names}) < len(classes.names):
+        yield (
+            f"{name}: some of the classes {listing(map(repr, classes.names), most=8)} differ "
+            "only in spaces or letter case. If they are one class, spell them alike."
+        )
+    if n_missing := (classes.codes < 0).sum():
+        yield (
+            f"{name}: {n_missing} of {len(classes.codes)} trials have no "
+            f"{objective.missing_label}, and are left out."
+        )
+
+
 def resolve_targets(
     wanted: Mapping[str, Target | None],
     table: pd.DataFrame,
     midpoints: Mapping[str, float],
-    *,
-    continuous: bool = False,
+    objective: Objective = _CLASSIFICATION,
 ) -> Targets:
-    """Work out the classes of each target, or its ratings if they are to stay `continuous`.
+    """Work out the labels of each target.
 
     An optional target is skipped where the data lacks its columns. If none is left, or none is
     given, the data's own labels are the targets.
     """
-    found = {}
-    thresholds: dict[str, dict[str, float]] = {}
+    enabled = {name: target for name, target in wanted.items() if target is not None}
+    resolved = {}
+    thresholds = {}
     warnings: list[str] = []
     notes: list[str] = []
-    for name, target in wanted.items():
-        if target is None or (
-            target.optional and not set(_columns_needed(name, target, table)) <= set(table)
-        ):
+    for name, target in enabled.items():
+        if target.optional and not set(columns_of(name, target, table)) <= set(table):
             continue
         with located(f"targets.{name}"):
-            cuts = {} if continuous else _cuts(name, target, table, midpoints)
-            classes = (
-                _ratings(name, target, table) if continuous else _classes(name, target, table, cuts)
-            )
+            classes, cuts = objective.labels(name, target, table, midpoints)
             if target.optional and not set(target.classes or ()) <= set(classes.names):
                 continue
-            found[name] = classes.only(target.classes) if target.classes else classes
+            resolved[name] = classes.only(target.classes) if target.classes else classes
+            thresholds[name] = cuts
             for column, cut in cuts.items():
-                if cut is not None:
-                    thresholds.setdefault(name, {})[column] = cut
-                    is_guess = target.threshold is None and column not in midpoints
-                    text, is_doubtful = _describe_cut(table[column], cut, is_guess=is_guess)
-                    (warnings if is_doubtful else notes).append(text)
-        if len({text.strip().lower() for text in classes.names}) < len(classes.names):
-            warnings.append(
-                f"{name}: some of the classes {listing(map(repr, classes.names), most=8)} differ "
-                "only in spaces or letter case. If they are one class, spell them alike."
-            )
-        if n_missing := (classes.codes < 0).sum():
-            lack = "value" if continuous else "class"
-            warnings.append(
-                f"{name}: {n_missing} of {len(table)} trials have no {lack}, and are left out."
-            )
-    if found:
-        return Targets(found, False, tuple(warnings), tuple(notes), thresholds)
-    own = resolve_targets(
-        {name: Target() for name in _own_labels(table)}, table, midpoints, continuous=continuous
-    )
-    if asked := [name for name, target in wanted.items() if target is not None]:
+                is_guess = target.threshold is None and column not in midpoints
+                text, is_doubtful = _describe_cut(table[column], cut, is_guess=is_guess)
+                (warnings if is_doubtful else notes).append(text)
+        warnings += _label_warnings(name, classes, objective)
+    if resolved:
+        return Targets(resolved, False, tuple(warnings), tuple(notes), thresholds)
+
+    defaults = {name: Target() for name in _default_labels(table)}
+    fallback = resolve_targets(defaults, table, midpoints, objective)
+    if enabled:
         warnings.append(
-            f"the data has no {' or '.join(asked)}, so the target is its {listing(own.classes)}."
+            f"the data has no {' or '.join(enabled)}, so the target is its {listing(fallback.classes)}."
         )
-    return Targets(own.classes, bool(asked), (*warnings, *own.warnings), own.notes, own.cuts)
+    return replace(fallback, are_fallback=bool(enabled), warnings=(*warnings, *fallback.warnings))
+
+
+def _differences_between_datasets(config: Config, table: pd.DataFrame) -> Iterator[str]:
+    needed = []
+    for name, target in config.targets.items():
+        if target is not None:
+            needed += [column for column in columns_of(name, target, table) if column in table]
+    for column in needed or _default_labels(table):
+        yield from label_warnings(table, column)
 
 
 def study_targets(config: Config, table: pd.DataFrame, midpoints: Mapping[str, float]) -> Targets:
     """Work out a study's targets. The column that gives a predefined split is never one."""
-    column = config.split.column if config.split.reads_column else None
-    if column in table and column not in IDENTIFIERS:
+    column = config.split.column
+    if config.split.reads_column and column in table and column not in IDENTIFIERS:
         table = table.drop(columns=[column])
-    unlike = []
+    differences = []
     if config.test_data is not None:
-        wanted = {name: target for name, target in config.targets.items() if target is not None}
-        needed = [
-            c for name, target in wanted.items() for c in _columns_needed(name, target, table)
-        ]
-        for name in [name for name in needed if name in table] or _own_labels(table):
-            unlike += label_warnings(table, name)
-    targets = resolve_targets(config.targets, table, midpoints, continuous=config.is_regression)
-    return replace(targets, warnings=(*unlike, *targets.warnings))
+        differences = list(_differences_between_datasets(config, table))
+    targets = resolve_targets(config.targets, table, midpoints, objective_of(config))
+    return replace(targets, warnings=(*differences, *targets.warnings))

@@ -14,9 +14,9 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.loading import at_rate
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
+from torcheeg_feats.experiment.splitting.predefined import TEST_PREFIX, TRAINING_PREFIX
 
 # What the subjects' names begin with, since two data sets may use the same ones.
-TRAINING_PREFIX, TEST_PREFIX = "train/", "test/"
 # Ratings from 1 to 5 cover half of those from 1 to 9, and so fall below this share.
 _LEAST_OVERLAP = 0.6
 

@@ -1,9 +1,12 @@
 """The words that the methods paragraph has for steps, selectors, models and their options."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from torcheeg_feats.experiment.planning.reducers import ColumnReducer
+from torcheeg_feats._base.errors import joined
+from torcheeg_feats.experiment.planning.pipelines import Pipeline
+from torcheeg_feats.experiment.steps import declared
+from torcheeg_feats.experiment.steps.base import FittedStep
 from torcheeg_feats.features._core.configurable import Configurable
 from torcheeg_feats.features.preprocessing import (
     AverageReference,
@@ -13,7 +16,6 @@ from torcheeg_feats.features.preprocessing import (
     SlidingWindows,
 )
 
-SCALINGS = {"zscore": "z-scored", "minmax": "scaled to run from 0 to 1", "none": "left unscaled"}
 COMBINATIONS = {
     "stack": "stacking their class scores",
     "average": "averaging their probabilities",
@@ -47,12 +49,6 @@ MODELS = {
     "svr": "support vector regression",
 }
 _MOST_LISTED_COUNTS = 12
-
-
-def joined(words: Iterable[Any], last: str = "and") -> str:
-    """Join words as in `a, b and c`."""
-    *others, final = map(str, words)
-    return f"{', '.join(others)} {last} {final}" if others else final
 
 
 def counted(count: int, noun: str) -> str:
@@ -109,11 +105,18 @@ def model_words(entry: Mapping[str, Any]) -> str:
     return with_options(MODELS.get(model.lower(), model), options)
 
 
-def selector_words(reducer: ColumnReducer, counts: tuple[int, ...]) -> str:
-    """A ranking, with the numbers of columns that were tried."""
-    if len(counts) > _MOST_LISTED_COUNTS:
-        tried = f"one of {len(counts)} values from {counts[0]} to {counts[-1]}"
-    else:
+def column_steps(pipeline: Pipeline, scale: str) -> Iterator[FittedStep]:
+    """Declare the steps between a pipeline's columns and its classifier, in their order."""
+    reducer, counts = pipeline.reducer, pipeline.counts
+    # A network z-scores its input itself, whatever came before.
+    yield declared.scaling("zscore" if pipeline.networks else pipeline.scale or scale)
+    if reducer.prune:
+        yield declared.pruning(reducer.prune)
+    if reducer.k:
         tried = joined(counts, "or")
-    method = with_options(SELECTORS[reducer.method], dict(reducer.options))
-    return f"selected by {method}, with k = {tried}"
+        if len(counts) > _MOST_LISTED_COUNTS:
+            tried = f"one of {len(counts)} values from {counts[0]} to {counts[-1]}"
+        method = with_options(SELECTORS[reducer.method], dict(reducer.options))
+        yield declared.selection(method, tried)
+    if reducer.pca:
+        yield declared.pca(reducer.pca)

@@ -1,7 +1,7 @@
 """A paragraph on how a run was made, which a user can adapt for a paper."""
 
 import inspect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,21 +11,23 @@ import pandas as pd
 
 from torcheeg_feats import __version__
 from torcheeg_feats._base import docstrings
+from torcheeg_feats._base.errors import joined
 from torcheeg_feats.experiment.extraction.rejection import judges_windows
-from torcheeg_feats.experiment.planning.checks import idle_keys
 from torcheeg_feats.experiment.planning.feature_sets import channels_of
+from torcheeg_feats.experiment.planning.idle_keys import idle_keys
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
-from torcheeg_feats.experiment.planning.splits import SCHEMES
+from torcheeg_feats.experiment.splitting.splits import SCHEMES
+from torcheeg_feats.experiment.steps.base import Reads
+from torcheeg_feats.experiment.steps.declared import fitted_families
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
-from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features.preprocessing import windows_of
 from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.models.networks.baselines import DGCNN, EEGNet
 
 from . import method_words as words
-from .method_words import counted, joined
+from .method_words import counted
 
 _MOST_DESCRIBED = 4  # families whose options are spelled out
 
@@ -45,30 +47,34 @@ class Evaluation:
     @classmethod
     def of(cls, split: SplitResults, cuts: Mapping[str, Mapping[str, float]]) -> "Evaluation":
         """Count the folds that were made, and the distinct trials on each of their sides."""
-        trained, tested, n_folds = set[int](), set[int](), defaultdict[Any, int](int)
-        for task in (task for task, _ in split.tasks if task.permutation == 0):
-            n_folds[task.pool.subject] += len(task.folds)
+        trained: set[int] = set()
+        tested: set[int] = set()
+        n_folds: Counter[str | None] = Counter()
+        for pool, task, _ in split.tasks[0]:
+            n_folds[pool.data.subject] += len(task.folds)
             for train, test in task.folds:
-                trained.update(task.pool.trials[train].tolist())
-                tested.update(task.pool.trials[test].tolist())
-        problem, scheme = split.pools[0].problem, split.pools[0].scheme
-        counts = len(trained), len(tested), len(trained | tested)
-        return cls(problem, scheme, cuts.get(problem.base, {}), *counts, tuple(n_folds.values()))
+                trained.update(pool.trials[train].tolist())
+                tested.update(pool.trials[test].tolist())
+        return cls(
+            split.problem,
+            split.scheme,
+            cuts.get(split.problem.base, {}),
+            n_trained=len(trained),
+            n_tested=len(tested),
+            n_used=len(trained | tested),
+            n_folds=tuple(n_folds.values()),
+        )
 
     @property
     def pipelines(self) -> tuple[Pipeline, ...]:
         """Those of the headline: the first, or all of them if they are combined."""
-        return self.problem.pipelines[: None if self.problem.combinations else 1]
-
-
-def _has_effect(plan: StudyPlan, key: str) -> bool:
-    return key not in dict(idle_keys(plan.config, plan.extractor, plan.pipelines, True))
+        return self.problem.candidates.headline_only().pipelines
 
 
 def _families(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> list[Any]:
     """The families of which these pipelines get any column."""
     names = {name for p in pipelines for name in plan.extractor.get_feature_names_out()[p.columns]}
-    reads = any(not p.networks or p.networks[0].reads_features for p in pipelines)
+    reads = any(p.reads_features for p in pipelines)
     return [f for f in plan.extractor.families if reads and names & set(f.columns["name"])]
 
 
@@ -113,19 +119,19 @@ def _losses(rejected: pd.DataFrame, skipped: pd.DataFrame) -> Iterator[str]:
         yield f"We skipped {lost} for some or all of the scores; skipped.csv gives the reasons."
 
 
-def _normalisation(plan: StudyPlan) -> Iterator[str]:
-    config, key = plan.config, "align" if plan.config.align else "normalize_subjects"
-    if not (getattr(config, key) and _has_effect(plan, key)):
-        return
-    whitens = config.align and (
-        plan.needs_signals
-        or any(isinstance(family, FittedFamily) for family in plan.extractor.families)
-    )
-    how = "covariances and networks' signals were whitened by their Riemannian mean, and other "
-    yield (
-        f"Within each {config.align or 'subject'}, {how * bool(whitens)}features were z-scored, "
-        "which used the test trials without their labels."
-    )
+def _what_the_steps_read(plan: StudyPlan) -> Iterator[str]:
+    """Name each step that reads test trials, as the steps themselves declare."""
+    idle = idle_keys(plan)
+    steps = [step for step in plan.group_steps if step.key not in idle]
+    mixes_channels = plan.needs_signals or any(fitted_families(plan.extractor))
+    readers_of_test_rows = [step for step in steps if step.reads is Reads.UNLABELLED_GROUP]
+    for step in readers_of_test_rows:
+        yield (
+            f"Within each {step.group}, {step.describe(mixes_channels=mixes_channels)}, which used "
+            "the test trials without their labels."
+        )
+    other = "other " if readers_of_test_rows else ""
+    yield f"Every {other}fitted step saw training trials only."
 
 
 def _features(plan: StudyPlan, pipelines: Sequence[Pipeline], families: list[Any]) -> Iterator[str]:
@@ -150,21 +156,6 @@ def _features(plan: StudyPlan, pipelines: Sequence[Pipeline], families: list[Any
         yield f"We kept {len(used):,} of their {len(offered):,} columns{which}."
 
 
-def _reduction(plan: StudyPlan, pipeline: Pipeline) -> Iterator[str]:
-    reducer = pipeline.reducer
-    yield words.SCALINGS["zscore" if pipeline.networks else pipeline.scale or plan.config.scale]
-    if reducer.prune:
-        yield f"pruned at a correlation of {reducer.prune:g}"
-    if reducer.k:
-        yield words.selector_words(reducer, pipeline.counts)
-    if reducer.pca:
-        yield "reduced by PCA to " + (
-            f"{100 * reducer.pca:g} % of their variance"
-            if reducer.pca < 1
-            else f"{reducer.pca:g} components"
-        )
-
-
 def _model(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> Iterator[str]:
     config, first = plan.config, pipelines[0]
     families = _families(plan, pipelines)
@@ -178,7 +169,7 @@ def _model(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> Iterator[str]:
     else:
         if families:
             were = "was" if len(first.columns) == 1 else "were"
-            steps = ", then ".join(_reduction(plan, first))
+            steps = ", then ".join(step.words for step in words.column_steps(first, config.scale))
             yield f"The {counted(len(first.columns), 'column')} {were} {steps}."
         yield f"The model was {models}."
     if any(p.grid_size > 1 for p in pipelines) or (is_combined and config.combine[0] != "average"):
@@ -186,15 +177,6 @@ def _model(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> Iterator[str]:
             f"Its settings were chosen on up to {config.split.inner_folds} inner folds of the "
             "training trials."
         )
-
-
-def _target(evaluation: Evaluation) -> str:
-    problem = evaluation.problem
-    if problem.is_regression:
-        return f"The target {problem.target} was predicted as a number."
-    cuts = [f"{column} counted as high above {cut:g}" for column, cut in evaluation.cuts.items()]
-    where = f", where {joined(cuts)}" if cuts else ""
-    return f"The target {problem.target} had the classes {joined(problem.classes.names)}{where}."
 
 
 def _split(plan: StudyPlan, evaluation: Evaluation) -> str:
@@ -210,18 +192,19 @@ def _split(plan: StudyPlan, evaluation: Evaluation) -> str:
 
 
 def _protocol(plan: StudyPlan, evaluations: Sequence[Evaluation]) -> Iterator[str]:
-    config = plan.config
+    objective = plan.objective
     if windows_of(plan.extractor.steps):
-        pooled = "mean" if config.is_regression or config.pool_windows == "mean" else "vote"
+        pooled = objective.pool_windows
         yield f"Windows stayed with their trial, whose prediction was the {pooled} of theirs."
-    for sentence in dict.fromkeys(map(_target, evaluations)):
-        own = (_split(plan, each) for each in evaluations if _target(each) == sentence)
-        yield f"{sentence} It was evaluated {'; and also '.join(own)}."
-    if config.split.rebalance and _has_effect(plan, "split.rebalance"):
+    splits_by_target = defaultdict(list)
+    for each in evaluations:
+        target = objective.describe_target(each.problem.target, each.problem.labels, each.cuts)
+        splits_by_target[target].append(_split(plan, each))
+    for target, splits in splits_by_target.items():
+        yield f"{target} It was evaluated {'; and also '.join(splits)}."
+    if plan.config.split.rebalance and "split.rebalance" not in idle_keys(plan):
         yield "Training trials were dropped until all folds had the same count of each class."
-    normalised = list(_normalisation(plan))
-    yield from normalised
-    yield f"Every {'other ' * bool(normalised)}fitted step saw training trials only."
+    yield from _what_the_steps_read(plan)
 
 
 def _references(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> list[str]:

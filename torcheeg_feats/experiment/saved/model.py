@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import sklearn
-import torch
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
@@ -19,7 +17,6 @@ from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.data.subject import SubjectData, file_order
 from torcheeg_feats.experiment.config.schema import Rejection, validated
 from torcheeg_feats.experiment.execution.workers import check_device
-from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows, StoredColumns, zscored
 from torcheeg_feats.experiment.extraction.job import ExtractionJob
 from torcheeg_feats.experiment.extraction.one_subject import (
     AllRejected,
@@ -27,15 +24,15 @@ from torcheeg_feats.experiment.extraction.one_subject import (
     extract_subject,
     window_rows,
 )
-from torcheeg_feats.experiment.validation.heads import CombinedHeads, reduced
+from torcheeg_feats.experiment.feature_rows import FeatureRows, StoredColumns
+from torcheeg_feats.experiment.predictors import Predictor, predictor_of
+from torcheeg_feats.experiment.predictors.base import ModelInputs
+from torcheeg_feats.experiment.steps.group_steps import group_steps_of
 from torcheeg_feats.features import ERP, FeatureExtractor
 from torcheeg_feats.models.answers import (
     Answers,
-    ScoreKind,
-    estimator_answers,
     pooled_over_trials,
     score_columns_of,
-    score_kind,
 )
 
 # A trial this much longer or shorter than those in training gets a warning.
@@ -80,15 +77,13 @@ class Model:
     info: dict[str, Any]
 
     @property
-    def _is_network(self) -> bool:
-        return isinstance(self.classifier, torch.nn.Module)
+    def _predictor(self) -> Predictor:
+        return predictor_of(self.classifier, self.arrays)
 
     @property
     def channels(self) -> list[str]:
         """The channels that a recording must have."""
-        return self.extractor.channels_used(
-            every_output=self._is_network and self.classifier.needs_signals
-        )
+        return self.extractor.channels_used(every_output=self._predictor.needs_signals)
 
     def _matched(self, trials: Trials) -> Trials:
         """The trials with the model's channels, in the model's order.
@@ -108,61 +103,46 @@ class Model:
         positions = [found.get(name, filler) for name in self.extractor.settings()["ch_names"]]
         return trials._changed(partial(_with_channels, positions))
 
-    @property
-    def _score_kind(self) -> ScoreKind | None:
-        has_probabilities = self._is_network or isinstance(self.classifier, CombinedHeads)
-        return "p" if has_probabilities else score_kind(self.classifier)
-
-    @property
-    def _centred_by(self) -> tuple[str, str] | None:
-        """The key that made the model centre each group of trials on itself, and that group's kind."""
-        if self.info.get("align"):
-            return "align", self.info["align"]
-        return ("normalize_subjects", "subject") if self.info["normalize_subjects"] else None
-
     def _inputs(self, features: SubjectFeatures) -> tuple[np.ndarray, np.ndarray | None]:
-        """One subject's columns and signals, normalised or aligned as in training."""
-        values = features.values.astype(float)
-        if self._centred_by is None:
-            return values, features.signals
-        key, kind = self._centred_by
-        groups = pd.factorize(features.trials[kind])[0]
-        if np.bincount(groups if key == "align" else groups[features.trial_of_row]).min() < 2:
-            raise InputError(f"this model normalises over a {kind}'s trials, so it needs several.")
-        if key != "align":
-            return zscored(values), features.signals
+        """One subject's columns and signals, after the steps that each group fits on itself."""
         stored = StoredColumns.of(self.extractor)
+        if not self._stores_summaries:
+            stored = StoredColumns.of_finished_columns(self.extractor)
+        values = features.values.astype(float)
         rows = FeatureRows(values, features.trial_of_row, stored, features.signals)
-        aligned = rows.aligned_within(groups)
-        return aligned.columns(), aligned.signals
+        for step in group_steps_of(self.info):
+            groups = pd.factorize(features.trials[step.group])[0]
+            # Z-scoring can work on the windows of one trial, but a mean covariance needs trials.
+            units = groups if step.acts_on_summaries else groups[features.trial_of_row]
+            if np.bincount(units).min() < 2:
+                raise InputError(
+                    f"this model normalises over a {step.group}'s trials, so it needs several."
+                )
+            rows = step.apply(rows, groups)
+        if self._stores_summaries:
+            return rows.columns(), rows.signals
+        return rows.values, rows.signals
+
+    @property
+    def _stores_summaries(self) -> bool:
+        return any(step.acts_on_summaries for step in group_steps_of(self.info))
 
     def _answers(self, features: SubjectFeatures, per_window: bool, device: str) -> Answers:
         """Predict the class code and the class scores of each trial or window."""
-        (values, signals), n_classes = self._inputs(features), len(self.classes)
+        values, signals = self._inputs(features)
         pool = partial(
             pooled_over_trials,
             trial_of_row=np.arange(len(values)) if per_window else features.trial_of_row,
             method=self.info.get("pool_windows", "vote"),
         )
-        if self._is_network:
-            from torcheeg_feats.models.networks.training import probabilities
-
-            network, x = self.classifier.to(device).eval(), reduced(values, self.arrays)
-            return pool(Answers.highest(probabilities(network, x.astype(np.float32), signals)))
-        try:
-            if isinstance(self.classifier, CombinedHeads):
-                return self.classifier.answers(values, n_classes, pool)
-            return pool(estimator_answers(self.classifier, reduced(values, self.arrays), n_classes))
-        except AttributeError as error:  # scikit-learn's releases differ in what they store
-            raise InputError(
-                f"this model's classifier does not work with scikit-learn {sklearn.__version__} "
-                f"({error}). Install the version that its run's run.json names."
-            ) from error
+        return self._predictor.predict(
+            ModelInputs(values, signals, len(self.classes), pool, device)
+        )
 
     def _outcome(self, answers: Answers) -> dict[str, np.ndarray]:
         if not self.classes:
             return {"predicted": answers.scores[:, 0]}
-        scores = score_columns_of(self._score_kind, self.classes, answers.scores)
+        scores = score_columns_of(self._predictor.score_kind, self.classes, answers.scores)
         return {"predicted": np.array(self.classes)[answers.codes]} | scores
 
     def _length_warnings(self, seconds: tuple[float, float]) -> list[str]:
@@ -222,15 +202,13 @@ class Model:
                 "trial as it is given. Give it such means.",
                 stacklevel=2,
             )
-        if self._centred_by:
-            key, kind = self._centred_by
+        for step in group_steps_of(self.info):
             warn_of(
-                f"this model {'re-centres' if key == 'align' else 'z-scores'} each {kind} over the "
-                f"trials given ({key}). Its answers are right only if those hold a mix of classes "
-                f"like that in training, so give all of a {kind}'s trials at once.",
+                f"this model {step.verb} each {step.group} over the trials given ({step.key}). Its "
+                "answers are right only if those hold a mix of classes like that in training, so "
+                f"give all of a {step.group}'s trials at once.",
                 stacklevel=2,
             )
-        keeps_signals = self._is_network and self.classifier.needs_signals
         tables: list[pd.DataFrame] = []
         notes: list[str] = []
         rows, rejection = [], self.info.get("reject")
@@ -241,8 +219,8 @@ class Model:
                 source,
                 self.extractor,
                 self.info["dtype"],
-                keep_signals=keeps_signals,
-                is_fitted=not self.info.get("align"),
+                keep_signals=self._predictor.needs_signals,
+                is_fitted=not self._stores_summaries,
                 onset=self.info.get("onset"),
                 rejection=None if rejection is None else validated(Rejection, rejection),
             )

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from torcheeg_feats._metrics import METRICS
 from torcheeg_feats.experiment.execution.executor import Executor
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.experiment.planning.plan import StudyPlan
-from torcheeg_feats.experiment.planning.splits import SCHEMES
+from torcheeg_feats.experiment.splitting.splits import SCHEMES
 
 
 def run_record(
@@ -13,7 +14,8 @@ def run_record(
 ) -> dict[str, Any]:
     """Collect what the report needs beside the tables. `data_digest` is the digest of the data."""
     config, trials, workers = plan.config, plan.trials, executor.workers
-    published = None if config.is_regression else config.published
+    # Papers' figures are accuracies.
+    published = config.published if plan.objective.task == METRICS["accuracy"].task else None
     if (
         published
         and published.dataset

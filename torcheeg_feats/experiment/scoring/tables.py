@@ -1,213 +1,248 @@
 """The tables of scores of one target under one split."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import combinations
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from torcheeg_feats.experiment.planning.combinations import Combination
+from torcheeg_feats._metrics import Predicted, metrics_of
+from torcheeg_feats.experiment.objectives import Objective
+from torcheeg_feats.experiment.objectives.base import Columns, PermutationTest
+from torcheeg_feats.experiment.splitting.permutations import least_permutation_p
+from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.models.answers import score_columns_of
+from torcheeg_feats.models.stacks import CURVES
 from torcheeg_feats.report.run_files import TABLES
+from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE
 
-from . import statistics
-from .predictions import FoldPredictions
-from .regression import RatingScorer, overall_errors
-from .roc import areas, roc_table
-from .scorer import Scorer
+from .comparisons import paired_comparisons
 
 Tables = dict[str, list[pd.DataFrame]]
 
+# The released order of the columns of scores. Any other column follows these.
+_COLUMN_ORDER = (
+    "subject accuracy balanced_accuracy macro_f1 macro_precision rmse mae pearson_r baseline_mae "
+    "majority_baseline chance ci_low ci_high accuracy_sd p_baseline p_permutation n_subjects "
+    "n_trials n_columns n_tests headline simulated metric score baseline baseline_per verdict "
+    "p_verdict score_sd auc setting k"
+).split()
 
-def _comparisons(held_out: FoldPredictions, scores: list[np.ndarray]) -> pd.DataFrame:
-    """Paired tests over subjects, between pipelines that differ in one part only.
 
-    A combined headline is also tested against everything else.
+def _in_order(columns: Columns) -> Columns:
+    return {name: columns[name] for name in _COLUMN_ORDER if name in columns} | columns
+
+
+class ScoreTables:
+    """Makes the rows of every table that holds scores or predictions.
+
+    Args:
+        split: The finished jobs.
+        objective: What was predicted.
+        leaks: Whether the design lets a model score without decoding the target.
+        simulated: Whether the data is simulated.
     """
-    names = [pipeline.names for pipeline in held_out.problem.scored]
-    n_combined = len(held_out.problem.combinations)
-    pairs = [("pipeline", 0, b) for b in range(1, len(names)) if n_combined]
-    for part in ("features", "selector", "classifier"):
-        alike = defaultdict(list)
-        for position, name in list(enumerate(names))[n_combined:]:
-            alike[tuple(value for key, value in name.items() if key != part)].append(position)
-        pairs += [(part, a, b) for group in alike.values() for a, b in combinations(group, 2)]
-    if not pairs or len(held_out.subjects) < 2:
-        return pd.DataFrame()
-    table = pd.DataFrame(
-        [
-            names[a]
-            | {"differs_in": part, "other": names[b].get(part) or " · ".join(names[b].values())}
-            for part, a, b in pairs
-        ]
-    )
-    differences = np.array([scores[a] - scores[b] for _, a, b in pairs])
-    return table.assign(**statistics.paired_tests(differences)._asdict())
 
-
-def _weights(held_out: FoldPredictions, position: int) -> pd.DataFrame:
-    """Each pipeline's share of a combination's weight, over all folds."""
-    problem = held_out.problem
-    shares = np.concatenate([arrays[f"shares{position}"] for arrays in held_out.arrays])
-    return pd.DataFrame(pipeline.names for pipeline in problem.pipelines).assign(
-        combination=problem.combinations[position].method,
-        share=shares.mean(0),
-        share_sd=shares.std(0),
-    )
-
-
-def _with_leading_columns(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
-    return table.assign(**columns)[[*columns, *table.columns]]
-
-
-def _grid(held_out: FoldPredictions, position: int, scores: dict[str, np.ndarray]) -> pd.DataFrame:
-    pipeline = held_out.problem.scored[position]
-    assert not isinstance(pipeline, Combination)
-    grid = {
-        "setting": pipeline.settings(),
-        "k": np.repeat(pipeline.counts, len(pipeline.variants)),
-        "times_chosen": np.bincount(held_out.chosen(position), minlength=pipeline.grid_size),
-    }
-    return pd.DataFrame(held_out.names | pipeline.names | grid | scores)
-
-
-def _spread(held_out: FoldPredictions, by_point: np.ndarray, metric: str) -> dict[str, np.ndarray]:
-    """How each grid point's score varies: over subjects that have models of their own, or else folds."""
-    parts = held_out.subject if held_out.per_subject else held_out.fold
-    scores = statistics.metrics(held_out.confusion(by_point, parts))[metric]
-    return {"score_sd": scores.std(-1, ddof=1) if parts.max() else np.full(len(scores), np.nan)}
-
-
-def _choices(held_out: FoldPredictions, position: int, point: np.ndarray) -> dict[str, Any]:
-    """For each subject, the grid point that was chosen most often, and its count `k`."""
-    pipeline = held_out.problem.scored[position]
-    counts = np.zeros((len(held_out.subjects), pipeline.grid_size), int)
-    np.add.at(counts, (held_out.subject, point), 1)
-    usual, k = counts.argmax(1), np.full(len(counts), np.nan)
-    if not isinstance(pipeline, Combination) and pipeline.reducer.k:
-        k = np.array(pipeline.counts)[usual // len(pipeline.variants)]
-    return {"setting": np.array(pipeline.settings(), object)[usual], "k": k}
-
-
-def _cells(classes: np.ndarray, confusion: np.ndarray) -> dict[str, np.ndarray]:
-    """Unroll counts `(..., true, predicted)` into columns."""
-    true, predicted = np.indices(confusion.shape)[-2:].reshape(2, -1)
-    return {"true": classes[true], "predicted": classes[predicted], "count": confusion.ravel()}
-
-
-def _best_per_subject(held_out: FoldPredictions, subjects: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each subject's best pipeline and grid point, as chosen on the test folds."""
-    if not (held_out.per_subject and len(held_out.problem.pipelines) > 1):
-        return pd.DataFrame()
-    rows = pd.concat(subjects, ignore_index=True)
-    rows = rows[(rows["tuning"] != "nested")]
-    merit = rows["score"].round(12) * (-1 if held_out.problem.is_regression else 1)
-    best = rows.loc[merit.groupby(rows["subject"], sort=False).idxmax()]
-    return best[[*TABLES["best"], "score", "baseline"]].assign(tuning="on_test")
-
-
-def rating_tables(scorer: RatingScorer) -> Tables:
-    """As `score_tables`, for a continuous target."""
-    tables: Tables = defaultdict(list)
-    held_out, honest_scores = scorer.held_out, []
-    true = held_out.problem.classes.values(held_out.truth)
-    for position, pipeline in enumerate(held_out.problem.pipelines):
-        by_point, is_nested = held_out.at_every_setting(position), pipeline.grid_size > 1
-        points = {"nested" if is_nested else "none": held_out.chosen(position)[held_out.fold]}
-        if is_nested:
-            points["on_test"] = scorer.best_on_test(by_point)
-            tables["grid"].append(_grid(held_out, position, overall_errors(held_out, by_point)))
-        for tuning, point in points.items():
-            key = held_out.names | pipeline.names | {"tuning": tuning}
-            predicted, is_honest = by_point[point, np.arange(len(true))], tuning != "on_test"
-            by_subject = scorer.subjects(predicted)
-            honest_scores += [by_subject["score"]] * is_honest
-            summary = scorer.summary(position, predicted, is_honest=is_honest)
-            tables["summary"].append(pd.DataFrame([key | summary]))
-            tables["subjects"].append(
-                pd.DataFrame(key | by_subject | _choices(held_out, position, point))
-            )
-            settings = np.array(pipeline.settings(), object)[point]
-            outcome = held_out.trials.assign(true=true, predicted=predicted, setting=settings)
-            tables["predictions"].append(_with_leading_columns(outcome, **key))
-    tables["best"].append(_best_per_subject(held_out, tables["subjects"]))
-    comparisons = _comparisons(held_out, honest_scores)
-    tables["comparisons"].append(_with_leading_columns(comparisons, **held_out.names))
-    return tables
-
-
-def score_tables(scorer: Scorer) -> Tables:
-    """Make the rows of every table that holds scores or predictions."""
-    tables: Tables = defaultdict(list)
-    held_out = scorer.held_out
-    problem = held_out.names
-    classes, tests = (
-        np.array(held_out.problem.classes.names, object),
-        np.arange(len(held_out.truth)),
-    )
-    honest_scores = []
-    for position, pipeline in enumerate(held_out.problem.scored):
-        names = problem | pipeline.names
-        settings, by_point = (
-            np.array(pipeline.settings(), object),
-            held_out.at_every_setting(position),
+    def __init__(
+        self, split: SplitResults, objective: Objective, *, leaks: bool, simulated: bool
+    ) -> None:
+        self._split = split
+        self._objective = objective
+        self._leaks = leaks
+        self._simulated = simulated
+        self._candidates = split.problem.candidates.all
+        self.validation = split.gathered()
+        self._held_out = self.validation.held_out
+        self._permuted = [split.gathered(number) for number in sorted(split.tasks) if number > 0]
+        self.scorer = objective.scorer(self._held_out)
+        least_p = least_permutation_p(
+            self._held_out.groups, self._held_out.codes, may_swap=objective.labels_may_swap
         )
-        is_nested = pipeline.grid_size > 1 or isinstance(pipeline, Combination)
-        points = {"nested" if is_nested else "none": held_out.chosen(position)[held_out.fold]}
-        if isinstance(pipeline, Combination):
-            tables["weights"].append(_with_leading_columns(_weights(held_out, position), **problem))
-        elif is_nested:
-            by_setting = held_out.confusion(by_point)
-            points["on_test"] = held_out.best_on_test(by_setting, scorer.metric)
-            at_each_point = held_out.scores(by_setting) | _spread(held_out, by_point, scorer.metric)
-            tables["grid"].append(_grid(held_out, position, at_each_point))
+        has_enough = len(self._permuted) >= LEAST_PERMUTATIONS
+        can_be_significant = least_p < SIGNIFICANCE
+        self.permutations = PermutationTest(can_be_significant, can_be_significant and has_enough)
+        self._tables: Tables = defaultdict(list)
 
-        for tuning, point in points.items():
-            key, predictions = names | {"tuning": tuning}, by_point[point, tests]
-            confusion, is_honest = held_out.confusion(predictions), tuning != "on_test"
-            if is_honest:
-                honest_scores.append(scorer.significance.by_subject(predictions))
-            summary = scorer.summary(position, predictions, is_honest=is_honest)
-            auc, auc_by_subject, score_columns = np.nan, np.full(len(confusion), np.nan), {}
-            if is_honest and pipeline.score_kind:
-                scores = held_out.class_scores(position)
-                auc, auc_by_subject = areas(held_out, scores)
-                score_columns = score_columns_of(pipeline.score_kind, classes, scores)
-                if summary["headline"]:
-                    tables["roc"].append(
-                        _with_leading_columns(roc_table(held_out, scores), **names)
-                    )
-            tables["summary"].append(pd.DataFrame([key | summary | {"auc": auc}]))
-            by_subject = scorer.subjects(confusion) | {"auc": auc_by_subject}
-            tables["subjects"].append(
-                pd.DataFrame(key | by_subject | _choices(held_out, position, point))
+    def _add(self, table: str, key: Mapping[str, str], columns: Columns) -> None:
+        """Add rows to a table, behind those parts of the `key` that the table has."""
+        leading = {name: value for name, value in key.items() if name in TABLES[table]}
+        self._tables[table].append(pd.DataFrame(leading | columns))
+
+    def _all_metrics(self, predicted: Predicted, *, by_subject: bool) -> Columns:
+        """Every metric of the task. One that lacks its class scores is NaN."""
+        columns: Columns = {}
+        for name, metric in metrics_of(self._objective.task).items():
+            if metric.needs_scores and predicted.scores is None:
+                columns[name] = np.nan
+            elif by_subject:
+                columns[name] = metric.compute(predicted, self._held_out.subject)
+            else:
+                columns[name] = metric.overall(predicted, self._held_out.scored_together)
+        return columns
+
+    def _p_permutation(self, position: int, score: float) -> float:
+        """The share of the shuffled labels that score as well, counting the true labels as one."""
+        if not self._permuted or np.isnan(score):
+            return np.nan
+        metric = self._objective.metric
+        null = [
+            metric.overall(shuffled.nested(position), shuffled.held_out.scored_together)
+            for shuffled in self._permuted
+        ]
+        is_as_good = metric.merit(np.array(null)) >= metric.merit(np.array(score)) - 2e-12
+        return float((1 + is_as_good.sum()) / (1 + len(null)))
+
+    def summary(self, position: int, predicted: Predicted, *, is_honest: bool) -> dict[str, Any]:
+        """Compute a row of `summary`. A score that is tuned on the test folds or leaks gets no p-value."""
+        estimate = self.scorer.estimate(predicted)
+        p_baseline = p_permutation = np.nan
+        if self._leaks:
+            estimate = estimate._replace(ci_low=np.nan, ci_high=np.nan)
+        elif is_honest:
+            p_baseline = estimate.p_baseline
+            p_permutation = self._p_permutation(position, estimate.score)
+        p_verdict = p_permutation if self.permutations.decides else p_baseline
+        scores = self._all_metrics(predicted, by_subject=False)
+        scores |= self.scorer.summary_columns(predicted)
+        row = {name: float(value) for name, value in scores.items()} | {
+            "ci_low": estimate.ci_low,
+            "ci_high": estimate.ci_high,
+            "p_baseline": p_baseline,
+            "p_permutation": p_permutation,
+            "n_subjects": len(self._held_out.subjects),
+            "n_trials": len(np.unique(self._held_out.rows)),
+            "n_columns": len(self._candidates[position].columns),
+            "headline": is_honest and position == 0 and self._split.problem.has_all_classes,
+            "simulated": self._simulated,
+            "metric": self._objective.metric_name,
+            "score": estimate.score,
+            "baseline": estimate.baseline,
+            "baseline_per": estimate.baseline_per,
+            "verdict": self.scorer.verdict(estimate, p_verdict),
+            "p_verdict": p_verdict,
+        }
+        return _in_order(row)
+
+    def _subjects(self, position: int, predicted: Predicted, points: np.ndarray) -> Columns:
+        """Each subject's scores, and the grid point that was chosen most often for them."""
+        candidate = self._candidates[position]
+        times_chosen = np.zeros((len(self._held_out.subjects), candidate.grid_size), int)
+        np.add.at(times_chosen, (self._held_out.subject, points), 1)
+        usual_point = times_chosen.argmax(1)
+        columns = self._all_metrics(predicted, by_subject=True)
+        columns |= self.scorer.subject_columns(predicted)
+        columns |= {
+            "subject": self._held_out.subjects,
+            "n_tests": times_chosen.sum(1),
+            "score": columns[self._objective.metric_name],
+            "setting": np.array(candidate.settings(), object)[usual_point],
+            "k": candidate.selected_counts()[usual_point],
+        }
+        return _in_order(columns)
+
+    def _add_scores(
+        self, position: int, tuning: str, predicted: Predicted, points: np.ndarray
+    ) -> None:
+        """Add a candidate's rows for one way of choosing each test's grid point."""
+        candidate = self._candidates[position]
+        key = self._split.names | candidate.names | {"tuning": tuning}
+        summary = self.summary(position, predicted, is_honest=tuning != "on_test")
+        self._add("summary", key, {name: [value] for name, value in summary.items()})
+        self._add("subjects", key, self._subjects(position, predicted, points))
+
+        columns = dict(self._held_out.identifiers) | self.scorer.prediction_columns(predicted)
+        columns["setting"] = np.array(candidate.settings(), object)[points]
+        classes = self._objective.class_names(self._held_out.labels)
+        if classes and predicted.scores is not None:
+            columns |= score_columns_of(candidate.score_kind, classes, predicted.scores)
+        self._add("predictions", key, columns)
+        for table, rows in self.scorer.own_tables(
+            predicted, is_headline=summary["headline"]
+        ).items():
+            self._add(table, key, rows)
+
+    def _add_grid(self, position: int) -> None:
+        """Add a pipeline's score at each grid point, and at the point that the test folds favour."""
+        pipeline = self._split.problem.candidates.pipeline_at(position)
+        outcome = self.validation.outcomes[position]
+        grid_scores = outcome.grid_scores
+        by_point = self._held_out.predicted(
+            outcome.predictions.T, None if grid_scores is None else grid_scores.swapaxes(0, 1)
+        )
+        scores = self._all_metrics(by_point, by_subject=False) | self.scorer.grid_columns(by_point)
+        grid = {
+            "setting": pipeline.settings(),
+            "k": np.repeat(pipeline.counts, len(pipeline.variants)),
+            "times_chosen": np.bincount(outcome.chosen, minlength=pipeline.grid_size),
+        }
+        computed = {name: values for name, values in scores.items() if np.ndim(values)}
+        self._add("grid", self._split.names | pipeline.names, grid | _in_order(computed))
+
+        metric, parts = self._objective.metric, self._held_out.scored_together
+        points = metric.merit(metric.compute(by_point, parts)).argmax(0)[parts]
+        tests = np.arange(len(points))
+        predicted = self._held_out.predicted(
+            outcome.predictions[tests, points],
+            None if grid_scores is None else grid_scores[tests, points],
+        )
+        self._add_scores(position, "on_test", predicted, points)
+
+    def _add_logs(self, position: int) -> None:
+        """Add a combination's weights, or a network's curves of each fold and epoch."""
+        candidate = self._candidates[position]
+        outcome = self.validation.outcomes[position]
+        if outcome.shares is not None:
+            pipelines = pd.DataFrame(
+                each.names for each in self._split.problem.candidates.pipelines
             )
-            outcome = {
-                "true": classes[held_out.truth],
-                "predicted": classes[predictions],
-                "setting": settings[point],
+            columns = dict(pipelines) | {"combination": candidate.names["classifier"]}
+            columns |= {"share": outcome.shares.mean(0), "share_sd": outcome.shares.std(0)}
+            self._add("weights", self._split.names, columns)
+        if outcome.curves is not None and outcome.n_epochs is not None:
+            first_tests = np.unique(self._held_out.fold, return_index=True)[1]
+            folds = self._held_out.identifiers.iloc[first_tests.repeat(outcome.n_epochs)]
+            columns = {
+                "subject": folds["subject"].to_numpy() if self._held_out.per_subject else "",
+                "fold": folds["fold"].to_numpy(),
+                "epoch": np.concatenate([np.arange(1, n + 1) for n in outcome.n_epochs]),
             }
-            tables["predictions"].append(
-                _with_leading_columns(held_out.trials.assign(**outcome, **score_columns), **key)
-            )
-            tables["confusion"].append(pd.DataFrame(key | _cells(classes, confusion.sum(0))))
-            if summary["headline"]:
-                owners = {"subject": np.repeat(held_out.subjects, len(classes) ** 2)}
-                tables["subject_confusion"].append(
-                    pd.DataFrame(key | owners | _cells(classes, confusion))
-                )
+            columns |= zip(CURVES, outcome.curves.T, strict=True)
+            self._add("training", self._split.names | candidate.names, columns)
 
-    if held_out.problem.has_all_classes:
-        tables["best"].append(_best_per_subject(held_out, tables["subjects"]))
-    comparisons = _comparisons(held_out, honest_scores)
-    if len(comparisons):
-        tables["comparisons"].append(_with_leading_columns(comparisons, **problem))
-    return tables
+    def _best_per_subject(self) -> pd.DataFrame:
+        """Each subject's best pipeline and grid point, as chosen on the test folds."""
+        rows = pd.concat(self._tables["subjects"], ignore_index=True)
+        rows = rows[rows["tuning"] != "nested"]
+        merit = pd.Series(self._objective.metric.merit(rows["score"].to_numpy()), rows.index)
+        best = rows.loc[merit.groupby(rows["subject"], sort=False).idxmax()]
+        return best[[*TABLES["best"], "score", "baseline"]].assign(tuning="on_test")
+
+    def build(self) -> Tables:
+        """Make all the rows."""
+        problem = self._split.problem
+        paired_scores = []
+        for position, candidate in enumerate(self._candidates):
+            predicted = self.validation.nested(position)
+            points = self.validation.outcomes[position].chosen[self._held_out.fold]
+            self._add_scores(
+                position, "nested" if candidate.is_tuned else "none", predicted, points
+            )
+            if candidate.grid_size > 1:
+                self._add_grid(position)
+            self._add_logs(position)
+            paired_scores.append(self.scorer.paired_scores(predicted))
+        has_rivals = len(problem.candidates.pipelines) > 1
+        if has_rivals and self._held_out.per_subject and problem.has_all_classes:
+            self._tables["best"].append(self._best_per_subject())
+        if comparisons := paired_comparisons(problem.candidates, np.array(paired_scores)):
+            self._add("comparisons", self._split.names, comparisons)
+        return self._tables
 
 
 def concatenate_table(tables: Iterable[Tables], name: str) -> pd.DataFrame:
     """Put the pieces of one of a run's tables together. Without any, it has its leading columns."""
     pieces = [piece for each in tables for piece in each.get(name, []) if len(piece)]
-    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=TABLES[name])
+    if not pieces:
+        return pd.DataFrame(columns=TABLES[name])
+    return pd.concat(pieces, ignore_index=True)

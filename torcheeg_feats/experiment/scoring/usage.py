@@ -2,21 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from torcheeg_feats.experiment.execution.entries import Arrays
+from torcheeg_feats.experiment.objectives.base import Scorer
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
-from torcheeg_feats.experiment.validation.resampling import ResamplingJob
+from torcheeg_feats.experiment.validation.cross_validation import SplitResults, Validation
+from torcheeg_feats.experiment.validation.outcome import Outcome
 
-from .predictions import FoldPredictions
-from .statistics import metrics
 from .tables import Tables
 
-_MOST_LISTED_COLUMNS = 200
+_MAX_LISTED_COLUMNS = 200
 _FROM_FOLDS = {"source": "folds", "top": np.nan}
 
 
@@ -51,15 +50,12 @@ def memberships(columns: pd.DataFrame) -> tuple[pd.DataFrame, scipy.sparse.csr_a
     return names, scipy.sparse.csr_array(entries, shape=(len(names), len(columns)))
 
 
-def _fold_weights(held_out: FoldPredictions, pipeline: int) -> np.ndarray:
-    """Weigh each fold by its subject's accuracy, or by the overall accuracy of a shared model."""
-    if held_out.problem.is_regression:  # there is no accuracy
-        return np.ones(held_out.fold.max() + 1)
-    confusion = held_out.confusion(held_out.nested(pipeline))
-    if not held_out.per_subject:
-        return np.full(held_out.fold.max() + 1, held_out.scores(confusion)["accuracy"])
-    subject_of_fold = held_out.subject[np.unique(held_out.fold, return_index=True)[1]]
-    return (metrics(confusion)["accuracy"] / np.bincount(subject_of_fold))[subject_of_fold]
+class _Picks(NamedTuple):
+    """The columns that a pipeline chose in some folds or subsamples."""
+
+    pipeline: Pipeline
+    matrix: scipy.sparse.csr_array  # (column, fold): how far each column is used
+    weights: np.ndarray  # of the folds
 
 
 class UsageCounter:
@@ -77,17 +73,16 @@ class UsageCounter:
         entries = (np.ones(len(rank)), (rankings[ranking, rank], ranking))
         return scipy.sparse.csr_array(entries, shape=(len(self.columns), len(rankings)))
 
-    def _fold_picks(
-        self, held_out: FoldPredictions, position: int, pipeline: Pipeline
-    ) -> scipy.sparse.csr_array:
+    def _fold_picks(self, outcome: Outcome, pipeline: Pipeline) -> scipy.sparse.csr_array:
         """How far each column is used in each fold: by its gate, or else by the selector's count."""
         if not pipeline.has_gates:
-            widths = np.array(pipeline.widths)[held_out.chosen(position) // len(pipeline.variants)]
-            return self._picks(held_out.rankings(position), widths)
-        gates = held_out.gates(position)
-        fold, place = np.nonzero(gates)
-        entries = (gates[fold, place].astype(float), (pipeline.columns[place], fold))
-        return scipy.sparse.csr_array(entries, shape=(len(self.columns), len(gates)))
+            assert outcome.rankings is not None
+            widths = np.array(pipeline.widths)[outcome.chosen // len(pipeline.variants)]
+            return self._picks(outcome.rankings, widths)
+        assert outcome.gates is not None
+        fold, place = np.nonzero(outcome.gates)
+        entries = (outcome.gates[fold, place].astype(float), (pipeline.columns[place], fold))
+        return scipy.sparse.csr_array(entries, shape=(len(self.columns), len(outcome.gates)))
 
     def table(
         self,
@@ -134,70 +129,53 @@ class UsageCounter:
             tables.append(pd.DataFrame(key | names | shares)[of_group > 0])
         return pd.concat(tables, ignore_index=True)
 
-    def fold_tables(self, held_out: FoldPredictions) -> Tables:
+    def _most_chosen(self, key: dict[str, Any], picks: scipy.sparse.csr_array) -> pd.DataFrame:
+        share_of_folds = (picks > 0).sum(1) / picks.shape[1]
+        n_listed = min(np.count_nonzero(share_of_folds), _MAX_LISTED_COLUMNS)
+        best = np.argsort(-picks.sum(1), kind="stable")[:n_listed]
+        names = self.columns["name"].to_numpy()[best]
+        return pd.DataFrame(key | {"column": names, "share_of_folds": share_of_folds[best]})
+
+    def fold_tables(self, split: SplitResults, validation: Validation, scorer: Scorer) -> Tables:
         """Make `usage` and `selected` from the columns that each fold kept at its chosen count.
 
         Where several ranking methods share features and classifier, their joint usage comes first.
         """
         tables: Tables = defaultdict(list)
-        problem = held_out.names
-        pooled: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-        for position, pipeline in enumerate(
-            held_out.problem.pipelines, len(held_out.problem.combinations)
-        ):
-            if not (
-                held_out.problem.has_all_classes and (pipeline.reducer.ranks or pipeline.has_gates)
-            ):
+        candidates = split.problem.candidates
+        by_method: dict[tuple[str, str], dict[str, _Picks]] = defaultdict(dict)
+        for position, pipeline in enumerate(candidates.pipelines, len(candidates.combinations)):
+            if not (pipeline.reducer.ranks or pipeline.has_gates):
                 continue
-            picks, weights = (
-                self._fold_picks(held_out, position, pipeline),
-                _fold_weights(held_out, position),
-            )
-            if not picks.sum():
+            matrix = self._fold_picks(validation.outcomes[position], pipeline)
+            if not matrix.sum():
                 continue
-            pooled[pipeline.features, pipeline.classifier].setdefault(
-                pipeline.reducer.method, (pipeline, picks, weights)
+            picks = _Picks(pipeline, matrix, scorer.fold_weights(validation.nested(position)))
+            by_method[pipeline.features, pipeline.classifier].setdefault(
+                pipeline.reducer.method, picks
             )
-            key = problem | pipeline.names
-            tables["usage"].append(self.table(key | _FROM_FOLDS, pipeline, picks, weights))
-            tables["electrodes"].append(self.by_electrode(key, pipeline, picks, weights))
-            share = (picks > 0).sum(1) / picks.shape[1]
-            best = np.argsort(-picks.sum(1), kind="stable")[
-                : min(np.count_nonzero(share), _MOST_LISTED_COLUMNS)
-            ]
-            listed = {
-                "column": self.columns["name"].to_numpy()[best],
-                "share_of_folds": share[best],
-            }
-            tables["selected"].append(pd.DataFrame(key | listed))
-        for by_method in reversed(pooled.values()):
-            if len(by_method) > 1:
-                pipelines, all_picks, all_weights = zip(*by_method.values(), strict=True)
-                key = (
-                    problem
-                    | pipelines[0].names
-                    | {"selector": "+".join(p.selector for p in pipelines)}
-                )
-                joint = scipy.sparse.hstack(all_picks), np.concatenate(all_weights)
-                tables["usage"].insert(0, self.table(key | _FROM_FOLDS, pipelines[0], *joint))
-                tables["electrodes"].insert(0, self.by_electrode(key, pipelines[0], *joint))
+            key = split.names | pipeline.names
+            tables["usage"].append(self.table(key | _FROM_FOLDS, *picks))
+            tables["electrodes"].append(self.by_electrode(key, *picks))
+            tables["selected"].append(self._most_chosen(key, matrix))
+        for of_methods in reversed(by_method.values()):
+            if len(of_methods) < 2:
+                continue
+            pipelines, matrices, weights = zip(*of_methods.values(), strict=True)
+            joint = _Picks(pipelines[0], scipy.sparse.hstack(matrices), np.concatenate(weights))
+            selectors = "+".join(pipeline.selector for pipeline in pipelines)
+            key = split.names | joint.pipeline.names | {"selector": selectors}
+            tables["usage"].insert(0, self.table(key | _FROM_FOLDS, *joint))
+            tables["electrodes"].insert(0, self.by_electrode(key, *joint))
         return tables
 
-    def resampled_tables(self, jobs: Sequence[ResamplingJob], results: Sequence[Arrays]) -> Tables:
-        """Make `usage` from the first `top` columns of each subsample, for the pools of one problem."""
-        tables: Tables = defaultdict(list)
-        pool = jobs[0].pool
-        for position, pipeline in enumerate(jobs[0].pipelines()):
-            rankings = np.concatenate([arrays[str(position)] for arrays in results])
-            key = {"target": pool.problem.target, "split": pool.scheme} | pipeline.names
-            for top in dict.fromkeys(
-                min(top, rankings.shape[1]) for top in jobs[0].config.usage.top
-            ):
-                picks, source = (
-                    self._picks(rankings, np.full(len(rankings), top)),
-                    {"source": "resamples", "top": top},
-                )
-                tables["usage"].append(
-                    self.table(key | source, pipeline, picks, np.ones(len(rankings)))
-                )
-        return tables
+    def resampled_tables(self, split: SplitResults, tops: Sequence[int]) -> Tables:
+        """Make `usage` from the first `top` columns of each subsample."""
+        tables = []
+        for pipeline, rankings in split.resampled:
+            n_subsamples, n_ranked = rankings.shape
+            for top in dict.fromkeys(min(top, n_ranked) for top in tops):
+                key = split.names | pipeline.names | {"source": "resamples", "top": top}
+                picks = self._picks(rankings, np.full(n_subsamples, top))
+                tables.append(self.table(key, pipeline, picks, np.ones(n_subsamples)))
+        return {"usage": tables}

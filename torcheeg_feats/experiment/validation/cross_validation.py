@@ -1,86 +1,146 @@
-"""Cross-validating every pipeline of every target, under each split."""
+"""Cross-validating every candidate of every target, under each split."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from torcheeg_feats.experiment.execution.entries import Arrays
-from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
+import numpy as np
+import pandas as pd
+
+from torcheeg_feats._metrics import Predicted
+from torcheeg_feats.experiment.execution.executor import Executor
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
-from torcheeg_feats.experiment.planning.attribution import attributed
+from torcheeg_feats.experiment.objectives.held_out import HeldOutTrials, LabelledFolds
+from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
-from torcheeg_feats.experiment.planning.problems import plan_problems
+from torcheeg_feats.experiment.planning.problems import PredictionProblem, plan_problems
 from torcheeg_feats.experiment.planning.targets import Targets
+from torcheeg_feats.experiment.splitting.groups import Groups
 
-from .attribution import CHOICES, AttributionJob, run_attribution
+from . import tasks
+from .evaluator import FitSettings
+from .outcome import Outcome, from_entry
 from .pools import TrialPool, plan_pools, selector_warnings
-from .resampling import ResamplingJob, run_resampling
-from .tasks import Task, plan_tasks, run_task
+from .resampling import ResamplingJob, rank_subsamples, ranking_pipelines
+
+
+class FinishedTask(NamedTuple):
+    """A task, the pool that it belongs to, and each candidate's outcome."""
+
+    pool: TrialPool
+    task: tasks.Task
+    outcomes: list[Outcome]
+
+
+class Validation(NamedTuple):
+    """The tests of one split, and each candidate's outcome on all of them."""
+
+    held_out: HeldOutTrials
+    outcomes: list[Outcome]
+
+    def nested(self, position: int) -> Predicted:
+        """A candidate's predictions at the grid points that its inner folds chose."""
+        outcome = self.outcomes[position]
+        tests = np.arange(len(outcome.predictions))
+        points = outcome.chosen[self.held_out.fold]
+        return self.held_out.predicted(outcome.predictions[tests, points], outcome.scores)
 
 
 @dataclass(frozen=True)
 class SplitResults:
-    """The finished jobs of one prediction problem under one split, each beside its arrays."""
+    """The finished jobs of one prediction problem under one split."""
 
+    problem: PredictionProblem
     pools: list[TrialPool]
-    tasks: list[tuple[Task, Arrays]] = field(default_factory=list)
-    resamplings: list[tuple[ResamplingJob, Arrays]] = field(default_factory=list)
-    attributions: list[Arrays] = field(default_factory=list)  # of the tasks with the true labels
+    table: pd.DataFrame  # the run's trial table
+    groups: Groups  # of that table
+    tasks: dict[int, list[FinishedTask]] = field(default_factory=dict)  # by permutation
+    resampled: list[tuple[Pipeline, np.ndarray]] = field(default_factory=list)  # with rankings
 
+    @property
+    def scheme(self) -> str:
+        """The name of the split."""
+        return self.pools[0].scheme
 
-def _run_folds(splits: list[SplitResults], plan: StudyPlan, executor: Executor) -> None:
-    # One list of jobs for all the splits keeps every worker busy.
-    planned = [
-        (split, task)
-        for split in splits
-        for pool in split.pools
-        for task in plan_tasks(pool, plan.config, executor.cache)
-    ]
-    tasks = [task for _, task in planned]
-    results = executor.map("Folds", run_task, tasks, [task.cost for task in tasks])
-    raise_failures(results, "tasks")
-    for (split, task), arrays in zip(planned, results, strict=True):
-        split.tasks.append((task, arrays))
+    @property
+    def names(self) -> dict[str, str]:
+        """Its values in the columns `target` and `split` of a table."""
+        return {"target": self.problem.target, "split": self.scheme}
 
+    def place(self, pool: TrialPool) -> str:
+        """The target and the subject of a pool, for a message."""
+        subject = pool.data.subject
+        return f"{self.problem.target}, subject {subject}" if subject else self.problem.target
 
-def _run_resamplings(split: SplitResults, plan: StudyPlan, executor: Executor) -> None:
-    jobs = [ResamplingJob(pool, plan.config, executor.cache) for pool in split.pools]
-    if jobs[0].pipelines() and split.pools[0].problem.has_all_classes:
-        results = executor.map("Usage", run_resampling, jobs)
-        raise_failures(results, "tasks")
-        split.resamplings.extend(zip(jobs, results, strict=True))
-
-
-def _run_attributions(splits: list[SplitResults], plan: StudyPlan, executor: Executor) -> None:
-    planned = [
-        (
-            split,
-            AttributionJob(task, {key: a for key, a in arrays.items() if key.startswith(CHOICES)}),
+    def gathered(self, permutation: int = 0) -> Validation:
+        """Join the tasks for the true labels, or for one permutation of them."""
+        finished = self.tasks[permutation]
+        parts = [
+            LabelledFolds(pool.trials, task.codes, task.folds, task.first_fold)
+            for pool, task, _ in finished
+        ]
+        keeps_whole = self.pools[0].data.keeps_whole
+        held_out = HeldOutTrials(
+            self.problem.labels, self.scheme, keeps_whole, self.table, self.groups, parts
         )
-        for split in splits
-        for task, arrays in split.tasks
-        if not task.permutation and attributed(plan.config, task.pool.problem)
+        by_candidate = zip(*(each.outcomes for each in finished), strict=True)
+        return Validation(held_out, [Outcome.joined(outcomes) for outcomes in by_candidate])
+
+
+def _run_folds(splits: Sequence[SplitResults], plan: StudyPlan, executor: Executor) -> None:
+    # One list of jobs for all the splits keeps every worker busy.
+    settings = FitSettings.of(plan.config)
+    planned = []
+    for split in splits:
+        for pool in split.pools:
+            for task in tasks.plan_tasks(pool, split.problem, settings, plan.config):
+                planned.append((split, pool, task))
+    entries = executor.map_cached(
+        "Folds",
+        tasks.evaluate,
+        jobs=[task for _, _, task in planned],
+        places=[split.place(pool) for split, pool, _ in planned],
+        costs=[task.cost for _, _, task in planned],
+    )
+    for (split, pool, task), entry in zip(planned, entries, strict=True):
+        finished = FinishedTask(pool, task, from_entry(entry))
+        split.tasks.setdefault(task.permutation, []).append(finished)
+
+
+def _run_resampling(split: SplitResults, plan: StudyPlan, executor: Executor) -> None:
+    settings = FitSettings.of(plan.config)
+    pipelines = ranking_pipelines(split.problem.candidates.pipelines)
+    jobs = [
+        ResamplingJob(pool.data, settings, pipeline, plan.config.usage)
+        for pipeline in pipelines
+        for pool in split.pools
     ]
-    results = executor.map("Attribution", run_attribution, [job for _, job in planned])
-    raise_failures(results, "tasks")
-    for (split, _), arrays in zip(planned, results, strict=True):
-        split.attributions.append(arrays)
+    places = [split.place(pool) for pool in split.pools] * len(pipelines)
+    entries = iter(executor.map_cached("Usage", rank_subsamples, jobs, places))
+    for pipeline in pipelines:
+        rankings = [next(entries)["rankings"] for _ in split.pools]
+        split.resampled.append((pipeline, np.concatenate(rankings)))
 
 
 def cross_validate(
     plan: StudyPlan, features: RunFeatures, targets: Targets, executor: Executor
 ) -> tuple[list[SplitResults], list[tuple[str, ...]]]:
-    """Predict every held-out trial. Return the results, and the subjects that had to be skipped."""
-    splits, skipped = [], []
+    """Predict every held-out trial. Return the results, and the rows of the table `skipped`."""
+    config, table = plan.config, features.table
+    groups = Groups.of(table)
+    splits = []
+    skipped: list[tuple[str, ...]] = []
     for problem in plan_problems(plan.pipelines, targets):
-        for scheme in plan.config.split.scheme:
-            pools, unusable = plan_pools(
-                problem, scheme, features.table, features.feature_rows, plan.config.split
+        for scheme in config.split.scheme:
+            pools, reasons = plan_pools(
+                problem.labels, plan.objective, scheme, table, features.feature_rows, config.split
             )
-            skipped += unusable
+            skipped += [(problem.target, subject, "", why) for subject, why in reasons.items()]
             if pools:
-                executor.reporter.warn(*selector_warnings(pools))
-                splits.append(SplitResults(pools))
+                executor.reporter.warn(*selector_warnings(problem.candidates.pipelines, pools))
+                splits.append(SplitResults(problem, pools, table, groups))
     _run_folds(splits, plan, executor)
-    for split in splits if plan.config.usage.resamples else ():
-        _run_resamplings(split, plan, executor)
-    _run_attributions(splits, plan, executor)
+    for split in splits:
+        if config.usage.resamples and split.problem.has_all_classes:
+            _run_resampling(split, plan, executor)
     return splits, skipped

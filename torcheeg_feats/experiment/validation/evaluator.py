@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -11,12 +11,10 @@ import torch
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.snapshots import Snapshots
-from torcheeg_feats.experiment.extraction.feature_rows import FeatureRows
+from torcheeg_feats.experiment.feature_rows import FeatureRows
+from torcheeg_feats.experiment.objectives import Objective, objective_of
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
-from torcheeg_feats.experiment.planning.splits import (
-    Fold,
-    assert_apart,
-)
+from torcheeg_feats.experiment.splitting.splits import Fold, assert_apart
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.functional._runtime.devices import for_float64
 from torcheeg_feats.models.answers import Answers, pooled_over_trials
@@ -25,7 +23,7 @@ from torcheeg_feats.models.stacks import FoldStack, Snapshot, StackOrigin, Train
 from torcheeg_feats.selection.base import block_size
 
 from .fold_rows import FoldRows, RowView
-from .pools import TrialPool
+from .pools import PoolData
 from .reduction import Reduction, reduce_columns
 
 
@@ -48,6 +46,21 @@ def _widened(log: TrainingLog | None, reduction: Reduction, fold: int) -> Traini
 
 
 @dataclass(frozen=True)
+class FitSettings:
+    """The keys of a config that fitting a pipeline depends on."""
+
+    objective: Objective
+    scale: str
+    seed: int
+    inner_folds: int
+
+    @classmethod
+    def of(cls, config: Config) -> "FitSettings":
+        """Take them from a config."""
+        return cls(objective_of(config), config.scale, config.seed, config.split.inner_folds)
+
+
+@dataclass(frozen=True)
 class Evaluator:
     """Applies pipelines to folds of one set of labelled trials."""
 
@@ -55,16 +68,23 @@ class Evaluator:
     labels: np.ndarray  # per trial, a class code or a rating
     unsplit_groups: np.ndarray  # per trial, the group that no split may cut
     classes: tuple[str, ...]
-    scale: str
-    seed: int
+    settings: FitSettings
     device: str
-    pool_windows: str = "vote"
-    snapshots: Snapshots = field(default_factory=lambda: Snapshots(None))
+    snapshots: Snapshots
 
-    @property
-    def is_regression(self) -> bool:
-        """Whether the labels are ratings."""
-        return self.labels.dtype.kind == "f"
+    @classmethod
+    def of(
+        cls,
+        data: PoolData,
+        codes: np.ndarray,
+        settings: FitSettings,
+        device: str,
+        snapshots: Snapshots,
+    ) -> "Evaluator":
+        """Make the evaluator of a pool, whose label `codes` may be shuffled."""
+        labels = data.labels.values(codes)
+        classes = data.labels.names
+        return cls(data.rows, labels, data.unsplit_groups, classes, settings, device, snapshots)
 
     def stacks(self, folds: Sequence[Fold], n_columns: int) -> Iterator[tuple[list[int], FoldRows]]:
         """Stack folds of equal size, as many as fit in memory. Yield their positions and their rows."""
@@ -93,7 +113,7 @@ class Evaluator:
         self, rows: FoldRows, pipelines: Sequence[Pipeline]
     ) -> Iterator[tuple[list[int], Reduction]]:
         """Call `reduce_columns` with this run's scaling and seed."""
-        return reduce_columns(rows, pipelines, self.scale, self.seed)
+        return reduce_columns(rows, pipelines, self.settings.scale, self.settings.seed)
 
     def _origin(self, rows: FoldRows, reduction: Reduction) -> StackOrigin:
         def extractor_of(fold: int, width: int) -> FeatureExtractor:
@@ -135,62 +155,55 @@ class Evaluator:
         """Wrap each input of a reduction with the labels, and with what a network needs."""
         origin = self._origin(rows, reduction) if reduction.pipeline.reducer.pca is None else None
         return [
-            FoldStack(train, rows.labels, test, widths, self.classes, self.seed, origin)
+            FoldStack(train, rows.labels, test, widths, self.classes, self.settings.seed, origin)
             for train, test, widths, _ in reduction.inputs
         ]
 
     def _predict_rows(
-        self, rows: FoldRows, pipelines: Sequence[Pipeline]
-    ) -> Iterator[tuple[int, Answers, np.ndarray, list[list[TrainingLog | None]]]]:
-        """Yield each pipeline's position, answers `(fold, grid point, row)`, ranking and logs."""
-        for positions, reduction in self.reduce(rows, pipelines):
-            stacks = self.classifier_stacks(rows, reduction)
-            for position in positions:
-                pipeline = pipelines[position]
-                fits = [
-                    [v.predict_and_log(stack) for stack in stacks] for _, v in pipeline.variants
-                ]
-                by_variant = [Answers.joined([answers for answers, _ in own], 1) for own in fits]
-                codes, scores = (np.stack(part, 2) for part in zip(*by_variant, strict=True))
-                shape = len(rows.train), pipeline.grid_size, rows.test.shape[1]
-                answers = Answers(codes.reshape(shape), scores.reshape(*shape, len(self.classes)))
-                # A network never follows a PCA, so it has one stack.
-                counts = range(len(pipeline.counts)) if pipeline.networks else ()
-                logs = [
-                    [_widened(own[0][1][fold][n], reduction, fold) for n in counts for own in fits]
-                    for fold in range(len(rows.train))
-                ]
-                yield position, answers, reduction.ranking, logs
+        self, rows: FoldRows, reduction: Reduction, pipeline: Pipeline
+    ) -> tuple[Answers, list[list[TrainingLog | None]]]:
+        """Return a pipeline's outputs `(fold, grid point, row)`, and its logs by fold and grid point."""
+        stacks = self.classifier_stacks(rows, reduction)
+        by_variant = []
+        logs: list[list[TrainingLog | None]] = [[None] * pipeline.grid_size for _ in rows.train]
+        for variant, (_, classifier) in enumerate(pipeline.variants):
+            fits = [classifier.predict_and_log(stack) for stack in stacks]
+            by_variant.append(Answers.joined([answers for answers, _ in fits], axis=1))
+            # Only a network has logs. It never follows a PCA, so one stack holds all its counts.
+            _, variant_logs = fits[0]
+            for fold, fold_logs in enumerate(variant_logs):
+                for count, log in enumerate(fold_logs):
+                    point = count * len(pipeline.variants) + variant
+                    logs[fold][point] = _widened(log, reduction, fold)
+        # The variants of one count are neighbours in the grid.
+        shape = (len(rows.train), pipeline.grid_size, rows.test.shape[1])
+        codes = np.stack([answers.codes for answers in by_variant], 2).reshape(shape)
+        scores = np.stack([answers.scores for answers in by_variant], 2)
+        return Answers(codes, scores.reshape(*shape, len(self.classes))), logs
+
+    def _predict_stack(
+        self, rows: FoldRows, reduction: Reduction, pipeline: Pipeline
+    ) -> Iterator[FoldResult]:
+        """Yield a pipeline's result on each fold of a stack."""
+        objective = self.settings.objective
+        answers, logs = self._predict_rows(rows, reduction, pipeline)
+        for fold, test_trials in enumerate(self.feature_rows.trial_of_row[rows.test]):
+            of_rows = Answers(answers.codes[fold], answers.scores[fold])
+            of_trials = pooled_over_trials(of_rows, test_trials, objective.pool_windows)
+            predictions = objective.predictions(of_trials)
+            yield FoldResult(predictions, of_trials.scores, reduction.ranking[fold], logs[fold])
 
     def predict(
         self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]
     ) -> list[list[FoldResult]]:
         """Fit each pipeline (outer list) on each fold (inner list), and predict its test trials."""
+        if not pipelines:
+            return []
         results: list[dict[int, FoldResult]] = [{} for _ in pipelines]
-        widest = max((len(pipeline.columns) for pipeline in pipelines), default=0)
-        for positions, rows in self.stacks(folds, widest) if pipelines else ():
-            test_trials = self.feature_rows.trial_of_row[rows.test]
-            for pipeline, answers, ranked, logs in self._predict_rows(rows, pipelines):
-                for i, fold in enumerate(positions):
-                    own = Answers(answers.codes[i], answers.scores[i])
-                    codes, scores = pooled_over_trials(own, test_trials[i], self.pool_windows)
-                    predictions = scores[..., 0] if self.is_regression else codes
-                    results[pipeline][fold] = FoldResult(predictions, scores, ranked[i], logs[i])
+        widest = max(len(pipeline.columns) for pipeline in pipelines)
+        for fold_numbers, rows in self.stacks(folds, widest):
+            for positions, reduction in self.reduce(rows, pipelines):
+                for position in positions:
+                    of_stack = self._predict_stack(rows, reduction, pipelines[position])
+                    results[position].update(zip(fold_numbers, of_stack, strict=True))
         return [[by_fold[fold] for fold in range(len(folds))] for by_fold in results]
-
-
-def evaluator_for(
-    pool: TrialPool, codes: np.ndarray, config: Config, device: str, snapshots: Snapshots
-) -> Evaluator:
-    """Make the evaluator of a pool."""
-    return Evaluator(
-        pool.feature_rows,
-        pool.problem.classes.values(codes),
-        pool.unsplit_groups,
-        pool.problem.classes.names,
-        config.scale,
-        config.seed,
-        device,
-        config.pool_windows,
-        snapshots,
-    )

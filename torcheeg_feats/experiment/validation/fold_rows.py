@@ -8,10 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torcheeg_feats.experiment.extraction.feature_rows import (
-    FeatureRows,
-    zscored,
-)
+from torcheeg_feats.experiment.feature_rows import FeatureRows, zscored
 from torcheeg_feats.features import FeatureExtractor
 
 

@@ -1,73 +1,98 @@
 """Choosing grid points, and the weights of a combination, on inner folds of the training trials."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from torcheeg_feats.experiment.planning.problems import PredictionProblem
-from torcheeg_feats.experiment.planning.splits import Fold
+from torcheeg_feats._metrics import Metric, Predicted
+from torcheeg_feats.experiment.planning.candidates import Candidates
+from torcheeg_feats.experiment.splitting.splits import Fold
 from torcheeg_feats.models.combining import Weights, as_evidence, stacking_weights
 
 from .evaluator import Evaluator, FoldResult
 
 
-class Tuning(NamedTuple):
-    """What is chosen inside the training trials of each outer fold."""
+class Choice(NamedTuple):
+    """What is chosen inside the training trials of one outer fold."""
 
-    points: np.ndarray  # (pipeline, outer fold)
-    weights: list[list[Weights]]  # for each combination and outer fold
-
-
-def _costs(truth: np.ndarray, metric: str) -> np.ndarray:
-    """How much each trial counts in the metric, with a mean of 1."""
-    costs = 1 / np.bincount(truth)[truth] if metric == "balanced_accuracy" else np.ones(len(truth))
-    return costs / costs.mean()
+    points: list[int]  # the grid point of each pipeline
+    weights: dict[str, Weights]  # of each method of combining
 
 
-def grid_scores(predictions: np.ndarray, truth: np.ndarray, metric: str) -> np.ndarray:
-    """The score of each grid point, rounded so that equal ones tie; or minus a rating's squared error."""
-    if truth.dtype.kind == "f":
-        return -np.square(predictions - truth).mean(-1)
-    return np.average(predictions == truth, axis=-1, weights=_costs(truth, metric)).round(12)
+def sample_weights(truth: np.ndarray, metric: Metric) -> np.ndarray:
+    """How much each trial counts when a stack is fitted for a metric. Their mean is 1."""
+    if not metric.balances_classes:
+        return np.ones(len(truth))
+    weights = 1 / np.bincount(truth)[truth]
+    return weights / weights.mean()
 
 
-def _joined(results: list[FoldResult]) -> tuple[np.ndarray, np.ndarray]:
-    predictions, scores, *_ = zip(*results, strict=True)
-    return np.concatenate(predictions, 1), np.concatenate(scores, 1)
+def _default_choice(evaluator: Evaluator, candidates: Candidates) -> Choice:
+    equal = Weights.equal(len(candidates.pipelines), len(evaluator.classes))
+    methods = [combination.method for combination in candidates.combinations]
+    return Choice([0] * len(candidates.pipelines), dict.fromkeys(methods, equal))
+
+
+def _choose(
+    evaluator: Evaluator,
+    candidates: Candidates,
+    folds: list[Fold],
+    results: dict[int, list[FoldResult]],
+) -> Choice:
+    """Choose from the `results` of some pipelines on one outer fold's inner `folds`."""
+    choice = _default_choice(evaluator, candidates)
+    if not folds or not results:
+        return choice
+    metric = evaluator.settings.objective.metric
+    truth = evaluator.labels[np.concatenate([fold.test for fold in folds])]
+    n_classes = len(evaluator.classes)
+    best_merits = []
+    best_scores = []
+    for position, by_fold in results.items():
+        predictions = np.concatenate([result.predictions for result in by_fold], 1)
+        scores = np.concatenate([result.scores for result in by_fold], 1)
+        predicted = Predicted(truth, predictions, scores, n_classes)
+        merits = metric.merit(metric.compute(predicted, np.zeros(len(truth), int))[:, 0])
+        point = int(merits.argmax())  # a tie goes to the earlier point
+        choice.points[position] = point
+        best_merits.append(merits[point])
+        best_scores.append(scores[point])
+
+    fitted = [each for each in candidates.combinations if each.fits_weights]
+    if not fitted:
+        return choice
+    # A class that some inner fold never trained on has no usable scores.
+    is_learned = np.isin(np.arange(n_classes), truth)
+    for fold in folds:
+        is_learned &= np.isin(np.arange(n_classes), evaluator.labels[fold.train])
+    evidence = as_evidence(best_scores, [each.score_kind for each in candidates.pipelines])
+    for combination in fitted:
+        members = [int(np.argmax(best_merits))] if combination.method == "best" else list(results)
+        choice.weights[combination.method] = stacking_weights(
+            evidence, truth, sample_weights(truth, metric), members, is_learned
+        )
+    return choice
 
 
 def tune(
-    evaluator: Evaluator, folds: list[list[Fold]], problem: PredictionProblem, metric: str
-) -> Tuning:
-    """Choose on each outer fold's inner folds. Ties go to the earlier grid point or pipeline."""
-    pipelines, methods = problem.pipelines, [each.method for each in problem.combinations]
-    equal = Weights.equal(len(pipelines), len(evaluator.classes))
-    points = np.zeros((len(pipelines), len(folds)), np.int32)
-    tuning = Tuning(points, [[equal] * len(folds) for _ in methods])
-    weighed = [row for row, method in enumerate(methods) if method != "average"]
-    tried = [i for i, pipeline in enumerate(pipelines) if weighed or pipeline.grid_size > 1]
-    results = evaluator.predict(
-        [f for inner in folds for f in inner], [pipelines[i] for i in tried]
-    )
+    evaluator: Evaluator, inner_folds: Sequence[list[Fold]], candidates: Candidates
+) -> list[Choice]:
+    """Make a choice for each outer fold, from its inner folds."""
+    fits_weights = any(combination.fits_weights for combination in candidates.combinations)
+    tried = {
+        position: pipeline
+        for position, pipeline in enumerate(candidates.pipelines)
+        if fits_weights or pipeline.grid_size > 1
+    }
+    # All inner folds go through the evaluator together, so that it can stack them.
+    all_folds = [fold for folds in inner_folds for fold in folds]
+    results = dict(zip(tried, evaluator.predict(all_folds, list(tried.values())), strict=True))
+    choices = []
     first = 0
-    for outer, inner in enumerate(folds):
-        if not inner:
-            continue
-        truth = evaluator.labels[np.concatenate([fold.test for fold in inner])]
-        own, first, merits, scores = slice(first, first + len(inner)), first + len(inner), [], []
-        for position, by_fold in zip(tried, results, strict=True):
-            predictions, by_point = _joined(by_fold[own])
-            merit = grid_scores(predictions, truth, metric)
-            tuning.points[position, outer] = merit.argmax()
-            merits.append(merit.max())
-            scores.append(by_point[merit.argmax()])
-        classes = np.arange(len(evaluator.classes))
-        known = np.all([np.isin(classes, evaluator.labels[fold.train]) for fold in inner], 0)
-        known &= np.isin(classes, truth)
-        for row in weighed:
-            evidence = as_evidence(scores, [pipeline.score_kind for pipeline in pipelines])
-            used = [int(np.argmax(merits))] if methods[row] == "best" else tried
-            tuning.weights[row][outer] = stacking_weights(
-                evidence, truth, _costs(truth, metric), used, known
-            )
-    return tuning
+    for folds in inner_folds:
+        last = first + len(folds)
+        of_these_folds = {position: by_fold[first:last] for position, by_fold in results.items()}
+        choices.append(_choose(evaluator, candidates, folds, of_these_folds))
+        first = last
+    return choices

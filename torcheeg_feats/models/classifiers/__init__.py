@@ -28,3 +28,8 @@ CLASSIFIERS: dict[str, type[Classifier]] = {
         SVR,
     )
 }
+
+
+def classifiers_for(task: str) -> list[str]:
+    """The names of the models that do `classification`, or `regression`."""
+    return [name for name, cls in CLASSIFIERS.items() if task in cls.TASKS]

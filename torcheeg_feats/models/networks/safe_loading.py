@@ -16,12 +16,16 @@ from torcheeg_feats._base.errors import InputError
 _TIMEOUT_SECONDS = 60
 
 
+class _RefusedCheckpoint(InputError, pickle.UnpicklingError):
+    """It is also the error that torch raises, which a program may catch."""
+
+
 @contextmanager
 def _refusing_code(source: Any) -> Iterator[None]:
     try:
         yield
     except pickle.UnpicklingError as error:
-        raise InputError(
+        raise _RefusedCheckpoint(
             f"{source}: refused, because this checkpoint is damaged or holds more than weights and "
             "plain values, which could run code. If it holds a class of your own, allow that class "
             "with torch.serialization.add_safe_globals."

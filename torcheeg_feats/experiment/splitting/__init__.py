@@ -1,0 +1,1 @@
+"""The groups of trials, and dividing them into folds or shuffling their labels."""

@@ -1,0 +1,1 @@
+"""The steps that learn from data. Each declares what it reads."""
