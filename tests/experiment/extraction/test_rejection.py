@@ -14,6 +14,7 @@ from tests.signals import eeg_like, save_npz
 from torcheeg_feats import InputError, Trials, load, load_model, run
 from torcheeg_feats.data import DataWarning, subject
 from torcheeg_feats.experiment import EEGDataModule
+from torcheeg_feats.experiment.validation import tasks
 from torcheeg_feats.report import write_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::torcheeg_feats.data.DataWarning")
@@ -305,3 +306,19 @@ def test_a_model_of_means_rejects_whole_trials_as_its_run_did(run_on):
     finished = run_on(x, config | {"split": split}, mood=Y, subject=SUBJECTS)
     answers = load_model(finished.folder).predict(Trials.from_arrays(x, sfreq=128, ch_names=NAMES))
     assert set(range(40)) - set(answers["trial"]) == {1}
+
+
+def test_a_network_gets_the_signals_of_the_kept_windows_beside_their_features(
+    run_on, noise, monkeypatch
+):
+    seen, evaluate = [], tasks.evaluate
+    monkeypatch.setattr(
+        tasks, "evaluate", lambda task, *rest: seen.append(task) or evaluate(task, *rest)
+    )
+    x = noise(8)
+    x[1, 2, 10] = x[4, 0, 100] = 900
+    network = {"model": "neural", "encoder": "compact", "epochs": 1}
+    config = {"window": 0.5, "reject": 500, "classifiers": {"n": network}}
+    run_on(x, config | {"split": {"scheme": "kfold", "folds": 2}}, y=np.arange(8) % 2)
+    windows = np.stack(np.split(x, 2, -1), 1).reshape(16, 4, 64)
+    np.testing.assert_allclose(seen[0].data.rows.signals, np.delete(windows, [2, 9], 0), rtol=1e-6)

@@ -141,3 +141,28 @@ def test_it_goes_with_alignment_rejection_and_the_report(tmp_path):
     drawn = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert {"predicted_ratings", "feature_counts", "attribution_by_electrode"} <= drawn
     assert set(finished.table("rejected")["class"]) == {"lower half", "upper half"}
+
+
+@pytest.mark.parametrize("spread_between_subjects", [0, 1.5])
+def test_the_p_value_and_the_interval_are_those_of_two_t_tests(
+    run_on, rated, spread_between_subjects
+):
+    x, rating = rated
+    rating = rating + spread_between_subjects * (SUBJECT - 2.5)
+    finished = run_on(x, LOSO | RIDGE, subject=SUBJECT, rating=rating)
+    rows, summary = finished.table("predictions"), finished.summary.iloc[0]
+    squares = ((rows["true"] - rows["predicted"]) ** 2).to_numpy()
+    baseline_squares = ((rows["true"] - rows["true"].mean()) ** 2).to_numpy()
+
+    p_values, half_widths = [], []
+    for unit in (1, 10):  # over trials, and over subjects
+        errors, gains = (v.reshape(-1, unit).mean(1) for v in (squares, baseline_squares - squares))
+        t = scipy.stats.t(len(errors) - 1)
+        # The variances are doubled, because the folds share their training trials.
+        p_values.append(2 * t.sf(scipy.stats.ttest_1samp(gains, 0).statistic / np.sqrt(2)))
+        # The slope of the root of the mean squared error is 1 / (2 RMSE).
+        error = np.sqrt(2) * scipy.stats.sem(errors) / (2 * np.sqrt(squares.mean()))
+        half_widths.append(t.ppf(0.975) * error)
+    assert summary["p_baseline"] == pytest.approx(max(p_values))
+    assert summary["ci_high"] - summary["score"] == pytest.approx(max(half_widths))
+    assert summary["ci_low"] == pytest.approx(max(summary["score"] - max(half_widths), 0))

@@ -20,3 +20,10 @@ def test_intervals_and_paired_tests_equal_scipys(rng):
     assert statistics.wilson_p_value(
         0.75, statistics.wilson_interval(0.75, 40)[0], 40
     ) == pytest.approx(0.025)
+
+
+def test_holms_correction_steps_down_and_never_reorders():
+    # Sorted, these are multiplied by 4, 3, 2 and 1. The third cannot fall below the second.
+    corrected = statistics.holm(np.array([0.04, 0.01, 0.9, 0.03]))
+    np.testing.assert_allclose(corrected, [0.09, 0.04, 0.9, 0.09])
+    np.testing.assert_allclose(statistics.holm(np.array([0.6, 0.7])), [1, 1])

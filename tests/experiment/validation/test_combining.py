@@ -126,3 +126,15 @@ def test_a_classifier_that_no_comparison_names_is_called_idle(run_on):
     config = CONFIG | {"classifiers": ["knn", "qda"], "comparisons": [{"classifiers": ["qda"]}]}
     (warning,) = run_on(X, config, subject=SUBJECT, y=Y).warnings
     assert warning.startswith("classifiers.knn has no effect")
+
+
+@pytest.mark.parametrize(("metric", "share"), [("accuracy", 0.2), ("balanced_accuracy", 0.5)])
+def test_a_stack_of_useless_members_predicts_the_class_shares_of_its_metric(
+    run_on, rng, metric, share
+):
+    y = (np.arange(800) % 5 == 0).astype(int)
+    config = CONFIG | {"combine": "stack", "split": LOSO["split"] | {"metric": metric}}
+    finished = run_on(
+        10 * rng.normal(size=(800, 4, 128)), config, subject=np.arange(800) // 200, y=y
+    )
+    assert predicted(finished, classifier="stack")["p_1"].mean() == pytest.approx(share, abs=0.02)
