@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 from tests.conftest import ROOT
+from tests.experiment.helpers import BASE
 from tests.signals import NAMES, eeg_like, save_npz
+from torcheeg_feats import run, simulate
 
 MODEL = ROOT / "tests/release/0a5969b/models/knn.zip"
 EXTRACT = ("--features", "hjorth", "--out")
@@ -26,11 +28,11 @@ def every_file():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
-def assert_refused(cli, *arguments):
+def assert_refused(cli, *arguments, because="is a file that this command reads"):
     before = every_file()
     done = cli(*arguments)
     assert done.returncode == 1
-    assert "is a file that this command reads" in done.stderr
+    assert because in done.stderr
     assert every_file() == before
 
 
@@ -108,3 +110,19 @@ def test_a_run_keeps_the_config_that_it_reads(cli, no_report):
     assert cli("run", "out/config.yaml", *into_out).returncode == 0
     assert Path("out/config.yaml").read_text() == edited
     assert '"seed": 1' in Path("out/run.json").read_text()
+
+
+def test_no_other_command_replaces_the_results_of_a_run(cli):
+    write_recording("rec.csv")
+    run(
+        BASE, data=simulate(subjects=1, trials=12, seconds=1, classes=["a", "b"]), out="run", jobs=1
+    )
+    Path("link").symlink_to("run")
+    for arguments in (
+        ("extract", "rec.csv", *EXTRACT, "link/summary.csv"),
+        ("predict", MODEL, "rec.csv", "--out", "run/predictions.csv"),
+        ("predict", MODEL, "rec.csv", "--out", "run/run.json"),
+        ("info", "rec.csv", "--plot", "run/figures/confusion.png"),
+    ):
+        assert_refused(cli, *arguments, because="is one of a run's results")
+    assert cli("extract", "rec.csv", *EXTRACT, "run/mine.csv").returncode == 0

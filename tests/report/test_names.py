@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from tests.experiment.helpers import BASE, arrays
 from tests.signals import eeg_like
-from torcheeg_feats import run
+from torcheeg_feats import InputError, run
 from torcheeg_feats._base import figure_names, safe_csv
 from torcheeg_feats._base.figure_names import NARROW, drawing_names, label
+from torcheeg_feats.report import write_report
 
 pytestmark = pytest.mark.filterwarnings("error:Glyph", "error:constrained_layout")
 LONG = "how pleasant was the clip that you have just watched, in your own honest opinion? "
@@ -87,3 +88,13 @@ def test_different_names_get_different_labels_that_fit(middles, start, end):
         labels = [label(name, NARROW) for name in names]
     assert len(set(labels)) == len(names)
     assert all(len(text) <= NARROW and text.isprintable() for text in labels)
+
+
+def test_a_file_of_the_users_is_never_taken_for_the_key(tmp_path, monkeypatch):
+    folder = finished_run(tmp_path, ["calm", "tense"]).folder
+    (folder / "figures/key.csv").write_text("mine")
+    write_report(folder)
+    monkeypatch.setattr(figure_names, "_glyphs", lambda font: set())  # names now need the key
+    with pytest.raises(InputError, match="would replace figures/key.csv"):
+        write_report(folder)
+    assert (folder / "figures/key.csv").read_text() == "mine"

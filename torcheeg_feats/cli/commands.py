@@ -71,6 +71,15 @@ def _load(path: Path, sfreq: float | None, options: list[str] | None) -> "Trials
     return open_trials(path, **_keywords(options) | ({} if sfreq is None else {"sfreq": sfreq}))
 
 
+def _check_output(path: Path | None) -> None:
+    """Refuse, before the work, to replace an input of this command or a result of a run."""
+    from torcheeg_feats.report.run_contents import refuse_result
+
+    if path is not None:
+        refuse_input(path)
+        refuse_result(path)
+
+
 @app.command(epilog=_example("run auto --data my_study targets=[mood]"))
 @stoppable(HOW_TO_RESUME)
 def run(
@@ -146,6 +155,7 @@ def extract(
 ) -> None:
     """Write a table of features, one row per trial or window."""
     trials = _load(path, sfreq, options)
+    _check_output(out)
 
     from torcheeg_feats._base.errors import located
     from torcheeg_feats._base.safe_yaml import parse_yaml
@@ -196,6 +206,7 @@ def info(
     if plot is not None and plot.suffix.lower() != ".png":
         raise InputError(f"--plot {plot}: the picture's name must end in .png.")
     trials = _load(path, sfreq, options)
+    _check_output(plot)
     found = overview(trials)
     display.overview(found)
     if plot is not None:
@@ -286,8 +297,7 @@ def predict(
     from torcheeg_feats.experiment import load_model
 
     fitted = load_model(model)
-    if out is not None:
-        refuse_input(out)  # before the work
+    _check_output(out)
     table = fitted.predict(trials, per_window=per_window, device=device)
     if fitted.info["simulated"]:
         display.note("this model was fitted on simulated data.")

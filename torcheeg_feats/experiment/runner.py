@@ -11,6 +11,7 @@ from torcheeg_feats._base.interruptions import HOW_TO_RESUME, stoppable
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.loading import paths_of
+from torcheeg_feats.report.run_contents import model_file
 
 from .attribution.choosing import check_attribution
 from .attribution.tables import measure_attribution
@@ -31,7 +32,6 @@ from .saved.finished_run import Run
 from .saved.methods import Evaluation, methods_of
 from .saved.record import run_record
 from .saved.refit import fit_models
-from .saved.run_contents import model_file
 from .saved.run_folder import RunFolder, RunResults
 from .scoring.all_splits import score_splits
 from .scoring.skipped import warn_about_skipped

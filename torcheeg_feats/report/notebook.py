@@ -8,13 +8,14 @@ from torcheeg_feats._base import safe_csv
 from torcheeg_feats._base.html_tables import html_table
 
 from . import run_files, verdict
+from .run_contents import FIGURE_KEY
 
 
 def _key_entries(folder: Path, figure: str) -> list[str]:
     """The names behind the numbers in a figure."""
-    if not (folder / run_files.FIGURE_KEY).is_file():
+    if not (folder / FIGURE_KEY).is_file():
         return []
-    key = safe_csv.read_csv(folder / run_files.FIGURE_KEY, ["figure", "number", "name"])
+    key = safe_csv.read_csv(folder / FIGURE_KEY, ["figure", "number", "name"])
     rows = key[key["figure"] == figure]
     return [f"{number} {name}" for number, name in zip(rows["number"], rows["name"], strict=True)]
 

@@ -19,6 +19,7 @@ from torcheeg_feats._base.figure_names import drawing_names
 from torcheeg_feats._metrics import METRICS
 
 from . import figures, model_figures, panels, run_files, usage_figures, verdict
+from .run_contents import FIGURE_KEY, FIGURE_KEY_COLUMNS, refuse_existing, written_files
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 
 _MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN, _MOST_COUNTED_PIPELINES = 40, 8, 6
@@ -77,17 +78,20 @@ def _draw(run: SavedRun) -> dict[str, _Picture]:
     return pictures
 
 
-def _save_pictures(pictures: dict[str, _Picture], folder: Path) -> list[str]:
-    """Write the figures into a run's folder, with the key to their numbers. Return the files."""
-    files = [f"figures/{name}.png" for name in pictures]
-    for file, picture in zip(files, pictures.values(), strict=True):
-        atomic.write(folder / file, picture.png)
+def _save(page: str, pictures: dict[str, _Picture], folder: Path) -> None:
+    """Write the page and the figures into a run's folder, with the key to their numbers."""
+    files = {f"figures/{name}.png": picture.png for name, picture in pictures.items()}
+    files["report.html"] = page.encode()
+    own_files = written_files(folder, run_files.read_record(folder))
     key = [(name, *entry) for name, picture in pictures.items() for entry in picture.key.items()]
-    if key or (folder / run_files.FIGURE_KEY).exists():
-        table = pd.DataFrame(key, columns=["figure", "number", "name"])
-        safe_csv.write_csv(folder / run_files.FIGURE_KEY, table)
-        files.append(run_files.FIGURE_KEY)
-    return files
+    has_key = bool(key) or FIGURE_KEY in own_files
+    names = {*files, FIGURE_KEY} if has_key else set(files)
+    refuse_existing(folder, names - own_files)
+    run_files.add_to_record(folder, names)  # first, so that a killed attempt can be repeated
+    for name, content in files.items():
+        atomic.write(folder / name, content)
+    if has_key:
+        safe_csv.write_csv(folder / FIGURE_KEY, pd.DataFrame(key, columns=FIGURE_KEY_COLUMNS))
 
 
 def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -215,7 +219,5 @@ def write_report(folder: str | PathLike[str]) -> Path:
             f"the tables in {folder} lack something that the run wrote ({error}). Run the same "
             "command again to restore them."
         ) from error
-    files = _save_pictures(pictures, folder)
-    atomic.write(folder / "report.html", page)
-    run_files.add_to_record(folder, ["report.html", *files])
+    _save(page, pictures, folder)
     return folder / "report.html"

@@ -15,7 +15,6 @@ from . import verdict
 
 RUN_FORMAT_VERSION = 6
 RECORD = RUN_RECORD
-FIGURE_KEY = "figures/key.csv"
 _PIPELINE = ["target", "split", "features", "selector", "classifier"]
 # Each table's leading columns, which are written even when it has no rows.
 TABLES = {

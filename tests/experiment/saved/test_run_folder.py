@@ -14,9 +14,9 @@ from tests.signals import NAMES
 from torcheeg_feats import InputError, Trials, load_model, run
 from torcheeg_feats._base import atomic
 from torcheeg_feats.experiment import Run
-from torcheeg_feats.experiment.saved.run_contents import file_stem
 from torcheeg_feats.experiment.validation import tasks
 from torcheeg_feats.report import write_report
+from torcheeg_feats.report.run_contents import file_stem
 
 USERS_FILES = ["notes.txt", "figures/figure_1.png", "models/best.zip", "paper/summary.csv"]
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from torcheeg_feats import __version__, report
 from torcheeg_feats._base import atomic, safe_csv
-from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.inputs import is_input, refuse_input
 from torcheeg_feats._base.own_outputs import is_run_folder
 from torcheeg_feats._base.scratch import is_scratch, remove_abandoned, scratch_folder
@@ -23,9 +23,16 @@ from torcheeg_feats.experiment.config.writing import identity_text, resolved_ide
 from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.scoring.tables import Tables, concatenate_table
 from torcheeg_feats.report import run_files
+from torcheeg_feats.report.run_contents import (
+    CONFIG_FILE,
+    file_stem,
+    fixed_files,
+    model_file,
+    refuse_existing,
+    written_files,
+)
 
 from .model_files import write_model
-from .run_contents import CONFIG_FILE, file_stem, fixed_files, model_file, written_files
 
 _PACKAGES = ("torch", "numpy", "scipy", "scikit-learn", "numba", "pandas", "lightning")
 _SUMMARY_HEADER = ",".join(run_files.TABLES["summary"]).encode()
@@ -172,13 +179,7 @@ class RunFolder:
         kept = {CONFIG_FILE} if self._keeps_config else set()
         for name in (names | self._own_files) - kept:
             refuse_input(self.path / name)
-        others = sorted(names - self._own_files - kept)
-        in_the_way = [name for name in others if os.path.lexists(self.path / name)]
-        if in_the_way:
-            raise InputError(
-                f"the run would replace {listing(in_the_way, most=5)} in {self.path}, which no run "
-                "wrote there. Move that away, then run the same command again: finished work is kept."
-            )
+        refuse_existing(self.path, names - self._own_files - kept)
 
     def _write_status(self, status: str) -> None:
         record: dict[str, Any] = {"status": status, **self._identities}

@@ -1,14 +1,21 @@
 """Which files of a run's folder the run wrote. Only those may be replaced or deleted."""
 
 import contextlib
+import os
 import zlib
+from collections.abc import Set
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from torcheeg_feats._base import safe_csv
-from torcheeg_feats.report import run_files
+from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._base.inputs import unwatched
+from torcheeg_feats._base.own_outputs import is_run_folder
+
+from . import run_files
 
 CONFIG_FILE = "config.yaml"
+FIGURE_KEY, FIGURE_KEY_COLUMNS = "figures/key.csv", ["figure", "number", "name"]
 _SUBFOLDERS = ("figures", "models")
 # The figures that a run folder up to version 5 can hold. Those folders do not list their files.
 _VERSION_5_FIGURES = (
@@ -47,6 +54,9 @@ def _recognised_by_name(folder: Path, version: int) -> set[str]:
     with contextlib.suppress(OSError, ValueError, KeyError):  # an unfinished run has no summary
         summary = safe_csv.read_csv(folder / "summary.csv", ["target"])
         names.update(map(model_file, summary["target"]))
+    with contextlib.suppress(OSError, ValueError):  # a later release may have drawn the report
+        if list(safe_csv.read_csv(folder / FIGURE_KEY, [])) == FIGURE_KEY_COLUMNS:
+            names.add(FIGURE_KEY)
     return names
 
 
@@ -66,3 +76,25 @@ def written_files(folder: Path, record: dict[str, Any]) -> set[str]:
     else:
         names = _recognised_by_name(folder, record["format_version"])
     return {name for name in names if (folder / name).is_file()}
+
+
+def refuse_existing(folder: Path, names: Set[str]) -> None:
+    """Refuse to add these files to a run if something else already has one of their names."""
+    in_the_way = [name for name in sorted(names) if os.path.lexists(folder / name)]
+    if in_the_way:
+        raise InputError(
+            f"the run would replace {listing(in_the_way, most=5)} in {folder}, which no run wrote "
+            "there. Move that away, then run the same command again: finished work is kept."
+        )
+
+
+def refuse_result(path: Path) -> None:
+    """Refuse to write another command's output over a file that a run wrote."""
+    target = path.resolve()
+    for folder in filter(is_run_folder, target.parents[:2]):
+        with unwatched():
+            results = written_files(folder, run_files.read_record(folder)) | {run_files.RECORD}
+        if any(folder / name == target for name in results):
+            raise InputError(
+                f"{path} is one of a run's results. Choose another name for the output."
+            )
