@@ -88,3 +88,14 @@ def test_a_smaller_simulation_is_not_mixed_with_a_larger_one(tmp_path):
     list(simulator.write_deap(simulate(subjects=2, trials=1, seconds=1), tmp_path))
     with pytest.raises(InputError, match="s02.dat from a larger simulation"):
         list(simulator.write_deap(simulate(subjects=1, trials=1, seconds=1), tmp_path))
+
+
+def test_a_simulation_replaces_simulated_files_only(tmp_path):
+    trials = simulate(subjects=2, trials=1, seconds=1)
+    for _ in range(2):
+        list(simulator.write_deap(trials, tmp_path))
+    recorded = pickle.dumps({"data": np.ones((1, 40, 512)), "labels": np.ones((1, 4))})
+    (tmp_path / "s02.dat").write_bytes(recorded)
+    with pytest.raises(InputError, match="s02.dat is not simulated"):
+        list(simulator.write_deap(trials, tmp_path))
+    assert (tmp_path / "s02.dat").read_bytes() == recorded

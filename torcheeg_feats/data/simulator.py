@@ -192,6 +192,11 @@ def _prepare_folder(folder: Path, trials: Trials) -> None:
         raise InputError(
             f"{folder} holds other files, which could be real data: choose a new folder."
         )
+    for file in sorted(folder.glob("s*.dat")):
+        if not deap.is_simulated(file):
+            raise InputError(
+                f"{file} is not simulated, and could be real data: choose a new folder."
+            )
     extra = [file.name for file in folder.glob("s*.dat") if file.stem not in trials.subjects]
     if extra:
         raise InputError(

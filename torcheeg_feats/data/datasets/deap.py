@@ -83,6 +83,16 @@ def _read(file: File, ratings: pd.DataFrame | None) -> SubjectData:
     )
 
 
+def is_simulated(path: Path) -> bool:
+    """Whether a file is the simulator's, whose channels beyond the EEG are all 0."""
+    try:
+        data = _arrays(File(path))["data"]
+    except (InputError, KeyError):
+        return False
+    has_all_channels = data.ndim == 3 and data.shape[1] == N_STORED_CHANNELS
+    return has_all_channels and not data[:, len(CHANNELS) :].any()
+
+
 def _may_be_deap(file: File) -> bool:
     """Judge by the content. A file that cannot be looked into may be, and fails when it is read."""
     if file.inner.suffix.lower() == ".dat":
