@@ -159,3 +159,22 @@ def test_a_bids_run_predicts_neither_its_only_task_nor_its_run(tmp_path, no_repo
     }
     finished = run(config, data=tmp_path / "b", out=tmp_path / "run", jobs=1, quiet=True)
     assert finished.summary["target"].tolist() == ["event"]
+
+
+@pytest.mark.parametrize("source", ["data", "manifest.csv"])
+def test_an_unreadable_first_file_is_dropped_like_any_other(cli, tmp_path, source):
+    write_text(tmp_path / "data/p0.edf", "no recording")
+    write_edf(tmp_path / "data/p1.edf", cued())
+    write_text(tmp_path / "manifest.csv", "file,subject\ndata/p0.edf,p0\ndata/p1.edf,p1\n")
+    extract = ("extract", tmp_path / source, "--features", "hjorth", "--out", tmp_path / "x.csv")
+    refused = cli(*extract)
+    assert refused.returncode == 1
+    assert "p0.edf" in refused.stderr
+    assert cli(*extract, "--drop-bad").returncode == 0
+    assert list(pd.read_csv(tmp_path / "x.csv")["subject"]) == ["p1"]
+
+
+def test_a_folders_only_recording_is_named_if_it_cannot_be_read(tmp_path):
+    write_text(tmp_path / "broken.edf", "no recording")
+    with pytest.raises(InputError, match="broken: "):
+        load(tmp_path)

@@ -27,7 +27,7 @@ from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials, by_subject
 
 from .combining import CommonMontage, concatenate_files
-from .subjects import trials_like
+from .subjects import first_readable, trials_like
 
 SPAN = ["start", "duration"]
 
@@ -125,9 +125,9 @@ def usable_options(table: pd.DataFrame) -> list[str]:
 def load_table(table: pd.DataFrame, location: Path, options: ReadOptions, dataset: str) -> Trials:
     """Load the trials that a table lists."""
     table = table.reindex(columns=table.columns.union(SPAN, sort=False)).reset_index(drop=True)
-    has_text, path = any(map(is_text, table["file"])), table["file"].iloc[0]
-    with located(path.name):
-        first = _open(path, options, has_text)
+    has_text = any(map(is_text, table["file"]))
+    files = ((file.name, file) for file in dict.fromkeys(table["file"]))
+    name, first = first_readable(files, lambda file: _open(file, options, has_text))
     is_row_per_trial = options.events is None and options.duration is None and first.epochs is None
     read = partial(
         _read_subject,
@@ -148,4 +148,4 @@ def load_table(table: pd.DataFrame, location: Path, options: ReadOptions, datase
     ]
     if table[SPAN].notna().any(axis=None):  # its events are of no use then
         first = dataclasses.replace(first, marks=())
-    return dataclasses.replace(trials_like(first, path.name, sources, options), dataset=dataset)
+    return dataclasses.replace(trials_like(first, name, sources, options), dataset=dataset)

@@ -114,7 +114,7 @@ def load(folder: Path, recordings: list[Path], paths: list[Path], options: ReadO
             "it holds recordings of one name in several formats or spellings. List the ones to "
             "read in a manifest.csv."
         )
-    trials = load_recordings(dict(zip(names, recordings, strict=True)), options)
+    trials = load_recordings(dict(zip(names, recordings, strict=True)), options, in_folder=True)
     notes, chosen = list(trials.notes), set(recordings)
     if others := [
         p.relative_to(folder).as_posix() for p in paths if p not in chosen and suffix_of(p)

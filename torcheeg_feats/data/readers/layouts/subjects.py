@@ -1,12 +1,13 @@
 """Loading each recording as a subject of its own."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from torcheeg_feats._base.errors import located
+from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats.data.readers.cutting.events import describe_events
 from torcheeg_feats.data.readers.cutting.trials import trials_from_options
 from torcheeg_feats.data.readers.formats.registry import open_recording, options_of
@@ -16,6 +17,23 @@ from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials, by_subject
 
 from .combining import CommonMontage
+
+# An option that is wrong for every file should not take the reading of them all to find.
+_MOST_TRIED = 5
+
+
+def first_readable(
+    sources: Iterable[tuple[str, Any]], open_one: Callable[[Any], Recording]
+) -> tuple[str, Recording]:
+    """Open the first of the named sources that can be. The others fail when their subject is read."""
+    errors = []
+    for name, source in islice(sources, _MOST_TRIED):
+        try:
+            with located(name):
+                return name, open_one(source)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def trials_like(
@@ -48,11 +66,16 @@ def _read(
     return montage.conform_recording(data if rows is None else data.select(rows), recording)
 
 
-def load_recordings(sources: dict[str, Any], options: ReadOptions) -> Trials:
+def load_recordings(
+    sources: dict[str, Any], options: ReadOptions, *, in_folder: bool = False
+) -> Trials:
     """Load each file or MNE object as one subject. Epochs with a `subject` column hold several."""
     name, source = next(iter(sources.items()))
-    with located(name) if len(sources) > 1 else contextlib.nullcontext():
-        first = open_recording(source, options)
+    if in_folder:
+        name, first = first_readable(sources.items(), partial(open_recording, options=options))
+    else:
+        with located(name) if len(sources) > 1 else contextlib.nullcontext():
+            first = open_recording(source, options)
     if first.epochs is not None:
         options.refuse_cutting("it is cut into epochs already")
     usable = [option for each in sources.values() for option in options_of(each)]
