@@ -57,13 +57,14 @@ def _choose_fonts(characters: set[str]) -> tuple[list[str], set[str]]:
     return families, drawable
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
+    """The width of a text in Latin letters."""
     return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in text)
 
 
 def _leading(text: str, width: int) -> str:
     text = text[:width]
-    while _width(text) > width:
+    while text_width(text) > width:
         text = text[:-1]
     return text
 
@@ -79,7 +80,7 @@ class NameKey:
     def label(self, name: str, width: int) -> str:
         """The name itself, or else its number with as much of its two ends as can be drawn."""
         can_draw = name.isprintable() and self._drawable.issuperset(name)
-        if can_draw and _width(name) <= width:
+        if can_draw and text_width(name) <= width:
             return name
         number = self._numbers.setdefault(name, f"[{len(self._numbers) + 1}]")
         self._in_use[number] = name

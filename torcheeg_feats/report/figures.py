@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from torcheeg_feats._base.figure_names import NARROW, label
+from torcheeg_feats._base.figure_names import NARROW, label, text_width
 from torcheeg_feats._metrics import METRICS
 
 from .panels import (
@@ -26,7 +26,7 @@ from .panels import (
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 from .verdict import metric_words, number
 
-_SMALL_PANEL_LABEL = 12  # in Latin letters
+_SMALL_PANEL_LABEL, _SUBJECT_LABEL, _PANEL_WIDTH = 12, 16, 56  # in Latin letters
 
 
 def pipelines(run: SavedRun) -> Figure | None:
@@ -69,7 +69,7 @@ def weights(run: SavedRun) -> Figure | None:
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = of(headline)
-        bars(ax, pipeline_names(rows), rows["share"], rows["share_sd"])
+        bars(ax, pipeline_names(rows).map(label), rows["share"], rows["share_sd"])
         ax.axvline(1 / len(rows), color=BASELINE, linestyle="--", label="equal weights")
         ax.set(xlabel="share of the weight", xlim=(0, None))
         as_percent(ax.xaxis)
@@ -175,12 +175,9 @@ def subjects(run: SavedRun) -> Figure | None:
         ax.bar(x, rows["score"], 0.7, color=HONEST, alpha=0.75, label=metric_words(headline))
         ax.hlines(rows["baseline"], x - 0.45, x + 0.45, color="0.1", label="baseline")
         step = math.ceil(len(rows) / 40)
-        ax.set_xticks(
-            x[::step],
-            [label(name, NARROW) for name in rows["subject"][::step]],
-            rotation=90 * (len(rows) > 8),
-            fontsize=7,
-        )
+        names = [label(name, _SUBJECT_LABEL) for name in rows["subject"][::step]]
+        is_crowded = len(names) > 8 or len(names) * max(map(text_width, names)) > _PANEL_WIDTH
+        ax.set_xticks(x[::step], names, rotation=90 * is_crowded, fontsize=7)
         ax.set(ylim=(0, None if run.is_regression else 1.02), xlabel="subject")
         as_percent(ax.yaxis, headline["metric"])
 
@@ -199,7 +196,9 @@ def _draw_confusion(
     ):
         ink = "white" if shares[true, predicted] > 0.55 else "0.1"
         ax.text(predicted, true, str(count), ha="center", va="center", color=ink)
-    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if len("".join(classes)) > 20 else {}
+    slant: dict[str, Any] = (
+        {"rotation": 35, "ha": "right"} if text_width("".join(classes)) > 20 else {}
+    )
     ax.set_xticks(range(len(classes)), classes, **slant)
     ax.set_yticks(range(len(classes)), classes)
     ax.set(xlabel="predicted", ylabel="true")
@@ -227,7 +226,12 @@ def subject_confusion(run: SavedRun) -> Figure | None:
 
     shown = subjects if len(subjects) > 1 else []
     return panels(
-        shown, lambda row: label(row["subject"], NARROW), 2.0, draw, across=5, most=MOST_SUBJECTS
+        shown,
+        lambda row: label(row["subject"], _SUBJECT_LABEL),
+        2.0,
+        draw,
+        across=5,
+        most=MOST_SUBJECTS,
     )
 
 

@@ -12,7 +12,6 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from torcheeg_feats._base.figure_names import label
 from torcheeg_feats._metrics import METRICS
 
 STYLE: dict[Any, Any] = {
@@ -91,5 +90,5 @@ def bars(ax: Axes, names: pd.Series, values: pd.Series, spreads: pd.Series) -> N
     ax.barh(y, values, color=HONEST, alpha=0.75)
     ends = (values - spreads).clip(0), values + spreads
     ax.hlines(y, *ends, "0.2", linewidth=0.8, label="one standard deviation")
-    ax.set_yticks(y, names.map(label))
+    ax.set_yticks(y, names)
     ax.set(ylim=(len(names) - 0.4, -0.6))

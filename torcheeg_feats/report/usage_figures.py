@@ -1,5 +1,6 @@
 """The figures of what the selectors and gates chose."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from torcheeg_feats import electrodes
-from torcheeg_feats._base.figure_names import label
+from torcheeg_feats._base.figure_names import NARROW, WIDE, label
 
 from .panels import BASELINE, MOST_BARS, MOST_CURVES, bars, count_axis, in_band_order, panels
 from .saved_run import PARTS, PROBLEM, SavedRun
@@ -32,7 +33,8 @@ def usage(run: SavedRun, by: str) -> Figure | None:
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = usage_rows(run, headline, by).sort_values("usage", ascending=False, kind="stable")
         rows = (in_band_order(rows) if by == "band" else rows)[:MOST_BARS]
-        bars(ax, rows["value"], rows["usage"], rows["usage_sd"])
+        names = rows["value"].map(partial(label, width=NARROW if by == "channel" else WIDE))
+        bars(ax, names, rows["usage"], rows["usage_sd"])
         ax.axvline(1, color=BASELINE, linestyle="--", label="chosen at random")
         ax.set(xlabel=f"usage by {by}")
 
