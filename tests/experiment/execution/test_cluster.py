@@ -147,3 +147,16 @@ def test_a_stopped_run_frees_the_workers(threads, tmp_path):
         wait_for((tmp_path / "began").exists)
         raise KeyboardInterrupt
     wait_for((tmp_path / "stopped").exists, 30)
+
+
+def test_a_scheduler_that_goes_away_is_reported_with_how_to_resume(threads, monkeypatch, caplog):
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 2)
+    workers = Workers("cpu", scheduler=threads.scheduler_address)
+    with (
+        pytest.raises(InputError, match="is gone. Start it again"),
+        workers.connected([], print) as connected,
+    ):
+        finished = connected.map(lambda seconds, device: time.sleep(seconds), [0, 2])
+        next(finished)
+        threads.close()
+        next(finished)

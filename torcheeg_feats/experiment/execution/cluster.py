@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import logging
 import queue
 import sysconfig
 import threading
@@ -26,6 +27,7 @@ _SECONDS_TO_FIRST_REMINDER, _SECONDS_BETWEEN_REMINDERS = 5, 300
 # A network file system can take a moment to show a new folder on other machines.
 _FILE_CHECKS, _SECONDS_BETWEEN_FILE_CHECKS = 4, 2
 _STOP_SECONDS = 3
+_CLIENT_LOG = logging.getLogger("distributed.client")
 
 # On a worker: the runs that were stopped, and the run that each busy thread works for.
 _stopped_runs: set[str] = set()
@@ -114,13 +116,21 @@ class Cluster:
 
     def __enter__(self) -> "Cluster":
         self._client = _connect(self._address)
+        _CLIENT_LOG.addFilter(self._is_worth_logging)
         return self
 
+    def _is_connected(self) -> bool:
+        return bool(self._client.status == "running")
+
+    def _is_worth_logging(self, record: logging.LogRecord) -> bool:
+        return self._is_connected()  # the run itself reports a lost scheduler
+
     def __exit__(self, error_type: type[BaseException] | None, *_: Any) -> None:
-        if error_type is not None:
+        if error_type is not None and self._is_connected():
             with contextlib.suppress(Exception):  # the cluster may be what failed
                 self._client.run(_stop_threads, self._run_id, callback_timeout=_STOP_SECONDS)
         self._client.close()
+        _CLIENT_LOG.removeFilter(self._is_worth_logging)
 
     def _ask(self, workers: list[str], function: Any, *arguments: Any) -> dict[str, Any]:
         # A worker that has just died is left out. Dask gives its jobs to the others.
@@ -221,7 +231,10 @@ class Cluster:
                 "one job killed several Dask workers, most often for lack of memory. Give them "
                 "more, and run the same command again: finished work is kept."
             ) from None
-        except (distributed.comm.CommClosedError, ConnectionError, CancelledError):
+        except (OSError, CancelledError) as error:
+            is_lost = isinstance(error, distributed.comm.CommClosedError | CancelledError)
+            if self._is_connected() and not is_lost:
+                raise  # a job's own error
             raise InputError(
                 f"the Dask scheduler at {self._address} is gone. Start it again, and run the same "
                 "command: finished work is kept."
