@@ -118,7 +118,7 @@ def stoppable(advice: str, *, exit_on_ctrl_c: bool = False) -> Iterator[None]:
     listener.announce(listener.received)
     if listener.received in fatal:
         raise SystemExit(_exit_status(listener.received))
-    raise KeyboardInterrupt
+    raise KeyboardInterrupt from None
 
 
 def _exit_without(parent: int) -> NoReturn:

@@ -165,7 +165,7 @@ def _run_stages(
     def executor_for_folder() -> Executor:
         cache_folder = folder.path / "cache" if cache is None else Path(cache).expanduser()
         executor = Executor(Cache(cache_folder.resolve()), workers, reporter)
-        executor.cache.tidy()
+        executor.cache.prepare()
         return executor
 
     # One pair of features and targets; or one per target, where trials are averaged by class.

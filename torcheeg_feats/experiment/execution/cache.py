@@ -12,6 +12,7 @@ import sklearn
 import torch
 
 from torcheeg_feats import __version__
+from torcheeg_feats._base import atomic
 from torcheeg_feats._base.scratch import remove_abandoned
 
 from .digests import UncacheableCode, digest
@@ -54,10 +55,12 @@ class Cache:
         shutil.rmtree(snapshot_folder, ignore_errors=True)
         return arrays, was_cached
 
-    def tidy(self) -> None:
-        """Remove the half-written entries that killed runs left behind."""
+    def prepare(self) -> None:
+        """Make the folder, and remove the half-written entries that killed runs left in it."""
         if self.folder is None:
             return
+        with atomic.writing(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
         for subfolder in self.folder.glob("*"):
             remove_abandoned(subfolder)
 

@@ -36,6 +36,6 @@ def read_entry(path: Path) -> Arrays | None:
 def write_entry(path: Path, arrays: Arrays) -> None:
     """Write an entry atomically."""
     entry: dict[str, Any] = {**arrays, "checksum": digest(path.stem, arrays)}
-    # A folder of the cache can be large, so `Cache.tidy` lists it once for all its entries.
+    # A folder of the cache can be large, so `Cache.prepare` lists it once for all its entries.
     with atomic.replacing(path, tidy=False) as partial, partial.open("wb") as stream:
         np.savez(stream, **entry)
