@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench wheel
+.PHONY: demo quick test lint docs bench wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/torcheeg-feats run demo
+
+quick: $(VENV)/.installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal $(addprefix --ignore=,$(shell cat tests/slow.txt))
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
