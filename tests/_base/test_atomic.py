@@ -1,5 +1,6 @@
 """Replacing files."""
 
+import errno
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -63,3 +64,14 @@ def test_a_writer_that_is_still_at_work_is_left_alone(tmp_path):
         atomic.write(path, "fast")
         remove_abandoned(tmp_path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["slow"]
+
+
+def test_without_file_locks_a_folder_in_use_is_not_taken_for_abandoned(tmp_path, monkeypatch):
+    def no_locks(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    with atomic.replacing(tmp_path / "table.csv") as partial:
+        partial.write_text("first")
+        atomic.write(tmp_path / "table.csv", "second")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["first"]

@@ -25,7 +25,10 @@ def is_scratch(path: Path) -> bool:
 
 
 def _try_to_lock(stream: IO[bytes]) -> bool:
-    """Lock an open file, and return False if another holds the lock."""
+    """Lock an open file, and return False if another holds the lock.
+
+    A file system that has no locks, as some on a network, raises an OSError.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -37,8 +40,6 @@ def _try_to_lock(stream: IO[bytes]) -> bool:
             fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
-    except OSError:  # some network file systems have no locks
-        return True
     return True
 
 
@@ -59,7 +60,8 @@ def remove_abandoned(folder: Path, *, of: str | None = None) -> None:
     for entry in folder.glob(".*.partial"):
         match = _NAME.fullmatch(entry.name)
         if match and (wanted is None or match[1] in wanted):
-            with contextlib.suppress(OSError):  # another command may be removing it too
+            # Another command may be removing it too. Without locks, it stays: it may be in use.
+            with contextlib.suppress(OSError):
                 _remove_unless_locked(entry)
 
 
@@ -71,7 +73,11 @@ def _new_locked_folder(path: Path) -> tuple[Path, IO[bytes]]:
         # Until the folder is locked, another command can take it for an abandoned one.
         with contextlib.suppress(FileNotFoundError):
             lock = (folder / _LOCK_FILE).open("ab")
-            if _try_to_lock(lock) and (folder / _LOCK_FILE).exists():
+            try:
+                is_ours = _try_to_lock(lock)
+            except OSError:
+                is_ours = True  # without locks, no other command removes it
+            if is_ours and (folder / _LOCK_FILE).exists():
                 return folder, lock
             lock.close()
 
