@@ -85,7 +85,7 @@ class NormalizeSubjects(GroupStep):
 
     def is_idle(self, config: Config, scalings: Sequence[str], *, mixes_channels: bool) -> bool:
         is_within_subjects = all(SCHEMES[name].per_subject for name in config.split.scheme)
-        return is_within_subjects and config.scale != "none"
+        return is_within_subjects and "none" not in scalings
 
     def describe(self, *, mixes_channels: bool) -> str:
         return "features were z-scored"
