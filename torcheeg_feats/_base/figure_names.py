@@ -31,6 +31,7 @@ def _glyphs(font_file: str) -> set[str]:
 def _font_files() -> list[str]:
     """The installed fonts, with those that are newer than Matplotlib's cached list."""
     files = set(font_manager.findSystemFonts())
+    # Regular faces come first, so that names are not drawn bold or thin.
     return sorted(files, key=lambda file: ("regular" not in Path(file).stem.lower(), file))
 
 
@@ -39,7 +40,9 @@ def _choose_fonts(characters: set[str]) -> tuple[list[str], set[str]]:
     families = [_DEFAULT_FONT]
     drawable = _glyphs(font_manager.findfont(_DEFAULT_FONT))
     missing = {character for character in characters - drawable if character.isprintable()}
-    for file in _font_files() if missing else ():
+    if not missing:
+        return families, drawable
+    for file in _font_files():
         if not missing & _glyphs(file):
             continue
         try:
@@ -87,7 +90,9 @@ class NameKey:
         if not can_draw:
             return number
         half = (width - len(number) - 2) // 2
-        return f"{number} {_leading(name, half)}…{_leading(name[::-1], half)[::-1]}"
+        start = _leading(name, half)
+        end = _leading(name[::-1], half)[::-1]
+        return f"{number} {start}…{end}"
 
     def take_entries(self) -> dict[str, str]:
         """Return the name behind each number that was drawn since the last call."""

@@ -40,7 +40,8 @@ class _Listener:
 
     def handle(self, number: int, frame: FrameType | None) -> None:
         is_first = self.received is None
-        self.received = signal.Signals(number)
+        if self.received not in self.fatal:
+            self.received = signal.Signals(number)
         # Slurm signals every process, so a second signal is common. It must not cut the clean-up short.
         if is_first or number not in self.fatal:
             raise Stop
@@ -119,21 +120,3 @@ def stoppable(advice: str, *, exit_on_ctrl_c: bool = False) -> Iterator[None]:
     if listener.received in fatal:
         raise SystemExit(_exit_status(listener.received))
     raise KeyboardInterrupt from None
-
-
-def _exit_without(parent: int) -> NoReturn:
-    pause = threading.Event()
-    while os.getppid() == parent:
-        pause.wait(0.5)
-    os._exit(1)
-
-
-def follow_parent(parent: int, directory: str) -> None:
-    """Set up a worker process, which then works in `directory` and never outlives its `parent`."""
-    os.chdir(directory)
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # the parent gets Ctrl-C too, and stops its workers
-    # On Windows, a launcher may stand between the two, and a parent's ID outlives it.
-    if sys.platform != "win32":
-        threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()

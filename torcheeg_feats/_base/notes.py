@@ -1,16 +1,28 @@
-"""Notes on the data that know their place, so that many of one kind can be told as one."""
+"""Notes about the data, each with a place and a kind, so that similar notes can be merged."""
 
 import re
 from collections.abc import Iterable
 
 from .errors import listing
 
-# Up to so many notes of a kind are told in full.
+# Up to so many notes of a kind are shown in full.
 MAX_IN_FULL = 3
 _MAX_PLACES = 4
 _END_OF_FIRST_CLAUSE = re.compile(r"[:;.] ")
-# What differs between two notes of one kind: brackets, quotes, and words with a digit or a suffix.
-_DETAILS = re.compile(r"\(.*\)|'[^']*'|(?:and \d+ more|\S*(?:\d|\w\.\w)\S*|\b(?:s|to)\b|[\s,.])+")
+# What differs between two notes of one kind.
+_DETAILS = re.compile(
+    r"""
+    \(.*\)                      # a remark in brackets
+    | '[^']*'                   # a quoted name
+    | (?:                       # a run of the following, such as a list of files:
+        and\ \d+\ more
+        | \S*(?:\d|\w\.\w)\S*   # a word with a digit, or a file's name
+        | \b(?:s|to)\b          # the words of a range, as in "2 to 4 s"
+        | [\s,.]
+    )+
+    """,
+    re.VERBOSE,
+)
 
 
 class Note(str):
@@ -46,7 +58,7 @@ def at(place: object, texts: Iterable[str]) -> list[Note]:
     return [_note((str(place), *note.places), note.text, note.kind) for note in notes]
 
 
-def _told_as_one(notes: list[Note]) -> str:
+def _merged(notes: list[Note]) -> str:
     first = notes[0]
     if len(notes) == 1:
         return str(first)
@@ -66,4 +78,4 @@ def one_per_kind(texts: Iterable[str]) -> list[str]:
     by_kind: dict[str, list[Note]] = {}
     for note in map(as_note, dict.fromkeys(texts)):
         by_kind.setdefault(note.kind, []).append(note)
-    return [_told_as_one(notes) for notes in by_kind.values()]
+    return [_merged(notes) for notes in by_kind.values()]

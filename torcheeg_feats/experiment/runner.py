@@ -171,7 +171,7 @@ def _run_stages(
     # One pair of features and targets; or one per target, where trials are averaged by class.
     extracted = extract_features(plan, executor_for_folder())
     data_digest = digest([features.data_digest for features, _ in extracted])
-    folder.settle_on_data(data_digest, plan.trials)  # may move on to another folder
+    folder.check_data(data_digest, plan.trials)  # may move on to another folder
     return _evaluate(plan, extracted, data_digest, executor_for_folder())
 
 

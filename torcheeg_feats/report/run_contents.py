@@ -16,7 +16,7 @@ from . import run_files
 
 CONFIG_FILE = "config.yaml"
 FIGURE_KEY, FIGURE_KEY_COLUMNS = "figures/key.csv", ["figure", "number", "name"]
-_SUBFOLDERS = ("figures", "models")
+SUBFOLDERS = ("figures", "models")
 # The figures that a run folder up to version 5 can hold. Those folders do not list their files.
 _VERSION_5_FIGURES = (
     "pipelines weights feature_counts recall_and_precision class_subsets subjects confusion "
@@ -64,7 +64,7 @@ def _is_inside_a_run(name: str) -> bool:
     """Whether a listed name is one that a run can write. The record may come from anyone."""
     *folders, file = PurePosixPath(name).parts or [""]
     is_plain = file not in ("", "..", "/") and "\\" not in name and ":" not in name
-    return is_plain and "/".join(folders) in ("", *_SUBFOLDERS)
+    return is_plain and "/".join(folders) in ("", *SUBFOLDERS)
 
 
 def written_files(folder: Path, record: dict[str, Any]) -> set[str]:

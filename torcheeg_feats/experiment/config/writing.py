@@ -14,11 +14,18 @@ from torcheeg_feats._base.safe_yaml import dump_yaml
 from .python_objects import how_to_pass_objects, placeholder
 from .schema import Config
 
-_LATER_KEYS = (
-    *("memory_budget", "reject", "pool_windows", "align", "adapt_features", "combine"),
-    *("test_data", "task", "attribution"),
+_KEYS_OMITTED_WHEN_UNSET = (
+    "memory_budget",
+    "reject",
+    "pool_windows",
+    "align",
+    "adapt_features",
+    "combine",
+    "test_data",
+    "task",
+    "attribution",
 )
-_LATER_SPLIT_KEYS = ("column", "test", "train")
+_SPLIT_KEYS_OMITTED_WHEN_UNSET = ("column", "test", "train")
 _MEMORY_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
@@ -34,6 +41,7 @@ def with_absolute_paths(config: Config) -> Config:
             continue
         options = dict(source.options)
         for name, value in source.options.items():
+            # No other option of a reader is a path.
             if name.lower() == "ratings" and isinstance(value, str | PathLike):
                 options[name] = _absolute(value)
         source = source.model_copy(update={"path": _absolute(source.path), "options": options})
@@ -45,9 +53,9 @@ def _content(config: Config) -> dict[str, Any]:
     """The config as a mapping, with its defaults filled in."""
     # Keys that earlier releases lacked stay out while unset, so that their runs still resume.
     fields = Config.model_fields
-    unset = {key for key in _LATER_KEYS if getattr(config, key) == fields[key].default}
+    unset = {key for key in _KEYS_OMITTED_WHEN_UNSET if getattr(config, key) == fields[key].default}
     content = config.model_dump(exclude=unset)
-    for key in _LATER_SPLIT_KEYS:
+    for key in _SPLIT_KEYS_OMITTED_WHEN_UNSET:
         if content["split"][key] is None:
             del content["split"][key]
     for entry in content["feature_sets"].values():
@@ -56,16 +64,19 @@ def _content(config: Config) -> dict[str, Any]:
     return content
 
 
-def _described(value: Any) -> Any:
-    """Replace each Python object by a description that is the same in every process."""
+def _as_identity_values(value: Any) -> Any:
+    """Replace each Python object by a description that is the same in every process.
+
+    It must also stay the same between releases, or their runs would not resume.
+    """
     if isinstance(value, Mapping):
-        return {key: _described(item) for key, item in value.items()}
+        return {key: _as_identity_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_described(item) for item in value]
+        return [_as_identity_values(item) for item in value]
     if inspect.isroutine(value):
         return f"<function {value.__qualname__}>"
     if hasattr(value, "spec"):
-        return _described(value.spec())
+        return _as_identity_values(value.spec())
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, str | int | float | list | None):
@@ -77,12 +88,15 @@ def identity_text(config: Config) -> str:
     """A text that is equal for two configs of the same run."""
     # The memory budget changes no result, so a run resumes under another one.
     config = config.model_copy(update={"memory_budget": None})
-    return dump_yaml(_described(_content(config)))
+    return dump_yaml(_as_identity_values(_content(config)))
 
 
 def resolved_identity_text(config: Config) -> str:
     """As `identity_text`, but also equal for a config and the `config.yaml` of its run."""
-    specs = {"features": _described(config.features), "preprocess": _described(config.preprocess)}
+    specs = {
+        "features": _as_identity_values(config.features),
+        "preprocess": _as_identity_values(config.preprocess),
+    }
     return identity_text(with_absolute_paths(config).model_copy(update=specs))
 
 
@@ -107,7 +121,7 @@ def _as_yaml_values(value: Any, *, lists_are_grids: bool = False) -> Any:
         return fspath(value)
     if hasattr(value, "tolist") and not inspect.isclass(value):
         if lists_are_grids and isinstance(value.tolist(), list):
-            return placeholder(value)
+            return placeholder(value)  # YAML would give a list back, which means a grid
         return value.tolist()
     for plain_type in (bool, int, float, str):
         if isinstance(value, plain_type):

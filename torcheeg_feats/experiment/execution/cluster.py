@@ -1,11 +1,9 @@
 """Running jobs on a Dask cluster."""
 
 import contextlib
-import ctypes
 import logging
 import queue
 import sysconfig
-import threading
 import time
 import uuid
 import warnings
@@ -19,7 +17,8 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.scratch import scratch_folder
 
 from . import cluster_checks
-from .shipping import Packer, Piece, unpack
+from .cluster_worker import PackedJob, PieceTask, run_packed, stop_threads
+from .shipping import Packer
 
 _CONNECT_SECONDS = 20
 _POLL_SECONDS = 1
@@ -28,58 +27,6 @@ _SECONDS_TO_FIRST_REMINDER, _SECONDS_BETWEEN_REMINDERS = 5, 300
 _FILE_CHECKS, _SECONDS_BETWEEN_FILE_CHECKS = 4, 2
 _STOP_SECONDS = 3
 _CLIENT_LOG = logging.getLogger("distributed.client")
-
-# On a worker: the runs that were stopped, and the run that each busy thread works for.
-_stopped_runs: set[str] = set()
-_busy_threads: dict[int, str] = {}
-_BUSY_THREADS_LOCK = threading.Lock()
-
-
-class _RunStopped(BaseException):
-    """Raised in a worker's thread when its run has been stopped."""
-
-
-class _Job:
-    """One packed call. Dask sends a plain object whole, but would search a tuple for graph keys."""
-
-    def __init__(self, run_id: str, packed: Piece) -> None:
-        self.run_id = run_id
-        self.packed = packed
-
-
-def _run_packed(job: _Job, pieces: list[Piece]) -> Any:
-    """On a worker, put a job together from the pieces that it needs, and run it."""
-    by_key = dict(zip(sorted(job.packed.needs), pieces, strict=True))
-    with contextlib.suppress(_RunStopped):
-        try:
-            _busy_threads[threading.get_ident()] = job.run_id
-            if job.run_id not in _stopped_runs:
-                function, arguments = unpack(job.packed, by_key)
-                return function(*arguments)
-        finally:
-            with _BUSY_THREADS_LOCK:
-                _busy_threads.pop(threading.get_ident(), None)
-    return None
-
-
-class _Constant:
-    """A piece as a task. Unlike scattered data, Dask can restore it after its worker has died."""
-
-    def __init__(self, piece: Piece) -> None:
-        self.piece = piece
-
-    def __call__(self) -> Piece:
-        return self.piece
-
-
-def _stop_threads(run_id: str) -> None:
-    """On a worker, interrupt a run's jobs. Dask itself cancels only those that have not begun."""
-    with _BUSY_THREADS_LOCK:
-        _stopped_runs.add(run_id)
-        for thread, owner in list(_busy_threads.items()):
-            if owner == run_id:
-                stop = ctypes.py_object(_RunStopped)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), stop)
 
 
 def _connect(address: str) -> Any:
@@ -93,6 +40,11 @@ def _connect(address: str) -> Any:
         raise InputError(
             f"no Dask scheduler answers at {address} ({error}). Check the address."
         ) from None
+
+
+def _refuse(worker: str, problem: str | None) -> None:
+    if problem:
+        raise InputError(f"the Dask worker {worker} {problem}")
 
 
 class Cluster:
@@ -128,7 +80,7 @@ class Cluster:
     def __exit__(self, error_type: type[BaseException] | None, *_: Any) -> None:
         if error_type is not None and self._is_connected():
             with contextlib.suppress(Exception):  # the cluster may be what failed
-                self._client.run(_stop_threads, self._run_id, callback_timeout=_STOP_SECONDS)
+                self._client.run(stop_threads, self._run_id, callback_timeout=_STOP_SECONDS)
         self._client.close()
         _CLIENT_LOG.removeFilter(self._is_worth_logging)
 
@@ -136,26 +88,30 @@ class Cluster:
         # A worker that has just died is left out. Dask gives its jobs to the others.
         return self._client.run(function, *arguments, workers=workers, on_error="ignore")
 
-    def _problems(self, workers: list[str], cache: Path | None, probe: str | None) -> list[str]:
-        # Another Python cannot even run the function that describes it.
-        python = sysconfig.get_python_version()
-        for worker, other in self._ask(workers, sysconfig.get_python_version).items():
-            if problem := cluster_checks.software_problem({"Python": python}, {"Python": other}):
-                return [f"the Dask worker {worker} {problem}"]
+    def _check_python(self, workers: list[str]) -> None:
+        """Check this first: another Python cannot even run the function that describes it."""
+        here = {"Python": sysconfig.get_python_version()}
+        for worker, version in self._ask(workers, sysconfig.get_python_version).items():
+            _refuse(worker, cluster_checks.software_problem(here, {"Python": version}))
+
+    def _check_software_and_files(
+        self, workers: list[str], cache: Path | None, probe: str | None
+    ) -> None:
         describe = cluster_checks.describer()
         here = describe(self._data_paths, probe)
         for attempt in range(_FILE_CHECKS):
             if attempt:
                 time.sleep(_SECONDS_BETWEEN_FILE_CHECKS)
-            problems = []
+            file_problems = {}
             for worker, there in self._ask(workers, describe, self._data_paths, probe).items():
-                if problem := cluster_checks.software_problem(here["software"], there["software"]):
-                    return [f"the Dask worker {worker} {problem}"]
-                if problem := cluster_checks.file_problem(here, there, cache):
-                    problems.append(f"the Dask worker {worker} {problem}")
-            if not problems:
-                break
-        return problems
+                _refuse(
+                    worker, cluster_checks.software_problem(here["software"], there["software"])
+                )
+                file_problems[worker] = cluster_checks.file_problem(here, there, cache)
+            if not any(file_problems.values()):
+                return
+        for worker, problem in file_problems.items():
+            _refuse(worker, problem)
 
     def _check_workers(self, cache: Path | None) -> int:
         """Refuse a worker that cannot do this run's jobs. Return the number of workers."""
@@ -163,28 +119,27 @@ class Cluster:
         new = [worker for worker in workers if (worker, cache) not in self._checked]
         if not new:
             return len(workers)
+        self._check_python(new)
         with contextlib.ExitStack() as stack:
             probe = None
             if cache is not None:  # a new folder shows that the workers see this very cache
                 stack.enter_context(atomic.writing(cache))
                 probe = str(stack.enter_context(scratch_folder(cache / "probes" / "probe")))
-            problems = self._problems(new, cache, probe)
-        if problems:
-            raise InputError(problems[0])
+            self._check_software_and_files(new, cache, probe)
         self._checked.update((worker, cache) for worker in new)
         return len(workers)
 
     def _submit(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
         """Send the pieces that the cluster lacks, and then the jobs. Return the jobs' futures."""
         packer = Packer([argument for arguments in calls for argument in arguments])
-        jobs = [_Job(self._run_id, packer.pack((function, arguments))) for arguments in calls]
+        jobs = [PackedJob(self._run_id, packer.pack((function, arguments))) for arguments in calls]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # it is sent only once
             for key in packer.pieces.keys() - self._sent.keys():
-                constant = _Constant(packer.pieces[key])
+                constant = PieceTask(packer.pieces[key])
                 self._sent[key] = self._client.submit(constant, key=f"piece-{key}{self._run_id}")
             pieces = [[self._sent[key] for key in sorted(job.packed.needs)] for job in jobs]
-            return self._client.map(_run_packed, jobs, pieces, pure=False)
+            return self._client.map(run_packed, jobs, pieces, pure=False)
 
     def _as_completed(self, futures: list[Any], cache: Path | None) -> Iterator[Any]:
         """Yield finished futures. Meanwhile, check workers that join, and say if there are none."""

@@ -1,4 +1,8 @@
-"""Digests of arrays, settings and weights that are the same in every process."""
+"""Digests of arrays, settings and weights that are the same in every process.
+
+An object with a cached property `cache_key` is hashed as that key. Inside a dataclass whose field
+`version` is set, the version is hashed in place of the user's own code.
+"""
 
 import dataclasses
 import hashlib
@@ -81,7 +85,6 @@ def _object_digest(value: Any, is_versioned: bool) -> str:
 
 
 def _add_to_digest(hasher: Any, value: Any, is_versioned: bool = False) -> None:
-    """Hash a value. Inside a classifier that has a `version`, that stands for the user's code."""
     if isinstance(value, np.ndarray):
         hasher.update(f"array{value.dtype.str}{value.shape}".encode())
         hasher.update(np.ascontiguousarray(value).data if value.size else b"")

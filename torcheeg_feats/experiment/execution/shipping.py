@@ -43,18 +43,19 @@ class _Pickler(cloudpickle.Pickler):
 class Packer:
     """Pickles jobs into pieces, which are named by their content.
 
-    Each large array is a piece. So is each field of a job that several jobs have in common, such as
+    Each large array of floats is a piece. So is each field of a job that several jobs have in common, such as
     their pool of trials and their config.
     """
 
-    def __init__(self, jobs: list[Any]) -> None:
+    def __init__(self, arguments: list[Any]) -> None:
         self.pieces: dict[str, Piece] = {}
         self._keys: dict[int, tuple[str, Any]] = {}  # the value is kept, so its ID is not reused
         self._shared_fields: set[int] = set()
         seen = set()
-        for job in filter(dataclasses.is_dataclass, jobs):
+        for job in filter(dataclasses.is_dataclass, arguments):
             for field in vars(job).values():
-                if id(field) in seen and hasattr(field, "__dict__"):
+                is_object = hasattr(field, "__dict__")  # a number or a string is too small a piece
+                if is_object and id(field) in seen:
                     self._shared_fields.add(id(field))
                 seen.add(id(field))
 

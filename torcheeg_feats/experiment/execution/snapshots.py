@@ -18,7 +18,7 @@ from .entries import read_entry, write_entry
 
 # A job that is shorter than this is simply done again.
 MIN_JOB_SECONDS = 30
-# Where epochs are so short that saving each would take more of the time, some are not saved.
+# Snapshots are skipped so that saving takes at most this share of the training time.
 _MAX_SHARE_OF_TIME = 0.05
 
 
@@ -28,8 +28,8 @@ class Snapshots:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         is_resumed = folder is not None and folder.exists()
-        self.first_due = time.monotonic() + (0 if is_resumed else MIN_JOB_SECONDS)
-        self.next_due = self.first_due
+        self.saving_starts_at = time.monotonic() + (0 if is_resumed else MIN_JOB_SECONDS)
+        self.next_save_at = self.saving_starts_at
 
     def of_fit(self, *identity: Any) -> "FitSnapshot":
         """The snapshot of one fit. The `identity` tells it from the job's other fits."""
@@ -57,7 +57,7 @@ class FitSnapshot:
 
     def is_due(self, *, is_last: bool) -> bool:
         """Whether the state after an epoch, perhaps the fit's last, is worth saving."""
-        due = self.job.first_due if is_last else self.job.next_due
+        due = self.job.saving_starts_at if is_last else self.job.next_save_at
         return self.path is not None and time.monotonic() >= due
 
     def save(self, state: dict[str, Any]) -> None:
@@ -66,7 +66,9 @@ class FitSnapshot:
         started = time.monotonic()
         stream = io.BytesIO()
         torch.save(state, stream)
-        # Another run that shares the cache may finish this job, and remove the folder meanwhile.
+        # Training goes on without the snapshot if the disk is full, or if another run that shares
+        # the cache has finished this job and removed its folder.
         with contextlib.suppress(InputError):
             write_entry(self.path, {"state": np.frombuffer(stream.getbuffer(), np.uint8)})
-        self.job.next_due = started + (time.monotonic() - started) / _MAX_SHARE_OF_TIME
+        save_seconds = time.monotonic() - started
+        self.job.next_save_at = started + save_seconds / _MAX_SHARE_OF_TIME

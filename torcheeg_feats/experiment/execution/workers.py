@@ -15,7 +15,7 @@ import torch
 from threadpoolctl import ThreadpoolController
 
 from torcheeg_feats._base.errors import DataWarning, InputError
-from torcheeg_feats._base.interruptions import follow_parent
+from torcheeg_feats._base.worker_setup import set_up_worker
 from torcheeg_feats.functional._runtime.devices import shared_between
 
 if TYPE_CHECKING:
@@ -128,7 +128,8 @@ class Workers:
         `cache` is a folder that the jobs write to. Closing the generator stops the jobs.
         """
         calls = [(work, job, index, self.device) for index, job in enumerate(jobs)]
-        if self.cluster is not None:
+        if self.scheduler is not None:
+            assert self.cluster is not None, "call `connected` first"
             yield from self.cluster.map(_run_job, calls, cache)
         elif self.count() == 1 or len(jobs) == 1:
             yield from (_run_job(*arguments) for arguments in calls)
@@ -143,7 +144,7 @@ class Workers:
             return_as="generator_unordered",
             batch_size=1,
             mmap_mode="c",
-            initializer=follow_parent,
+            initializer=set_up_worker,
             # joblib reuses its processes only while these stay the same.
             initargs=(os.getpid(), str(Path.cwd())),
         )

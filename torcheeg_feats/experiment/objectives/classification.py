@@ -87,7 +87,7 @@ class ClassScorer(Scorer):
         if is_undecided and self._test.effective_trials < _MIN_EFFECTIVE_TRIALS:
             fix = "Add subjects or recordings."
             if permutations.can_be_significant:
-                fix = "Set permutations=99 for an exact and keener one."
+                fix = "Set permutations=99 for an exact and more powerful test."
             yield (
                 f"under {scheme} the data are worth about {self._test.effective_trials:.0f} "
                 f"independent trials, so only a very large effect could pass the test. {fix}"

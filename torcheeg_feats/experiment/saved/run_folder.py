@@ -6,7 +6,7 @@ import platform
 import re
 from collections.abc import Iterator, Set
 from importlib.metadata import version
-from itertools import count
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from torcheeg_feats.experiment.scoring.tables import Tables, concatenate_table
 from torcheeg_feats.report import run_files
 from torcheeg_feats.report.run_contents import (
     CONFIG_FILE,
+    SUBFOLDERS,
     file_stem,
     fixed_files,
     model_file,
@@ -65,17 +66,22 @@ def _has_a_summary(folder: Path) -> bool:
     return summary.is_file() and summary.read_bytes().startswith(_SUMMARY_HEADER)
 
 
-def _earlier_record(folder: Path) -> dict[str, Any] | None:
-    """The record of the run in a folder. It is empty for a free folder, and None for another's."""
+def _earlier_record(folder: Path) -> dict[str, Any]:
+    """The record of the run in a folder. It is empty if the folder holds no run."""
     if is_run_folder(folder):
         return run_files.read_record(folder)
     if (folder / run_files.RECORD).exists() and _has_a_summary(folder):
         return _DAMAGED_RECORD
-    if not folder.exists():
-        return {}
-    if folder.is_dir() and all(e.name == "cache" or is_scratch(e) for e in folder.iterdir()):
-        return {}
-    return None
+    return {}
+
+
+def _holds_other_files(folder: Path) -> bool:
+    """Whether a path is taken by something other than a run."""
+    if not folder.exists() or _earlier_record(folder):
+        return False
+    if not folder.is_dir():
+        return True
+    return any(entry.name != "cache" and not is_scratch(entry) for entry in folder.iterdir())
 
 
 def _default_folders(name: str) -> Iterator[Path]:
@@ -107,18 +113,17 @@ class RunFolder:
         self._identities = _identities(config)
         self._config_text = config_text
         self._overwrite = overwrite
-        self._may_move = out is None
+        self._is_default_folder = out is None
         self._data: dict[str, Any] = {}  # known once the trials have been read
         if out is None:
             self._enter(self._default_folder())
             return
         folder = Path(out).expanduser()
-        earlier = _earlier_record(folder)
-        if earlier is None:
+        if _holds_other_files(folder):
             raise InputError(
                 f"{folder} holds other files than a run's. Give a new or empty folder as --out."
             )
-        if not self._may_replace(earlier):
+        if not self._may_replace(_earlier_record(folder)):
             raise _folder_taken_error(folder, "a different run")
         self._enter(folder)
 
@@ -140,26 +145,23 @@ class RunFolder:
             for folder in sorted(f for f in Path("runs").glob("*") if numbered.fullmatch(f.name)):
                 if is_run_folder(folder) and self._is_same_run(run_files.read_record(folder)):
                     return folder
-        return next(
-            folder
-            for folder in _default_folders(self._name)
-            if (record := _earlier_record(folder)) is not None and self._may_replace(record)
-        )
+        available = filterfalse(_holds_other_files, _default_folders(self._name))
+        return next(folder for folder in available if self._may_replace(_earlier_record(folder)))
 
     def _enter(self, folder: Path) -> None:
         self.path = folder
-        self._earlier = _earlier_record(folder) or {}
+        self._earlier = _earlier_record(folder)
         self._has_results = self._earlier.get("status") == "finished"
         self._own_files = written_files(folder, self._earlier)
-        self._keeps_config = self._is_run_from_own_config()
+        self._config_is_input = self._is_run_from_own_config()
         self._check_replaceable(fixed_files())
-        for each in (folder, folder / "figures", folder / "models"):
+        for each in (folder, *(folder / name for name in SUBFOLDERS)):
             remove_abandoned(each)
         if self._has_results:
             return
         self._own_files.add(CONFIG_FILE)
         self._write_status("running")
-        if not self._keeps_config:
+        if not self._config_is_input:
             atomic.write(folder / CONFIG_FILE, self._config_text)
 
     def _is_run_from_own_config(self) -> bool:
@@ -176,7 +178,7 @@ class RunFolder:
 
     def _check_replaceable(self, names: Set[str]) -> None:
         """Refuse to write these files if that, or removing the run's others, would lose anything."""
-        kept = {CONFIG_FILE} if self._keeps_config else set()
+        kept = {CONFIG_FILE} if self._config_is_input else set()
         for name in (names | self._own_files) - kept:
             refuse_input(self.path / name)
         refuse_existing(self.path, names - self._own_files - kept)
@@ -195,12 +197,13 @@ class RunFolder:
         if not self._has_results:
             self._write_status("failed")
 
-    def settle_on_data(self, data_digest: str, trials: Trials) -> None:
-        """Leave alone a run of this config on other trials: move to the next folder, or refuse."""
-        was_same_run = self._is_same_run(self._earlier)
+    def check_data(self, data_digest: str, trials: Trials) -> None:
+        """If the folder holds a run of this config on other data, move to the next, or refuse."""
+        has_same_config = self._is_same_run(self._earlier)
+        # From here on, `_is_same_run` compares the data too.
         self._data = {"content": data_digest, "sfreq": trials.sfreq, "ch_names": trials.ch_names}
-        if was_same_run and not self._may_replace(self._earlier):
-            if self._may_move:
+        if has_same_config and not self._may_replace(self._earlier):
+            if self._is_default_folder:
                 self._enter(self._default_folder())
             elif self._has_results:
                 raise _folder_taken_error(
@@ -243,14 +246,14 @@ class RunFolder:
         # While old and new files are mixed, the record lists both and says that the run is unfinished.
         self._own_files |= new_files
         self._write_status("running")
-        if self._keeps_config:
+        if self._config_is_input:
             new_files.remove(CONFIG_FILE)
         for name in new_files:
             (self.path / name).parent.mkdir(exist_ok=True)
             atomic.move(scratch / name, self.path / name)
         for name in outdated:
             (self.path / name).unlink(missing_ok=True)
-        for subfolder in ("figures", "models"):
+        for subfolder in SUBFOLDERS:
             with contextlib.suppress(OSError):  # only an empty folder is removed
                 (self.path / subfolder).rmdir()
         atomic.move(scratch / run_files.RECORD, self.path / run_files.RECORD)

@@ -207,10 +207,13 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 arrays["features_of"] = arrays["x"]
             elif not model.needs_signals:
                 del arrays["x"]
-        return RowDataset(arrays, np.flatnonzero(self.table["part"] == part)).loader(
+        rows = RowDataset(arrays, np.flatnonzero(self.table["part"] == part))
+        if part != "train":
+            return rows.loader(self.batch_size)
+        return rows.training_loader(
             self.batch_size,
-            shuffle=part == "train",
-            finish=dict if augment is None else partial(_augmented, augment),
+            augment=None if augment is None else partial(_augmented, augment),
+            drop_single_row=model is None or model.takes is not None or model.encoder is not None,
         )
 
     def train_dataloader(self) -> DataLoader[Any]:

@@ -160,7 +160,7 @@ class NetworkClassifier(WeightedClassifier):
                 batch_size=self.batch_size,
                 precision=self.precision,
                 snapshot=origin.snapshot_of(fold, width, self),
-                change_batch=change,
+                augment_batch=change,
             )
         return model, curves
 

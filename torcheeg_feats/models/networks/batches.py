@@ -29,6 +29,10 @@ def on_device(batch: Batch, device: torch.device) -> Mapping[str, Tensor]:
     }
 
 
+def _unchanged(batch: Any) -> Any:
+    return batch
+
+
 class RowDataset(Dataset[dict[str, Tensor]]):
     """Some rows of named arrays, gathered a batch at a time and never copied whole."""
 
@@ -45,15 +49,22 @@ class RowDataset(Dataset[dict[str, Tensor]]):
 
     __getitems__ = __getitem__
 
-    def loader(
-        self,
-        batch_size: int,
-        *,
-        shuffle: bool = False,
-        finish: Callable[[Any], Any] = dict,
-        drop_last: bool = False,
+    def loader(self, batch_size: int) -> DataLoader[dict[str, Tensor]]:
+        """Make a loader of these rows, in their order."""
+        return DataLoader(self, batch_size=batch_size, collate_fn=_unchanged)
+
+    def training_loader(
+        self, batch_size: int, *, augment: Callable[[Any], Any] | None, drop_single_row: bool
     ) -> DataLoader[dict[str, Tensor]]:
-        """Make a loader of these rows, which passes each batch through `finish`."""
+        """Make a loader that shuffles these rows, and passes each batch through `augment`.
+
+        Batch normalisation cannot train on one row. `drop_single_row` leaves out such a last batch.
+        """
+        ends_in_one_row = len(self) > batch_size and len(self) % batch_size == 1
         return DataLoader(
-            self, batch_size=batch_size, shuffle=shuffle, collate_fn=finish, drop_last=drop_last
+            self,
+            batch_size=batch_size,
+            shuffle=True,
+            collate_fn=augment or _unchanged,
+            drop_last=drop_single_row and ends_in_one_row,
         )

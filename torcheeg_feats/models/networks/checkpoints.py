@@ -59,7 +59,7 @@ def check_and_migrate(
     if differing:
         warn_of(
             f"this checkpoint was trained with other {' and '.join(differing)} than this model has, "
-            "so its answers will be wrong. Use EEGClassifier.load_from_checkpoint."
+            "so its predictions will be wrong. Use EEGClassifier.load_from_checkpoint."
         )
     if version == 1:
         restore_version_1(extractor)

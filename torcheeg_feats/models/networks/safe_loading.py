@@ -1,4 +1,4 @@
-"""Loading checkpoints without running code. Lightning unpickles all that has an http address."""
+"""Loading checkpoints without running code. Lightning ignores `weights_only` for an http address."""
 
 import io
 import pickle
@@ -32,7 +32,7 @@ def _refusing_code(source: Any) -> Iterator[None]:
         ) from error
 
 
-def _without_download_cache(source: Any) -> Any:
+def _download_if_address(source: Any) -> Any:
     """Fetch an address. torch's own cache would confuse two addresses that end in the same name."""
     if not isinstance(source, str | Path) or not str(source).startswith("http"):
         return source
@@ -62,13 +62,13 @@ class LoadsWeightsOnly:
             map_location: The device to put the weights on.
             hparams_file: A file of options, as in Lightning.
             strict: Whether the checkpoint must hold exactly the model's weights.
-            weights_only: As in Lightning, except that a checkpoint which needs False is refused.
+            weights_only: Only for Lightning's signature. A checkpoint that needs False is refused.
             options: Values in the place of the stored ones, such as your own `encoder` or `network`.
         """
         if strict is not None:
             options["strict"] = strict
         with _refusing_code(checkpoint_path):
-            source = _without_download_cache(checkpoint_path)
+            source = _download_if_address(checkpoint_path)
             return super().load_from_checkpoint(  # type: ignore[misc]
                 source, map_location, hparams_file, weights_only=True, **options
             )

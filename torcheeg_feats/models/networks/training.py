@@ -146,20 +146,17 @@ def train(
     batch_size: int,
     precision: str,
     snapshot: Snapshot,
-    change_batch: Callable[[Any], Any] | None = None,
+    augment_batch: Callable[[Any], Any] | None = None,
 ) -> np.ndarray:
     """Fit the model in place, and return its `CURVES` as `(epoch, curve)`.
 
-    Without validation rows it trains for all epochs. `change_batch` acts on training batches only.
+    Without validation rows it trains for all epochs. `augment_batch` acts on training batches only.
     Training goes on from the `snapshot` if that holds a state, with the result of an unbroken fit.
     """
-    if change_batch is not None:  # the normalisations are those of the rows as they are
+    if augment_batch is not None:  # fit the normalisations on unaugmented rows
         model.calibrate(training.loader(batch_size))
-    # Batch normalisation in a whole network cannot train on a single row.
-    ends_in_one_row = len(training) > batch_size and len(training) % batch_size == 1
-    drop_last = model.takes is not None and ends_in_one_row
-    loader = training.loader(
-        batch_size, shuffle=True, finish=change_batch or dict, drop_last=drop_last
+    loader = training.training_loader(
+        batch_size, augment=augment_batch, drop_single_row=model.takes is not None
     )
     # An iterator draws a random number. A Lightning Trainer makes its first one before calibrating,
     # and the same order here gives the same weights.
