@@ -51,7 +51,7 @@ def _choose_fonts(characters: set[str]) -> tuple[list[str], set[str]]:
             continue
         family = FT2Font(file).family_name
         # Matplotlib chooses among a family's files by itself, so ask which one it will use.
-        glyphs = _glyphs(font_manager.findfont(font_manager.FontProperties([family])))
+        glyphs = _glyphs(font_manager.findfont(font_manager.FontProperties(family=[family])))
         families.append(family)
         drawable |= glyphs
         missing -= glyphs

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.notes import at, one_per_kind
 
 from . import labels, quality
-from .amplitudes import amplitude_warnings
 from .trials import Trials
 
 

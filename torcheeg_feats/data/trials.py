@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing, unknown, warn_of
 from torcheeg_feats._base.html_tables import html_table
 from torcheeg_feats._base.mne_objects import refuse_mne
@@ -17,7 +18,6 @@ from torcheeg_feats._base.tensors import tensor_to_array
 from torcheeg_feats.electrodes import check_names
 
 from . import lazy
-from .amplitudes import amplitude_warnings
 from .spellings import composed, one_spelling
 from .subject import IDENTIFIERS, SubjectData, SubjectSource, file_order
 
@@ -94,7 +94,9 @@ class Trials:
             )
             for name, rows, part in by_subject(table)
         ]
-        return cls(tuple(sources), float(sfreq), list(ch_names))
+        trials = cls(tuple(sources), float(sfreq), list(ch_names))
+        warn_of(*amplitude_warnings(signals[0], trials.sfreq, None), stacklevel=2)
+        return trials
 
     @property
     def subjects(self) -> list[str]:

@@ -24,7 +24,7 @@ from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import RunFeatures, extract_features
-from .extraction.rejection import check_rejection
+from .extraction.row_rules import RowRules
 from .planning.checks import check_plan, check_targets
 from .planning.plan import StudyPlan, plan_study
 from .planning.targets import Targets
@@ -133,7 +133,7 @@ def run_study(
     check_plan(plan, reporter)
     with located("attribution"):
         check_attribution(plan)
-    check_rejection(settings.reject, plan.extractor, averages=settings.average_trials)
+    RowRules.of(plan.extractor, settings.reject, whole_trials=settings.average_trials).check()
     if data is None and settings.data.path is None:
         # The override `small=null` asks for the simulation at its full size.
         size = "" if "small" in all_overrides else "small "

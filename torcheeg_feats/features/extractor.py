@@ -10,7 +10,8 @@ import torch
 from sklearn.base import BaseEstimator, TransformerMixin
 from torch import Tensor, nn
 
-from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats._base.amplitudes import amplitude_warnings
+from torcheeg_feats._base.errors import InputError, check_choices, warn_of
 from torcheeg_feats._base.html_tables import html_table
 from torcheeg_feats._base.mne_objects import is_mne
 from torcheeg_feats._base.options import known_options
@@ -24,7 +25,7 @@ from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor
 from ._core.batching import extract_in_chunks
 from ._core.columns import column_table, named_columns
 from ._core.family import Family, FittedFamily
-from ._core.mne_input import mne_to_array
+from ._core.mne_input import holds_mne, mne_to_array
 from .building import FamilySpec, StepSpec, build_modules, check_compilable
 from .narrowing import channels_read, narrowed
 from .preprocessing import Step
@@ -260,10 +261,18 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
         Returns:
             The features `(..., column)`, in the precision of `x`.
         """
+        if baseline is not None and not self._reads_baseline:
+            warn_of(
+                "no family uses the baseline. Ask for it, as in {band_power: {baseline: true}}."
+            )
         if cached is not None:
             return self._updated(as_float_tensor(cached), x, baseline, onset)
         values = self._apply_to_families(self.families, _flat_values, x, baseline, onset)
         return values if self._kept is None else take(values, -1, self._kept)
+
+    @property
+    def _reads_baseline(self) -> bool:
+        return any(module.reads_baseline for module in self.modules() if isinstance(module, Family))
 
     def _updated(self, cached: Tensor, x: Any, baseline: Any, onset: float | None) -> Tensor:
         """Replace the columns of the learning families in `cached` by their present values."""
@@ -330,7 +339,12 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> np.ndarray:
         """Compute the features of signals `X` as an array, without gradients."""
         with torch.no_grad():
-            return self(X).cpu().numpy()
+            features = self(X).cpu().numpy()
+        if not holds_mne(X):  # the array of some Epochs is in volts
+            signals = as_float_tensor(X).detach()
+            first = signals[(0,) * (signals.ndim - 2)].cpu().double().numpy()
+            warn_of(*amplitude_warnings(first, self.sfreq, None))
+        return features
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns. `input_features` is scikit-learn's, and is not used."""

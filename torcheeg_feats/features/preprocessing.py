@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -289,6 +290,10 @@ class SlidingWindows(Step, name="windows"):
     def change(self, signal: Signal) -> Signal:
         return signal.windows(self.frames.length, self.frames.hop)
 
+    def spans(self, n_windows: int) -> tuple[np.ndarray, float]:
+        """The start of each of the first `n_windows`, and their length, in seconds."""
+        return np.arange(n_windows) * self.frames.hop / self.sfreq, self.frames.length / self.sfreq
+
 
 def build_step(spec: Any, sfreq: float, ch_names: Names) -> Step:
     """A step from its name, from `{name: options}`, or one that is built already."""
@@ -297,6 +302,19 @@ def build_step(spec: Any, sfreq: float, ch_names: Names) -> Step:
         return spec
     name, options = name_and_options(spec, "preprocessing step")
     return STEPS[match_name("preprocessing step", name, STEPS)].configured(options, sfreq, ch_names)
+
+
+def optional_windows(
+    sfreq: float, ch_names: Sequence[str], window: float | None, overlap: float
+) -> SlidingWindows | None:
+    """The step that the options `window` and `overlap` ask for, if any."""
+    if window:
+        return SlidingWindows(
+            sfreq=sfreq, ch_names=tuple(ch_names), seconds=window, overlap=overlap
+        )
+    if overlap:
+        raise InputError("overlap is that of windows: give a `window` in seconds.")
+    return None
 
 
 def windows_of(steps: Sequence[Step]) -> SlidingWindows | None:

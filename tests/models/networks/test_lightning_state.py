@@ -151,6 +151,7 @@ def test_validation_keeps_blocks_whole():
     assert module.table.groupby("block")["part"].nunique().eq(1).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*channel F3 is flat")
 @pytest.mark.parametrize("precision", ["16-true", "bf16-true"])
 @pytest.mark.parametrize(
     "options",

@@ -56,7 +56,11 @@ def test_it_gives_the_weights_and_curves_of_a_trainer(options, precision):
             "precision": precision,
             "num_sanity_val_steps": 0,
         }
-    ).fit(expected, training.training_loader(8, augment=None, drop_single_row=False), validation.loader(8))
+    ).fit(
+        expected,
+        training.training_loader(8, augment=None, drop_single_row=False),
+        validation.loader(8),
+    )
 
     actual, snapshot = fresh_model(), Snapshots(None).of_fit()
     settings = {"epochs": 12, "patience": 2, "batch_size": 8, "precision": precision}

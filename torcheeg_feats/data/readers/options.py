@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from torcheeg_feats._base.amplitudes import MICROVOLTS_PER
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.options import Names, Positive, match_name, validate_fields
-from torcheeg_feats.data.amplitudes import MICROVOLTS_PER
 
 from .channels.units import voltage_unit
 

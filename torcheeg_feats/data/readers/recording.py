@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from torcheeg_feats._base.amplitudes import SECONDS_CHECKED, amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats.data.amplitudes import SECONDS_CHECKED, amplitude_warnings
 
 from .channels.choice import ChannelChoice, choose_channels
 from .channels.units import to_microvolts

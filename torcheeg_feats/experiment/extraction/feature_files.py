@@ -15,7 +15,7 @@ from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic, safe_csv
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.inputs import refuse_input
-from torcheeg_feats._base.notes import at, of_kind, one_per_kind
+from torcheeg_feats._base.notes import one_per_kind
 from torcheeg_feats._base.own_outputs import settings_file
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import label_columns
@@ -26,11 +26,11 @@ from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
 
-from .job import ExtractionJob, UnusableData
+from .job import ExtractionJob
 from .losses import Losses, class_warnings, loss_table
 from .one_subject import SubjectFeatures, extract_pieces, window_rows
-from .rejection import check_rejection
-from .screening import screen
+from .row_rules import RowRules
+from .screening import screen_or_drop
 
 TABLE_FORMAT_VERSION = 1
 METADATA_KEY = "torcheeg_feats"
@@ -81,20 +81,11 @@ def _subject_tables(
     """Yield the rows of each subject in turn, and add to the `losses` and the `notes`."""
     is_hidden = not reporter.console.is_terminal
     for job in track(jobs, "Features", console=reporter.console, transient=True, disable=is_hidden):
-        try:
-            screened = screen(job)
-        except UnusableData as error:
-            if not job.drop_bad_trials:
-                raise
-            notes.extend(
-                at(f"dropped subject {job.source.subject}", [of_kind("unusable", str(error))])
-            )
+        screened = screen_or_drop(job.source, job.rules, notes)
+        if screened is None:
             continue
         losses.append(screened.losses)
-        notes += [*screened.data.notes, *screened.quality_warnings]
-        for _, subject, trial, reason in screened.skipped:
-            notes += at(f"dropped {subject} trial {trial}", [of_kind("bad trial", f"{reason}.")])
-        notes += at(job.source.place, screened.losses.notes())
+        notes += [*screened.data.notes, *screened.notes(job.source)]
         for features in _row_groups(extract_pieces(screened, job, device)):
             yield _table(features, job.extractor)
 
@@ -170,7 +161,7 @@ def write_features(
         | extractor.settings()
         | ({} if rejection is None else {"reject": rejection.model_dump()})
     )
-    check_rejection(rejection, extractor, averages=False)
+    RowRules.of(extractor, rejection).check()
     jobs = [
         ExtractionJob(source, extractor, dtype, drop_bad_trials, rejection=rejection)
         for source in trials.sources

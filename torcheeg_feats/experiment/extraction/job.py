@@ -9,6 +9,7 @@ from torcheeg_feats.experiment.execution.cache import NO_CACHE, Cache
 from torcheeg_feats.features import FeatureExtractor
 
 from .averaging import Averaging
+from .row_rules import RowRules
 
 
 class UnusableData(InputError):
@@ -30,3 +31,13 @@ class ExtractionJob:
     is_fitted: bool = False  # fitted families are ready, so compute their columns, not summaries
     onset: float | None = None  # for data that does not say where its stimulus lies
     rejection: Rejection | None = None
+
+    @property
+    def rules(self) -> RowRules:
+        """Which of the subject's trials and windows become rows."""
+        return RowRules.of(
+            self.extractor,
+            self.rejection,
+            drop_bad_trials=self.drop_bad_trials,
+            whole_trials=self.averaging is not None,
+        )

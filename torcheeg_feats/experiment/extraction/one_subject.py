@@ -66,7 +66,9 @@ def _compute_rows(data: SubjectData, job: ExtractionJob) -> Arrays:
     for positions, piece in data.pieces():
         for rows in _batches(piece):
             batch = piece.select(rows)
-            baseline = None if batch.baselines is None else np.asarray(batch.baselines, dtype)
+            baseline = None
+            if batch.baselines is not None and job.extractor._reads_baseline:
+                baseline = np.asarray(batch.baselines, dtype)
             with located(f"trial {batch.table['trial'].iloc[0]}"), torch.no_grad():
                 values = (
                     extract(np.asarray(batch.signals, dtype), baseline, data.onset).cpu().numpy()
@@ -147,7 +149,7 @@ def _signals_digest(data: SubjectData) -> str:
 
 def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, bool]:
     """Read, check and extract one subject, and say whether the cache had its features."""
-    screened = screen(job)
+    screened = screen(job.source, job.rules)
     data, good, skipped = screened.data, screened.positions, screened.skipped
     notes = (*data.notes, *at(job.source.place, screened.losses.notes()))
     if not good:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data.subject import Damage
 from torcheeg_feats.experiment.config.schema import Rejection
-from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.features.preprocessing import Crop, windows_of
+from torcheeg_feats.features.preprocessing import Crop
+
+from .row_rules import RowRules
 
 BREAK = "a break or bad span"
 
@@ -26,28 +26,6 @@ class Verdict(NamedTuple):
         return bool(self.cause) and (self.is_kept is None or not self.is_kept.any())
 
 
-def check_rejection(
-    rejection: Rejection | None, extractor: FeatureExtractor, *, averages: bool
-) -> None:
-    """Refuse to reject windows where there are none to leave out."""
-    if rejection is None or rejection.per != "window":
-        return
-    if windows_of(extractor.steps) is None:
-        raise InputError(
-            "reject: per is window, but there are no windows. Set `window`, or per: trial."
-        )
-    if averages:
-        raise InputError("reject: average_trials needs whole trials, so set per: trial.")
-
-
-def judges_windows(
-    rejection: Rejection | None, extractor: FeatureExtractor, *, whole_trials: bool
-) -> bool:
-    """Whether the limits apply to each window, and not to each trial."""
-    has_windows = windows_of(extractor.steps) is not None
-    return has_windows and not whole_trials and (rejection is None or rejection.per != "trial")
-
-
 def _beyond_limits(
     x: torch.Tensor, names: tuple[str, ...], limits: Rejection
 ) -> tuple[np.ndarray, str]:
@@ -61,25 +39,15 @@ def _beyond_limits(
     return np.zeros(len(x), bool), ""
 
 
-def judge(
-    trial: np.ndarray,
-    damage: Damage | None,
-    extractor: FeatureExtractor,
-    rejection: Rejection | None,
-    *,
-    whole_trials: bool,
-) -> Verdict:
-    """Judge a trial as the features will see it: after the preprocessing.
-
-    With `whole_trials`, no single window can be left out, so its trial is.
-    """
-    windows, names = windows_of(extractor.steps), tuple(extractor.settings()["ch_names"])
+def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> Verdict:
+    """Judge a trial as the features will see it: after the preprocessing."""
+    windows, rejection, per_window = rules.windows, rules.rejection, rules.judges_windows
+    names = tuple(rules.ch_names)
     x, cropped = torch.from_numpy(np.array(trial, float)), 0.0
     with torch.no_grad():
-        for step in extractor.steps[: -1 if windows else None]:
+        for step in rules.steps[: -1 if windows else None]:
             cropped += step.samples(x.shape[-1])[0] / step.sfreq if isinstance(step, Crop) else 0
             x, names = step(x), step.out_ch_names
-        per_window = judges_windows(rejection, extractor, whole_trials=whole_trials)
         if rejection and not per_window and (cause := _beyond_limits(x[None], names, rejection)[1]):
             return Verdict(cause)
         if windows is None:
@@ -89,10 +57,10 @@ def judge(
     if rejection and per_window:
         is_out, cause = _beyond_limits(parts, names, rejection)
     if damage is not None:
-        starts = cropped + np.arange(len(parts)) * windows.frames.hop / windows.sfreq
-        is_broken = damage.touches(starts, windows.frames.length / windows.sfreq)
+        starts, seconds = windows.spans(len(parts))
+        is_broken = damage.touches(cropped + starts, seconds)
         is_out, cause = (
             is_out | is_broken,
             f"{BREAK} ({damage.cause})" if is_broken.any() else cause,
         )
-    return Verdict(cause, None if whole_trials else ~is_out)
+    return Verdict(cause, None if rules.whole_trials else ~is_out)

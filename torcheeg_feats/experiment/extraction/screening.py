@@ -1,20 +1,21 @@
 """Reading one subject, and deciding which of its trials and windows are used."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats._base.notes import Note, at
+from torcheeg_feats._base.notes import Note, at, of_kind
 from torcheeg_feats.data import quality
-from torcheeg_feats.data.amplitudes import amplitude_warnings
-from torcheeg_feats.data.subject import SubjectData
-from torcheeg_feats.features.preprocessing import windows_of
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
 
-from .job import ExtractionJob, UnusableData
+from .job import UnusableData
 from .losses import Losses
 from .rejection import Verdict, judge
+from .row_rules import RowRules
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,13 @@ class Screened:
     skipped: list[tuple[str, ...]]  # the unusable trials, as rows of a run's table of that name
     quality_warnings: list[Note]  # on flat or clipped channels, and on units
 
+    def notes(self, source: SubjectSource) -> list[str]:
+        """Say what is doubtful about the trials, and which were left out."""
+        notes: list[str] = [*self.quality_warnings]
+        for _, subject, trial, reason in self.skipped:
+            notes += at(f"dropped {subject} trial {trial}", [of_kind("bad trial", f"{reason}.")])
+        return notes + list(at(source.place, self.losses.notes()))
+
 
 def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
@@ -38,22 +46,18 @@ def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     return dict(sorted(reasons.items()))
 
 
-def _verdicts(data: SubjectData, job: ExtractionJob, bad: dict[int, str]) -> list[Verdict]:
-    verdicts, has_windows = [], windows_of(job.extractor.steps) is not None
+def _verdicts(data: SubjectData, rules: RowRules, bad: dict[int, str]) -> list[Verdict]:
+    verdicts = []
     for row, damage in enumerate(data.damage or [None] * len(data.signals)):
+        has_broken_windows = rules.windows is not None and damage is not None and damage.spans
         if row in bad:
             verdicts.append(Verdict(bad[row]))
-        elif job.rejection or (has_windows and damage and damage.spans):
+        elif rules.rejection or has_broken_windows:
             with located(f"trial {data.table['trial'].iloc[row]}"):
-                whole = job.averaging is not None
-                verdicts.append(
-                    judge(
-                        data.signals[row], damage, job.extractor, job.rejection, whole_trials=whole
-                    )
-                )
+                verdicts.append(judge(data.signals[row], damage, rules))
         else:
             verdicts.append(Verdict())
-    if any(family.smooths_windows for family in job.extractor.families):
+    if rules.smooths_windows:
         _refuse_gaps(verdicts, data)
     return verdicts
 
@@ -68,39 +72,60 @@ def _refuse_gaps(verdicts: list[Verdict], data: SubjectData) -> None:
             )
 
 
-def screen(job: ExtractionJob) -> Screened:
-    """Read and check a subject. Long recordings stay in their files, and are read trial by trial."""
-    ch_names, subject = job.extractor.settings()["ch_names"], job.source.subject
+def screen(
+    source: SubjectSource, rules: RowRules, *, rows: Sequence[int] | None = None
+) -> Screened:
+    """Read and check a subject. Long recordings stay in their files, and are read trial by trial.
+
+    With `rows`, only the signals of the trials at those positions are taken, without baselines.
+    """
+    ch_names, subject = rules.ch_names, source.subject
     try:
-        data = job.source.read().held_if_small()
+        data = source.read()
+        if rows is not None:
+            data = replace(data.select(rows), baselines=None)
+        data = data.held_if_small()
         problems = quality.find_problems(data, ch_names)
     except InputError as error:
         raise UnusableData(error) from None
     # A trial that is flat throughout is what `reject.flat` asks to leave out.
-    rejects_flat = job.rejection is not None and job.rejection.flat is not None
+    rejects_flat = rules.rejection is not None and rules.rejection.flat is not None
     bad = _bad_rows(problems[(problems["problem"] != "flat") | (not rejects_flat)], len(ch_names))
     skipped = [("", subject, str(data.table["trial"].iloc[row]), why) for row, why in bad.items()]
-    with located(job.source.place):
-        if bad and not job.drop_bad_trials:
+    with located(source.place):
+        if bad and not rules.drop_bad_trials:
             raise InputError(
                 f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} trials "
-                "are bad). Repair them, or leave them out with data.bad_trials=drop in a run, or "
-                "--drop-bad for extract."
+                "are bad). Repair them, or leave them out with data.bad_trials=drop in a run, "
+                "--drop-bad for extract, or bad_trials='drop' for an EEGDataModule or EEGDataset."
             )
         if len(bad) == len(data.signals):
             raise UnusableData(
                 "no usable trial is left. Repair the recording, or leave this subject out."
             )
-        verdicts = _verdicts(data, job, bad)
+        verdicts = _verdicts(data, rules, bad)
     good = [row for row, verdict in enumerate(verdicts) if not verdict.drops_trial]
     warnings = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
     first = data.signals[good[0] if good else 0]
-    warnings += amplitude_warnings(first, float(job.extractor.sfreq), data.unit)
+    warnings += amplitude_warnings(first, rules.sfreq, data.unit)
     return Screened(
         data.select(good),
         good,
         [verdicts[row].is_kept for row in good],
         Losses.of(data, verdicts, unusable=list(bad)),
         list(skipped),
-        at(job.source.place, warnings),
+        at(source.place, warnings),
     )
+
+
+def screen_or_drop(
+    source: SubjectSource, rules: RowRules, notes: list[str], *, rows: Sequence[int] | None = None
+) -> Screened | None:
+    """As `screen`, but add a note and return None for an unusable subject that may be dropped."""
+    try:
+        return screen(source, rules, rows=rows)
+    except UnusableData as error:
+        if not rules.drop_bad_trials:
+            raise
+        notes += at(f"dropped subject {source.subject}", [of_kind("unusable", str(error))])
+        return None

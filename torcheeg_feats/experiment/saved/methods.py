@@ -12,7 +12,7 @@ import pandas as pd
 from torcheeg_feats import __version__
 from torcheeg_feats._base import docstrings
 from torcheeg_feats._base.errors import joined
-from torcheeg_feats.experiment.extraction.rejection import judges_windows
+from torcheeg_feats.experiment.extraction.row_rules import RowRules
 from torcheeg_feats.experiment.planning.feature_sets import channels_of
 from torcheeg_feats.experiment.planning.idle_keys import idle_keys
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
@@ -94,7 +94,8 @@ def _preparation(plan: StudyPlan) -> Iterator[str]:
     if reject := config.reject:
         limits = {"above": reject.peak_to_peak, "below": reject.flat}
         beyond = joined((f"{side} {value:g}" for side, value in limits.items() if value), "or")
-        by_window = judges_windows(reject, plan.extractor, whole_trials=config.average_trials)
+        rules = RowRules.of(plan.extractor, reject, whole_trials=config.average_trials)
+        by_window = rules.judges_windows
         yield (
             f"A {'window' if by_window else 'trial'} was rejected if a channel's peak-to-peak "
             f"amplitude was {'then ' * bool(steps)}{beyond} microvolts."

@@ -1,7 +1,7 @@
 """Trials as a Lightning data module."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -29,7 +29,7 @@ from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.safe_loading import LoadsWeightsOnly
 from torcheeg_feats.models.networks.training import validation_rows
 
-from .dataset import cut_rows
+from .signal_rows import read_rows, rules_from_options
 
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
 
@@ -53,6 +53,8 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         test_subjects: The subjects to keep for testing.
         window: Cut trials into windows of so many seconds.
         overlap: The fraction by which they overlap.
+        reject: Leave out trials or windows with artefacts, as the config key of that name does.
+        bad_trials: `stop` refuses a trial that is flat or holds a NaN, and `drop` leaves it out.
         validation_fraction: The share of the other subjects, or trials, to validate on.
         batch_size: Rows per batch.
         seed: Of the choice of validation groups.
@@ -80,6 +82,8 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         test_subjects: Sequence[str | int] = (),
         window: float | None = None,
         overlap: float = 0.0,
+        reject: float | Mapping[str, Any] | None = None,
+        bad_trials: str = "stop",
         validation_fraction: float = 0.2,
         batch_size: int = 64,
         seed: int = 0,
@@ -97,7 +101,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         )
         if len(self._test_subjects) == len(self.trials.subjects):
             raise InputError("every subject is a test subject: leave some to train on.")
-        self._window, self._overlap = window, overlap
+        self._rules = rules_from_options(
+            self.trials, window=window, overlap=overlap, reject=reject, bad_trials=bad_trials
+        )
         self._fraction, self._seed, self.batch_size = validation_fraction, seed, batch_size
         self._arrays: dict[str, Any] = {}
         self._augment = augment
@@ -108,13 +114,16 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
     def _cut(self) -> None:
         """Read the labelled trials or windows, and assign each to training, validation or test."""
         trials, codes = self.trials, self._labels.codes
-        x, trial_of_row, digests, self._onsets = cut_rows(
-            trials, codes >= 0, self._window, self._overlap
-        )
+        x, trial_of_row, digests, self._onsets = read_rows(trials, codes >= 0, self._rules)
         self._arrays = {"x": x, "y": codes[trial_of_row].astype(np.int64)}
 
         table = trials.table.iloc[trial_of_row].reset_index(drop=True)
         rest = np.flatnonzero(~table["subject"].isin(self._test_subjects))
+        if len(rest) == 0 or (self._test_subjects and len(rest) == len(table)):
+            raise InputError(
+                "no trial is left for training, or none for testing. Choose other test_subjects, "
+                "or wider limits for reject."
+            )
         subjects = table["subject"].to_numpy(str)[rest]
         groups = (
             subjects
@@ -195,7 +204,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 self._features = {state: model.extractor(x).cpu().numpy()}
         return self._features[state]
 
-    def _loader(self, part: str) -> DataLoader[Any]:
+    def _loader(self, part: str, *, is_scored: bool = True) -> DataLoader[Any]:
+        if part == "test" and not self._test_subjects:
+            raise InputError("there is nothing to test on: give test_subjects.")
         # What depends on the weights is done here, as Lightning loads a checkpoint after `setup`.
         model, augment = self._model, self._augment if part == "train" else None
         if model is not None and part != "validation":
@@ -209,7 +220,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 del arrays["x"]
         rows = RowDataset(arrays, np.flatnonzero(self.table["part"] == part))
         if part != "train":
-            return rows.loader(self.batch_size)
+            return rows.loader(self.batch_size, on_every_process=is_scored)
+        if model is not None:
+            model._training_n_times = self._arrays["x"].shape[-1]
         return rows.training_loader(
             self.batch_size,
             augment=None if augment is None else partial(_augmented, augment),
@@ -223,9 +236,7 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         return self._loader("validation")
 
     def test_dataloader(self) -> DataLoader[Any]:
-        if not self._test_subjects:
-            raise InputError("there is nothing to test on: give test_subjects.")
         return self._loader("test")
 
     def predict_dataloader(self) -> DataLoader[Any]:
-        return self.test_dataloader()
+        return self._loader("test", is_scored=False)

@@ -1,65 +1,21 @@
 """Trials as a plain torch `Dataset`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from torcheeg_feats._base.errors import InputError, warn_of
+from torcheeg_feats._base.errors import warn_of
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
-from torcheeg_feats.experiment.execution.digests import signal_digest
 from torcheeg_feats.experiment.objectives import Classification, Regression
 from torcheeg_feats.experiment.planning.targets import resolve_targets
-from torcheeg_feats.features import SlidingWindows
 from torcheeg_feats.models.networks.augmentations import augmented
 
-
-class Rows(NamedTuple):
-    """Trials or their windows in memory."""
-
-    signals: np.ndarray  # (row, channel, time)
-    trial_of_row: np.ndarray  # a position in the trial table
-    digests: np.ndarray  # of each trial's signal
-    onsets: set[float | None]
-
-
-def cut_rows(trials: Trials, is_wanted: np.ndarray, window: float | None, overlap: float) -> Rows:
-    """Read some trials, whole or as windows. A window that holds a break is left out."""
-    windows = window and SlidingWindows(
-        sfreq=trials.sfreq, ch_names=tuple(trials.ch_names), seconds=window, overlap=overlap
-    )
-    cut: dict[int, np.ndarray] = {}
-    n_broken, digests, onsets = 0, np.full(len(is_wanted), "", object), set()
-    for source in trials.sources:
-        positions = np.flatnonzero(trials.table["subject"] == source.subject).tolist()
-        if not is_wanted[positions].any():
-            continue
-        data = source.read()
-        onsets.add(data.onset)
-        damages = data.damage or [None] * len(positions)
-        for position, trial, damage in zip(positions, data.signals, damages, strict=True):
-            if not is_wanted[position]:
-                continue
-            trial, digests[position] = trial.astype(np.float32), signal_digest(trial)
-            rows = windows(trial).numpy() if windows else trial[None]
-            if windows and damage:
-                starts = np.arange(len(rows)) * windows.frames.hop / trials.sfreq
-                is_broken = damage.touches(starts, windows.frames.length / trials.sfreq)
-                rows, n_broken = rows[~is_broken], n_broken + is_broken.sum()
-            cut[position] = rows
-    if n_broken:
-        warn_of(f"{n_broken} windows hold a break or bad span, and are left out.", stacklevel=3)
-    if not cut:
-        raise InputError("none of these trials has a label: choose other subjects.")
-    if len({rows.shape[-1] for rows in cut.values()}) > 1:
-        raise InputError("the trials differ in length: give a `window` in seconds.")
-    trial_of_row = np.repeat(list(cut), [len(rows) for rows in cut.values()])
-    return Rows(np.concatenate(list(cut.values())), trial_of_row, digests, onsets)
+from .signal_rows import read_rows, rules_from_options
 
 
 class EEGDataset(Dataset[tuple[Tensor, Tensor]]):
@@ -76,6 +32,8 @@ class EEGDataset(Dataset[tuple[Tensor, Tensor]]):
         continuous: Give the rating itself, as a float, and not a class code.
         window: Cut trials into windows of so many seconds.
         overlap: The fraction by which they overlap.
+        reject: Leave out trials or windows with artefacts, as the config key of that name does.
+        bad_trials: `stop` refuses a trial that is flat or holds a NaN, and `drop` leaves it out.
         augment: A function that changes a batch `(row, channel, time)` each time it is read.
 
     Attributes:
@@ -101,11 +59,14 @@ class EEGDataset(Dataset[tuple[Tensor, Tensor]]):
         continuous: bool = False,
         window: float | None = None,
         overlap: float = 0.0,
+        reject: float | Mapping[str, Any] | None = None,
+        bad_trials: str = "stop",
         augment: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
-        if overlap and window is None:
-            raise InputError("overlap is that of windows: give a `window` in seconds.")
         trials = data if isinstance(data, Trials) else load(data)
+        rules = rules_from_options(
+            trials, window=window, overlap=overlap, reject=reject, bad_trials=bad_trials
+        )
         wanted = {target: Target(threshold=threshold)}
         targets = resolve_targets(
             wanted, trials.table, trials.midpoints, Regression() if continuous else Classification()
@@ -114,7 +75,7 @@ class EEGDataset(Dataset[tuple[Tensor, Tensor]]):
         labels = targets.classes[target]
         chosen = (trials if subjects is None else trials.select(subjects)).subjects
         is_wanted = (labels.codes >= 0) & trials.table["subject"].isin(chosen).to_numpy()
-        rows = cut_rows(trials, is_wanted, window, overlap)
+        rows = read_rows(trials, is_wanted, rules)
         self.classes = [] if continuous else list(labels.names)
         self.table = trials.table.iloc[rows.trial_of_row].reset_index(drop=True)
         self._x, self._augment = torch.from_numpy(rows.signals), augment

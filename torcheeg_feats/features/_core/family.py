@@ -146,6 +146,11 @@ class Family(Configurable):
         return False
 
     @property
+    def reads_baseline(self) -> bool:
+        """Whether it may use the signal from before the stimulus, as any family of a user's may."""
+        return not type(self).__module__.startswith("torcheeg_feats.")
+
+    @property
     def smooths_windows(self) -> bool:
         """Whether `over_windows` mixes the values of a trial's windows."""
         return False

@@ -84,6 +84,10 @@ class BandPower(Spectral, name="band_power"):
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"bands": self._bands, "baseline": None, "edges": self.edges}
 
+    @property
+    def reads_baseline(self) -> bool:
+        return self.baseline or super().reads_baseline
+
     def compute(self, signal: Signal) -> Tensor:
         if not self.baseline:
             return super().compute(signal)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader, Dataset
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional._runtime.devices import placed
 
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
@@ -19,6 +20,48 @@ def as_mapping(batch: Batch) -> Mapping[str, Tensor]:
     if isinstance(batch, Tensor):
         return {"x": batch}
     return batch if isinstance(batch, Mapping) else dict(zip(("x", "y"), batch, strict=False))
+
+
+def without_image_axis(x: Tensor) -> Tensor:
+    """Turn `(row, 1, channel, time)`, which loaders for 2-D convolutions give, into three axes."""
+    return x[:, 0] if x.ndim == 4 and x.shape[1] == 1 else x
+
+
+def _checked_labels(y: Tensor, n_classes: int) -> Tensor:
+    if y.ndim == 2 and y.shape[1] == 1:
+        y = y[:, 0]
+    if y.ndim != 1:
+        raise InputError(
+            f"a batch's labels must be one per row, not of shape {tuple(y.shape)}. For one-hot "
+            "labels, give y.argmax(1)."
+        )
+    if n_classes == 0:
+        return y
+    codes = y.long()
+    if (
+        y.is_cpu or y.is_floating_point()
+    ):  # elsewhere, looking would make each step wait for the GPU
+        is_wrong = (codes != y) | (codes < 0) | (codes >= n_classes)
+        if is_wrong.any():
+            raise InputError(
+                f"labels must be class codes from 0 to {n_classes - 1}, not {y[is_wrong][0].item():g}. "
+                "Recode them, or build the model with classes=None to predict a rating."
+            )
+    return codes
+
+
+def checked(batch: Batch, n_classes: int) -> Mapping[str, Tensor]:
+    """Bring a labelled batch from any loader into the shapes and types that a loss needs."""
+    batch = dict(as_mapping(batch))
+    if "x" in batch:
+        batch["x"] = without_image_axis(batch["x"])
+        if batch["x"].ndim != 3:
+            raise InputError(
+                f"a batch's signals must be (row, channel, time), not {tuple(batch['x'].shape)}."
+            )
+    if "y" in batch:
+        batch["y"] = _checked_labels(batch["y"], n_classes)
+    return batch
 
 
 def on_device(batch: Batch, device: torch.device) -> Mapping[str, Tensor]:
@@ -49,9 +92,18 @@ class RowDataset(Dataset[dict[str, Tensor]]):
 
     __getitems__ = __getitem__
 
-    def loader(self, batch_size: int) -> DataLoader[dict[str, Tensor]]:
-        """Make a loader of these rows, in their order."""
-        return DataLoader(self, batch_size=batch_size, collate_fn=_unchanged)
+    def loader(
+        self, batch_size: int, *, on_every_process: bool = False
+    ) -> DataLoader[dict[str, Tensor]]:
+        """Make a loader of these rows, in their order.
+
+        In distributed training, Lightning repeats some rows to give each process as many, which
+        changes a score. With `on_every_process`, each process gets all the rows instead.
+        """
+        sampler: DistributedSampler[int] | None = None
+        if on_every_process:
+            sampler = DistributedSampler(self, num_replicas=1, rank=0, shuffle=False)
+        return DataLoader(self, batch_size=batch_size, sampler=sampler, collate_fn=_unchanged)
 
     def training_loader(
         self, batch_size: int, *, augment: Callable[[Any], Any] | None, drop_single_row: bool

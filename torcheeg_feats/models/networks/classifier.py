@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 import torchmetrics
 from lightning.pytorch.plugins import HalfPrecision
@@ -20,8 +21,8 @@ from torcheeg_feats.functional._runtime.kernel_choice import needs_gradient
 from torcheeg_feats.functional._runtime.signal import Signal, as_float_tensor, without_autocast
 from torcheeg_feats.selection.gates import LEARNING_RATES, Gate, build_gate
 
-from . import checkpoints
-from .batches import Batch, as_mapping, on_device
+from . import checkpoints, predicting
+from .batches import Batch, as_mapping, checked, on_device, without_image_axis
 from .encoders import CompactEncoder, SpatialFilter
 from .epoch_scores import epoch_scores
 from .options import check_options, idle_options
@@ -172,6 +173,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         self.class_weights = nn.Buffer(torch.tensor(weights or [1.0] * len(self.classes)))
         self.signal_scale = nn.Buffer(torch.ones(()))
         self.is_calibrated = nn.Buffer(torch.tensor(False))
+        self._training_n_times: int | None = None  # the samples in a training row, once known
         scores = epoch_scores(len(self.classes))
         self.validation_scores, self.test_scores = scores.clone("val_"), scores.clone("test_")
 
@@ -259,7 +261,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         if x is not None:
             x, onset = mne_to_array(x, self.extractor.sfreq, self.extractor._names)
             warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)
-            x = placed(torch.as_tensor(x), self.device)
+            x = placed(without_image_axis(torch.as_tensor(x)), self.device)
         return self._from_branches(
             self._features(x, features) if self.handcrafted else None, self._signal_branch(x)
         )
@@ -283,7 +285,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         self, batches: Iterable[Batch], of_batch: Callable[[Mapping[str, Tensor]], Tensor]
     ) -> Tensor:
         """Sum `of_batch` over the batches, and over all processes in distributed training."""
-        moved = (on_device(batch, self.device) for batch in batches)
+        moved = (on_device(checked(batch, len(self.classes)), self.device) for batch in batches)
         total = torch.stack([of_batch(batch) for batch in moved]).sum(0)
         if torch.distributed.is_available() and torch.distributed.is_initialized():
             total = placed(total, self.device)
@@ -305,6 +307,11 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
             n, total, _ = self._sum_over_batches(
                 batches, lambda b: column_sums(self._centered(b["x"]).std(-1).flatten())
             )
+            if not total.isfinite():
+                raise InputError(
+                    "the training signals hold a NaN or infinite value. Repair those trials, or "
+                    "leave them out."
+                )
             self.signal_scale.fill_(float(total / n) or 1)
         if isinstance(self.encoder, CompactEncoder):  # log powers keep their scale as it learns
             self.normalize_encoded.fit(
@@ -353,7 +360,10 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
     def _loss(
         self, batch: Batch, stage: str, scores: torchmetrics.MetricCollection | None = None
     ) -> Tensor:
-        logits, y = self._logits(batch), as_mapping(batch)["y"]
+        batch = checked(batch, len(self.classes))
+        if stage == "train" and "x" in batch:
+            self._training_n_times = batch["x"].shape[-1]
+        logits, y = self._logits(batch), batch["y"]
         loss = self._mean_loss(logits, y)
         if not self.classes:
             logits, y = logits[:, 0], y.float()
@@ -380,6 +390,55 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         """Give the probability of each class for a `batch`, or the rating as the one column."""
         return self._logits(batch).softmax(-1) if self.classes else self._logits(batch)
 
+    @property
+    def classes_(self) -> np.ndarray:
+        """The classes in the order of their codes, as numbers if all their names are whole numbers."""
+        return predicting.class_values(self.classes)
+
+    def predict_proba(
+        self, X: Any, *, window: float | None = None, overlap: float = 0.0, batch_size: int = 64
+    ) -> np.ndarray:
+        """Predict the probability of each class for each trial, without dropout or gradients.
+
+        Args:
+            X: Signals `(trial, channel, time)` in microvolts, `Trials` or MNE `Epochs`. The channels
+                of the last two are matched by name.
+            window: Cut the trials into windows of so many seconds, as in training, and average
+                their probabilities.
+            overlap: The fraction by which the windows overlap.
+            batch_size: Rows per batch.
+
+        Returns:
+            An array `(trial, class)`, with the columns in the order of `classes`.
+        """
+        if not self.classes:
+            raise InputError("this model predicts a rating, which has no probability: use predict.")
+        return self._predicted(X, window, overlap, batch_size)
+
+    def predict(
+        self, X: Any, *, window: float | None = None, overlap: float = 0.0, batch_size: int = 64
+    ) -> np.ndarray:
+        """Predict the class of each trial, as one of `classes_`, or else its rating.
+
+        Args:
+            X, window, overlap, batch_size: As for `predict_proba`.
+        """
+        outputs = self._predicted(X, window, overlap, batch_size)
+        return self.classes_[outputs.argmax(1)] if self.classes else outputs[:, 0]
+
+    def _predicted(
+        self, X: Any, window: float | None, overlap: float, batch_size: int
+    ) -> np.ndarray:
+        if not self.is_calibrated:
+            warn_of(
+                "this model has not been trained, so its predictions mean nothing.", stacklevel=3
+            )
+        rows = predicting.rows_to_predict(X, self.extractor, window, overlap)
+        warn_of(*predicting.length_warnings(rows, self._training_n_times), stacklevel=3)
+        with predicting.evaluating(self):
+            outputs = [self.predict_step([x]).cpu() for x in rows.signals.split(batch_size)]
+        return rows.mean_per_trial(torch.cat(outputs))
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         learned = [*self.head.parameters(), *(self.encoder.parameters() if self.encoder else [])]
         learned += self.spatial_filter.parameters() if self.spatial_filter else []
@@ -401,6 +460,8 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoints.add_own_entries(checkpoint, self, self.extractor)
+        checkpoint[checkpoints.TRAINING_N_TIMES] = self._training_n_times
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoints.check_and_migrate(checkpoint, self, self.extractor, self.hparams)
+        self._training_n_times = checkpoint.get(checkpoints.TRAINING_N_TIMES)

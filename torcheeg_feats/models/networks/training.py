@@ -21,6 +21,7 @@ from torcheeg_feats.selection.seeding import generator_states, restore_generator
 
 from .batches import Batch, RowDataset, on_device
 from .classifier import EEGClassifier
+from .predicting import evaluating
 
 
 def validation_rows(
@@ -97,13 +98,9 @@ class _Fit:
     def validate(self, batches: Iterable[Batch]) -> dict[str, float]:
         """Compute the loss, and the accuracy or the RMSE."""
         model = self.model
-        modes = {module: module.training for module in model.modules()}  # the user may freeze some
-        model.eval()
-        with self._autocast():
+        with evaluating(model), self._autocast():
             moved = (on_device(batch, model.device) for batch in batches)
             pairs = [(model._logits(batch), batch["y"]) for batch in moved]
-        for module, mode in modes.items():
-            module.training = mode
         outputs = torch.cat([output for output, _ in pairs])
         y = torch.cat([labels for _, labels in pairs])
         scores = {"val_loss": model._mean_loss(outputs, y)}

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from torcheeg_feats._base.amplitudes import MICROVOLTS_PER
 from torcheeg_feats._base.errors import listing
 from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats._base.text_decoding import UNDECODED
-from torcheeg_feats.data.amplitudes import MICROVOLTS_PER
 from torcheeg_feats.data.readers.contents import Channel
 
 _MICRO = "\N{GREEK SMALL LETTER MU}"

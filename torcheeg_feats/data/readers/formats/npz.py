@@ -10,9 +10,9 @@ from typing import IO, NamedTuple
 import numpy as np
 import pandas as pd
 
+from torcheeg_feats._base.amplitudes import MICROVOLTS_PER, amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
-from torcheeg_feats.data.amplitudes import MICROVOLTS_PER, amplitude_warnings
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials, by_subject, check_layout, per_trial_table
