@@ -151,7 +151,6 @@ def test_validation_keeps_blocks_whole():
     assert module.table.groupby("block")["part"].nunique().eq(1).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*channel F3 is flat")
 @pytest.mark.parametrize("precision", ["16-true", "bf16-true"])
 @pytest.mark.parametrize(
     "options",
@@ -164,6 +163,8 @@ def test_half_precision_learns_from_features_in_float32(precision, options):
     network, module = model("band_power", learning_rate=0.02, **options), data(x, test_subjects=[3])
     dtypes = set()
     network.normalize.register_forward_pre_hook(lambda _, features: dtypes.add(features[0].dtype))
+    with pytest.warns(DataWarning, match="channel F3 is flat"):
+        module.setup("fit")
     trainer = fit(network, module, 6, precision=precision)
     assert trainer.test(network, module, verbose=False)[0]["test_accuracy"] > 0.9
     assert dtypes == {network.normalize.center.dtype} == {torch.float32}

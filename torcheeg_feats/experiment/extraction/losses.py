@@ -50,11 +50,15 @@ class Losses:
         lost = own[own["cause"] != ""]
         if lost.empty:
             return []
-        total, parts = own[_COUNTS].sum(), []
-        for what in ("windows", "trials"):
-            parts += [f"{total[f'{what}_left_out']} of {total[what]} {what}"] * bool(
-                total[f"{what}_left_out"]
-            )
+        total = own[_COUNTS].sum()
+        parts = []
+        if total["windows_left_out"]:
+            # Without limits to check, only the windows of trials with a break were counted.
+            is_complete = (own["windows"] + own["trials_left_out"]).all()
+            where = "" if is_complete else " in the trials with a break"
+            parts.append(f"{total['windows_left_out']} of {total['windows']} windows{where}")
+        if total["trials_left_out"]:
+            parts.append(f"{total['trials_left_out']} of {total['trials']} trials")
         example = f"in trial {self.trials['trial'][lost.index[0]]}, {lost['cause'].iloc[0]}"
         return [of_kind("rejected", f"left out {' and '.join(parts)}; the first {example}.")]
 
