@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 
 # The names in `__init__.pyi` load on use: torch takes seconds, and `--help` must not wait for it.
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-# Without the rooms, so that `import *` does not take names such as `data` from a script.
+# Without the subpackages, so that `import *` does not take names such as `data` from a script.
 __all__ = [
     "FeatureExtractor",
     "InputError",

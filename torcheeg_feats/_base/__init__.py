@@ -1,1 +1,1 @@
-"""Helpers that every room needs and no user calls: errors, option checks and safe file access."""
+"""Helpers that every package needs and no user calls: errors, option checks and safe file access."""

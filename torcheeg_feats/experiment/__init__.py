@@ -2,12 +2,13 @@
 
 1. `config` reads and checks the config.
 2. `planning` expands it into targets, pipelines and splits.
-3. `extraction` computes each subject's features.
+3. `extraction` turns each subject's trials into rows of features.
 4. `validation` fits the pipelines on training folds, and predicts the held-out trials.
-5. `scoring` turns the predictions into tables.
+5. `scoring` turns the predictions into tables, and `attribution` finds what the models used.
 6. `saved` writes the run's folder and its models.
 
-All of them hand their jobs to `execution`, which has the cache and the workers.
+They build on `objectives`, `splitting`, `steps` and `predictors`, and hand their jobs to
+`execution`, which has the cache and the workers. `training_data` serves a user's own training loop.
 """
 
 import lazy_loader

@@ -1,4 +1,4 @@
-"""The declaration of a fitted step, which the leak checks and the methods paragraph read."""
+"""The declaration of a fitted step, which says what it reads and how to describe it."""
 
 import enum
 from dataclasses import dataclass
