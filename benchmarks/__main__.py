@@ -39,6 +39,7 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
 SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "auto": lambda given: auto.measure(given.data, given.device, given.only),
     "calibration": lambda given: calibration.measure(given.only, given.out, given.device),
+    "calibration_f1_auc": lambda given: calibration.measure_shuffle_test(given.device),
     "compiled": lambda given: readiness.measure_compiled(given.device),
     "large": lambda given: selection.measure_large(given.device),
     "long": lambda given: studies.measure_long(given.device),

@@ -260,9 +260,9 @@ def rates(studies: pd.DataFrame) -> pd.DataFrame:
     return shares.groupby(["metric", "classifier"])[["claims", "coverage", "verdicts"]].mean()
 
 
-def _measure_cell(cell: Design, device: str) -> pd.DataFrame:
+def _measure_cell(cell: Design, device: str, metrics: Sequence[str] = METRICS) -> pd.DataFrame:
     null, planted = (
-        rates(simulate_studies(cell, *size, device=device))
+        rates(simulate_studies(cell, *size, device=device, metrics=metrics))
         for size in ((0, NULL_STUDIES), (EFFECT, PLANTED_STUDIES))
     )
     columns = {
@@ -279,6 +279,24 @@ def measure_cells(schemes: Sequence[str] = (), device: str = "cpu") -> pd.DataFr
     """Percentages for every design, metric and classifier."""
     jobs = (joblib.delayed(_measure_cell)(cell, device) for cell in designs(schemes))
     return pd.concat(joblib.Parallel(-1, verbose=10, batch_size=1)(jobs), ignore_index=True)
+
+
+def measure_shuffle_test(device: str = "cpu") -> pd.DataFrame:
+    """The rates of macro F1 and AUC, in a few designs with fingerprints."""
+    sizes = [("kfold", 1), ("kfold", 12), ("subject_kfold", 12), ("pooled_kfold", 12)]
+    cells = [
+        Design(scheme, subjects, minority, one_class_each=False, fingerprints=True)
+        for (scheme, subjects), minority in product(sizes, (0.5, 0.15))
+    ]
+    jobs = (joblib.delayed(_measure_cell)(cell, device, ("macro_f1", "auc")) for cell in cells)
+    rows = pd.concat(joblib.Parallel(-1, batch_size=1)(jobs)).rename(columns={"minority": "rare"})
+    worst = {
+        "false claims": "max",
+        "coverage": "min",
+        "coverage with effect": "min",
+        "power": "min",
+    }
+    return rows.groupby(["metric", "scheme", "subjects", "rare"]).agg(worst).reset_index()
 
 
 def condense(cells: pd.DataFrame) -> pd.DataFrame:
