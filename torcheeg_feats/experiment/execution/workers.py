@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-_MOST_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
+_MAX_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
 _GPU_BYTES_PER_JOB = 2 * 2**30  # its CUDA context, and room to work
 # Each kind of device, and whether this machine has one.
 AVAILABLE: dict[str, Callable[[], bool]] = {
@@ -101,7 +101,7 @@ class Workers:
         if self.jobs is not None:
             return joblib.cpu_count() if self.jobs == -1 else self.jobs
         # A GPU does not make the cores idle: they read the files, and fit forests and SVMs.
-        device, count = check_device(self.device), min(joblib.cpu_count(), _MOST_AUTOMATIC_JOBS)
+        device, count = check_device(self.device), min(joblib.cpu_count(), _MAX_AUTOMATIC_JOBS)
         if device.startswith("cuda"):
             fitting = torch.cuda.get_device_properties(device).total_memory // _GPU_BYTES_PER_JOB
             count = max(min(count, fitting * _n_gpus(device)), _n_gpus(device))

@@ -27,7 +27,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
 
 from .job import ExtractionJob
-from .losses import Losses, class_warnings, loss_table
+from .losses import DroppedTrials, class_warnings, loss_table
 from .one_subject import SubjectFeatures, extract_pieces, window_rows
 from .row_rules import RowRules
 from .screening import screen_or_drop
@@ -75,7 +75,7 @@ def _subject_tables(
     jobs: list[ExtractionJob],
     device: str,
     reporter: Reporter,
-    losses: list[Losses],
+    losses: list[DroppedTrials],
     notes: list[str],
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of each subject in turn, and add to the `losses` and the `notes`."""
@@ -90,7 +90,7 @@ def _subject_tables(
             yield _table(features, job.extractor)
 
 
-def _uneven_losses(losses: list[Losses], trials: Trials) -> list[str]:
+def _uneven_losses(losses: list[DroppedTrials], trials: Trials) -> list[str]:
     """Warn of each label whose classes lose different shares."""
     if not any(each.counts["cause"].any() for each in losses):
         return []
@@ -167,7 +167,7 @@ def write_features(
         for source in trials.sources
     ]
     sizes: list[int] = []
-    losses: list[Losses] = []
+    losses: list[DroppedTrials] = []
     notes: list[str] = []
 
     def parts() -> Iterator[pd.DataFrame]:

@@ -11,15 +11,15 @@ from torcheeg_feats._base.notes import of_kind
 from torcheeg_feats.data.subject import SubjectData
 from torcheeg_feats.experiment.planning.targets import Targets
 
-from .rejection import BREAK, Verdict
+from .rejection import BREAK, RejectionResult
 
 _COUNTS = ["trials", "trials_left_out", "windows", "windows_left_out"]
 # Classes differ if their shares are this far apart, or less far but beyond chance.
-_POOLED_GAP, _LEAST_GAP, _SUBJECT_GAP, _CHANCE = 0.1, 0.02, 0.25, 0.01
+_POOLED_GAP, _MIN_GAP, _SUBJECT_GAP, _CHANCE = 0.1, 0.02, 0.25, 0.01
 
 
 @dataclass(frozen=True)
-class Losses:
+class DroppedTrials:
     """Every usable trial of a subject, and for each the `cause` and the counts of what is left out."""
 
     trials: pd.DataFrame
@@ -27,20 +27,20 @@ class Losses:
 
     @classmethod
     def of(
-        cls, data: SubjectData, verdicts: Sequence[Verdict], unusable: Sequence[int]
-    ) -> "Losses":
-        """Count the `verdicts` on the trials of `data`, and the trials that its reader left out."""
-        rows = sorted(set(range(len(verdicts))) - set(unusable))
+        cls, data: SubjectData, results: Sequence[RejectionResult], unusable: Sequence[int]
+    ) -> "DroppedTrials":
+        """Count the `results` on the trials of `data`, and the trials that its reader left out."""
+        rows = sorted(set(range(len(results))) - set(unusable))
         tables = [data.table.iloc[rows], *([] if data.left_out is None else [data.left_out])]
         trials = pd.concat(tables, ignore_index=True)
         counts = []
-        for verdict in [verdicts[row] for row in rows] + [Verdict(BREAK)] * (
+        for result in [results[row] for row in rows] + [RejectionResult(BREAK)] * (
             len(trials) - len(rows)
         ):
-            is_kept = np.ones(0, bool) if verdict.is_kept is None else verdict.is_kept
-            share = 1 - is_kept.mean() if len(is_kept) else float(verdict.drops_trial)
+            is_kept = np.ones(0, bool) if result.is_kept is None else result.is_kept
+            share = 1 - is_kept.mean() if len(is_kept) else float(result.drops_trial)
             counts.append(
-                (verdict.cause, 1, int(verdict.drops_trial), len(is_kept), (~is_kept).sum(), share)
+                (result.cause, 1, int(result.drops_trial), len(is_kept), (~is_kept).sum(), share)
             )
         return cls(trials, pd.DataFrame(counts, columns=["cause", *_COUNTS, "share_left_out"]))
 
@@ -64,7 +64,7 @@ class Losses:
 
 
 def loss_table(
-    losses: Sequence[Losses], targets_of: Callable[[pd.DataFrame], Targets]
+    losses: Sequence[DroppedTrials], targets_of: Callable[[pd.DataFrame], Targets]
 ) -> pd.DataFrame:
     """One row for each target, subject and class. It has none if the labels make no target."""
     trials = pd.concat([each.trials for each in losses], ignore_index=True)
@@ -115,7 +115,7 @@ def class_warnings(table: pd.DataFrame) -> list[str]:
     warnings = []
     for target, rows in table.groupby("target", sort=False) if len(table) else ():
         shares, p = _shares(rows)
-        if np.ptp(shares) >= (_LEAST_GAP if p < _CHANCE else _POOLED_GAP) - 1e-9:
+        if np.ptp(shares) >= (_MIN_GAP if p < _CHANCE else _POOLED_GAP) - 1e-9:
             found = _extremes(shares)
         else:
             each = {subject: _shares(own) for subject, own in rows.groupby("subject", sort=False)}

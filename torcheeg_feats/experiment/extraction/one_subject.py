@@ -19,14 +19,14 @@ from torcheeg_feats.features.preprocessing import windows_of
 
 from .averaging import LEFT_OUT, averaged
 from .job import ExtractionJob, UnusableData
-from .losses import Losses
+from .losses import DroppedTrials
 from .screening import Screened, screen
 
 
 class AllRejected(UnusableData):
     """Artefacts or breaks leave nothing of a subject."""
 
-    losses: Losses
+    losses: DroppedTrials
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class SubjectFeatures:
     signals: np.ndarray | None = None  # per row, after preprocessing
     mean_codes: tuple[int, ...] = ()  # the class of each trial, if they are means
     onset: float | None = None
-    losses: Losses | None = None
+    losses: DroppedTrials | None = None
     rows: Sequence[int] | None = None  # see `SubjectData`
 
 

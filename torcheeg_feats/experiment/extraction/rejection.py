@@ -14,7 +14,7 @@ from .row_rules import RowRules
 BREAK = "a break or bad span"
 
 
-class Verdict(NamedTuple):
+class RejectionResult(NamedTuple):
     """What is left out of one trial."""
 
     cause: str = ""  # of the first thing that is left out
@@ -39,7 +39,7 @@ def _beyond_limits(
     return np.zeros(len(x), bool), ""
 
 
-def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> Verdict:
+def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> RejectionResult:
     """Judge a trial as the features will see it: after the preprocessing."""
     windows, rejection, per_window = rules.windows, rules.rejection, rules.judges_windows
     names = tuple(rules.ch_names)
@@ -49,9 +49,9 @@ def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> Verdict:
             cropped += step.samples(x.shape[-1])[0] / step.sfreq if isinstance(step, Crop) else 0
             x, names = step(x), step.out_ch_names
         if rejection and not per_window and (cause := _beyond_limits(x[None], names, rejection)[1]):
-            return Verdict(cause)
+            return RejectionResult(cause)
         if windows is None:
-            return Verdict()
+            return RejectionResult()
         parts = windows(x)
     is_out, cause = np.zeros(len(parts), bool), ""
     if rejection and per_window:
@@ -63,4 +63,4 @@ def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> Verdict:
             is_out | is_broken,
             f"{BREAK} ({damage.cause})" if is_broken.any() else cause,
         )
-    return Verdict(cause, None if rules.whole_trials else ~is_out)
+    return RejectionResult(cause, None if rules.whole_trials else ~is_out)

@@ -13,8 +13,8 @@ from torcheeg_feats.data import quality
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 
 from .job import UnusableData
-from .losses import Losses
-from .rejection import Verdict, judge
+from .losses import DroppedTrials
+from .rejection import RejectionResult, judge
 from .row_rules import RowRules
 
 
@@ -25,7 +25,7 @@ class Screened:
     data: SubjectData
     positions: list[int]  # of those trials among all that were read
     is_kept: list[np.ndarray | None]  # for each, which of its windows are used; None for all
-    losses: Losses
+    losses: DroppedTrials
     skipped: list[tuple[str, ...]]  # the unusable trials, as rows of a run's table of that name
     quality_warnings: list[Note]  # on flat or clipped channels, and on units
 
@@ -46,27 +46,27 @@ def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     return dict(sorted(reasons.items()))
 
 
-def _verdicts(data: SubjectData, rules: RowRules, bad: dict[int, str]) -> list[Verdict]:
-    verdicts = []
+def _judge_trials(data: SubjectData, rules: RowRules, bad: dict[int, str]) -> list[RejectionResult]:
+    results = []
     for row, damage in enumerate(data.damage or [None] * len(data.signals)):
         has_broken_windows = rules.windows is not None and damage is not None and damage.spans
         if row in bad:
-            verdicts.append(Verdict(bad[row]))
+            results.append(RejectionResult(bad[row]))
         elif rules.rejection or has_broken_windows:
             with located(f"trial {data.table['trial'].iloc[row]}"):
-                verdicts.append(judge(data.signals[row], damage, rules))
+                results.append(judge(data.signals[row], damage, rules))
         else:
-            verdicts.append(Verdict())
+            results.append(RejectionResult())
     if rules.smooths_windows:
-        _refuse_gaps(verdicts, data)
-    return verdicts
+        _refuse_gaps(results, data)
+    return results
 
 
-def _refuse_gaps(verdicts: list[Verdict], data: SubjectData) -> None:
-    for trial, verdict in zip(data.table["trial"], verdicts, strict=True):
-        if verdict.cause and not verdict.drops_trial:
+def _refuse_gaps(results: list[RejectionResult], data: SubjectData) -> None:
+    for trial, result in zip(data.table["trial"], results, strict=True):
+        if result.cause and not result.drops_trial:
             raise InputError(
-                f"trial {trial}: lds would spread a window that is left out ({verdict.cause}) over "
+                f"trial {trial}: lds would spread a window that is left out ({result.cause}) over "
                 "its neighbours. Leave out whole trials, with reject.per=trial or by cutting them "
                 "with `duration`, or turn lds off."
             )
@@ -103,16 +103,16 @@ def screen(
             raise UnusableData(
                 "no usable trial is left. Repair the recording, or leave this subject out."
             )
-        verdicts = _verdicts(data, rules, bad)
-    good = [row for row, verdict in enumerate(verdicts) if not verdict.drops_trial]
+        results = _judge_trials(data, rules, bad)
+    good = [row for row, result in enumerate(results) if not result.drops_trial]
     warnings = quality.describe_problems(problems[problems["row"].isin(good)], len(good))
     first = data.signals[good[0] if good else 0]
     warnings += amplitude_warnings(first, rules.sfreq, data.unit)
     return Screened(
         data.select(good),
         good,
-        [verdicts[row].is_kept for row in good],
-        Losses.of(data, verdicts, unusable=list(bad)),
+        [results[row].is_kept for row in good],
+        DroppedTrials.of(data, results, unusable=list(bad)),
         list(skipped),
         at(source.place, warnings),
     )

@@ -18,7 +18,7 @@ from .outline import Outline
 
 # A response to the stimulus is a small part of a trial that is longer than this.
 LONGEST_EVOKED_SECONDS = 4.0
-_MOST_PROBED_SECONDS = 120
+_MAX_PROBED_SECONDS = 120
 # Options that fail even at this rate, with these channels added, are mistakes.
 _AMPLE_RATE, _MIRRORED = 8192.0, ("F3", "F4")
 
@@ -53,7 +53,7 @@ def _conditions(
     built = FeatureExtractor("line_length", sfreq=sfreq, ch_names=ch_names, preprocess=steps)
     has_crop = any(step.name == "crop" for step in built.steps)
     n_times = (
-        outline.shortest if has_crop else min(outline.shortest, round(_MOST_PROBED_SECONDS * sfreq))
+        outline.shortest if has_crop else min(outline.shortest, round(_MAX_PROBED_SECONDS * sfreq))
     )
     noise = torch.randn(1, len(ch_names), n_times, generator=torch.Generator().manual_seed(0))
     signal, why_not = Signal(noise, baseline=Signal(noise), onset=outline.onset), None

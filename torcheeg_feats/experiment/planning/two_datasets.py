@@ -18,7 +18,7 @@ from torcheeg_feats.experiment.splitting.predefined import TEST_PREFIX, TRAINING
 
 # What the subjects' names begin with, since two data sets may use the same ones.
 # Ratings from 1 to 5 cover half of those from 1 to 9, and so fall below this share.
-_LEAST_OVERLAP = 0.6
+_MIN_OVERLAP = 0.6
 
 
 def _matched(
@@ -83,7 +83,7 @@ def label_warnings(table: pd.DataFrame, column: str) -> list[str]:
     if not are_numbers[0]:
         return [f"{found} Classes are matched by name."] * (set(sides[0]) != set(sides[1]))
     lows, highs = [float(side.min()) for side in sides], [float(side.max()) for side in sides]
-    overlaps = min(highs) - max(lows) >= _LEAST_OVERLAP * (max(highs) - min(lows))
+    overlaps = min(highs) - max(lows) >= _MIN_OVERLAP * (max(highs) - min(lows))
     return [] if overlaps else [f"{found} If these are different scales, convert one."]
 
 

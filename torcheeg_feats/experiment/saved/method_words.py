@@ -48,7 +48,7 @@ MODELS = {
     "ridge": "ridge regression",
     "svr": "support vector regression",
 }
-_MOST_LISTED_COUNTS = 12
+_MAX_LISTED_COUNTS = 12
 
 
 def counted(count: int, noun: str) -> str:
@@ -114,7 +114,7 @@ def column_steps(pipeline: Pipeline, scale: str) -> Iterator[FittedStep]:
         yield declared.pruning(reducer.prune)
     if reducer.k:
         tried = joined(counts, "or")
-        if len(counts) > _MOST_LISTED_COUNTS:
+        if len(counts) > _MAX_LISTED_COUNTS:
             tried = f"one of {len(counts)} values from {counts[0]} to {counts[-1]}"
         method = with_options(SELECTORS[reducer.method], dict(reducer.options))
         yield declared.selection(method, tried)

@@ -29,7 +29,7 @@ from torcheeg_feats.models.networks.baselines import DGCNN, EEGNet
 from . import method_words as words
 from .method_words import counted
 
-_MOST_DESCRIBED = 4  # families whose options are spelled out
+_MAX_DESCRIBED = 4  # families whose options are spelled out
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _what_the_steps_read(plan: StudyPlan) -> Iterator[str]:
 
 
 def _features(plan: StudyPlan, pipelines: Sequence[Pipeline], families: list[Any]) -> Iterator[str]:
-    if len(families) > _MOST_DESCRIBED:
+    if len(families) > _MAX_DESCRIBED:
         names = joined(dict.fromkeys(family.name for family in families))
         yield f"The features were {names}, with the options of the run's config."
     elif families:

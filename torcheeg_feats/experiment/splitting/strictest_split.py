@@ -11,7 +11,7 @@ from torcheeg_feats.data.labels import Classes
 from .groups import Groups
 
 # Past this many folds times trials, groups are held out several at a time.
-_MOST_WORK = 25_000
+_MAX_WORK = 25_000
 
 
 def _repeats(groups: np.ndarray, owners: np.ndarray, codes: np.ndarray) -> pd.Series:
@@ -23,7 +23,7 @@ def _repeats(groups: np.ndarray, owners: np.ndarray, codes: np.ndarray) -> pd.Se
 
 def _is_heavy(groups: np.ndarray, owners: np.ndarray, n_folds: int) -> bool:
     counts = pd.Series(groups).groupby(owners).agg(["nunique", "size"])
-    return counts["nunique"].max() > n_folds and counts.prod(axis=1).sum() > _MOST_WORK
+    return counts["nunique"].max() > n_folds and counts.prod(axis=1).sum() > _MAX_WORK
 
 
 def _within_subjects(

@@ -19,7 +19,7 @@ from torcheeg_feats.data.trials import Trials, by_subject
 from .combining import CommonMontage
 
 # An option that is wrong for every file should not take the reading of them all to find.
-_MOST_TRIED = 5
+_MAX_FILES_TRIED = 5
 
 
 def first_readable(
@@ -27,7 +27,7 @@ def first_readable(
 ) -> tuple[str, Recording]:
     """Open the first of the named sources that can be. The others fail when their subject is read."""
     errors = []
-    for name, source in islice(sources, _MOST_TRIED):
+    for name, source in islice(sources, _MAX_FILES_TRIED):
         try:
             with located(name):
                 return name, open_one(source)
