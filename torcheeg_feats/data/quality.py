@@ -55,6 +55,15 @@ def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(found, columns=["row", "trial", "channel", "problem"]).drop_duplicates()
 
 
+def unusable_trials(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
+    """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
+    flat = problems[problems["problem"] == "flat"].groupby("row").size()
+    reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
+    for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
+        reasons[row] = f"channel {found['channel'].iloc[0]} has a NaN or infinite value"
+    return dict(sorted(reasons.items()))
+
+
 def describe_problems(problems: pd.DataFrame, n_trials: int) -> list[str]:
     """One sentence for each kind of problem."""
     sentences: list[str] = []

@@ -210,8 +210,9 @@ def test_breaks_are_counted_in_a_run_where_a_crop_moves_the_windows(tmp_path, no
             "rejected"
         )
         assert rejected.loc[0, ["trials_left_out", "windows_left_out"]].tolist() == counts
+        assert rejected.loc[1, "windows"] == 12  # of six intact trials
     module = EEGDataModule(data, target="event", window=1)
-    with pytest.warns(DataWarning, match="left out 1 of 4 windows in the trials with a break"):
+    with pytest.warns(DataWarning, match="left out 1 of 48 windows"):
         module.setup("fit")
     assert len(module.table) == 47
 

@@ -51,14 +51,11 @@ class DroppedTrials:
         if lost.empty:
             return []
         total = own[_COUNTS].sum()
-        parts = []
-        if total["windows_left_out"]:
-            # Without limits to check, only the windows of trials with a break were counted.
-            is_complete = (own["windows"] + own["trials_left_out"]).all()
-            where = "" if is_complete else " in the trials with a break"
-            parts.append(f"{total['windows_left_out']} of {total['windows']} windows{where}")
-        if total["trials_left_out"]:
-            parts.append(f"{total['trials_left_out']} of {total['trials']} trials")
+        parts = [
+            f"{total[f'{what}_left_out']} of {total[what]} {what}"
+            for what in ("windows", "trials")
+            if total[f"{what}_left_out"]
+        ]
         example = f"in trial {self.trials['trial'][lost.index[0]]}, {lost['cause'].iloc[0]}"
         return [of_kind("rejected", f"left out {' and '.join(parts)}; the first {example}.")]
 

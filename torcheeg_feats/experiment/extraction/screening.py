@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, located
@@ -37,26 +36,24 @@ class Screened:
         return notes + list(at(source.place, self.losses.notes()))
 
 
-def _bad_rows(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
-    """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
-    flat = problems[problems["problem"] == "flat"].groupby("row").size()
-    reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
-    for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
-        reasons[row] = f"channel {found['channel'].iloc[0]} has a NaN or infinite value"
-    return dict(sorted(reasons.items()))
-
-
 def _judge_trials(data: SubjectData, rules: RowRules, bad: dict[int, str]) -> list[RejectionResult]:
     results = []
+    # An intact trial is judged only to count its windows, so one stands for all of its length.
+    intact_by_length: dict[int, RejectionResult] = {}
     for row, damage in enumerate(data.damage or [None] * len(data.signals)):
-        has_broken_windows = rules.windows is not None and damage is not None and damage.spans
-        if row in bad:
-            results.append(RejectionResult(bad[row]))
-        elif rules.rejection or has_broken_windows:
-            with located(f"trial {data.table['trial'].iloc[row]}"):
-                results.append(judge(data.signals[row], damage, rules))
-        else:
-            results.append(RejectionResult())
+        with located(f"trial {data.table['trial'].iloc[row]}"):
+            if row in bad:
+                result = RejectionResult(bad[row])
+            elif rules.rejection is None and rules.windows is None:
+                result = RejectionResult()
+            elif rules.rejection or (damage and damage.spans):
+                result = judge(data.signals[row], damage, rules)
+            else:
+                trial = data.signals[row]
+                if trial.shape[-1] not in intact_by_length:
+                    intact_by_length[trial.shape[-1]] = judge(trial, None, rules)
+                result = intact_by_length[trial.shape[-1]]
+        results.append(result)
     if rules.smooths_windows:
         _refuse_gaps(results, data)
     return results
@@ -90,7 +87,9 @@ def screen(
         raise UnusableData(error) from None
     # A trial that is flat throughout is what `reject.flat` asks to leave out.
     rejects_flat = rules.rejection is not None and rules.rejection.flat is not None
-    bad = _bad_rows(problems[(problems["problem"] != "flat") | (not rejects_flat)], len(ch_names))
+    bad = quality.unusable_trials(
+        problems[(problems["problem"] != "flat") | (not rejects_flat)], len(ch_names)
+    )
     skipped = [("", subject, str(data.table["trial"].iloc[row]), why) for row, why in bad.items()]
     with located(source.place):
         if bad and not rules.drop_bad_trials:
