@@ -180,3 +180,23 @@ def test_noise_seldom_gets_a_verdict(cell):
     )
     assert rates["claims"].max() <= 0.05
     assert rates["coverage"].min() >= 0.93
+
+
+@pytest.mark.parametrize("metric", ["balanced_accuracy", *NEW_METRICS])
+@pytest.mark.parametrize("is_reversed", [True, False])
+def test_only_a_score_far_below_chance_is_called_lower_than_guessing(
+    run_on, noise, metric, is_reversed
+):
+    y, subject = np.arange(120) % 2, np.arange(120) // 60
+    x = noise(120)
+    if is_reversed:  # each subject teaches the opposite of what holds for the other
+        x *= 1 + (y == subject)[:, None, None]
+    warnings = run_on(x, by_subject(metric), subject=subject, y=y).warnings
+    assert any("lower than guessing" in text for text in warnings) == is_reversed
+
+
+def test_the_spread_of_accuracy_is_the_sample_deviation_of_the_subjects(run_on, x):
+    finished = run_on(x, by_subject("accuracy"), subject=SUBJECT, y=Y)
+    rows = predicted(finished)
+    accuracies = (rows["true"] == rows["predicted"]).groupby(rows["subject"]).mean()
+    assert finished.summary["accuracy_sd"].item() == pytest.approx(accuracies.std())
