@@ -150,3 +150,36 @@ def test_an_extractor_warns_of_volts_and_of_a_baseline_that_it_does_not_use():
         extractor()(X, baseline=X)
     corrected = FeatureExtractor([{"band_power": {"baseline": True}}], sfreq=128, ch_names=NAMES)
     assert not corrected(X, baseline=X).any()
+
+
+def test_flat_data_is_refused_or_warned_of_as_in_a_run(model):
+    x = X.clone()
+    x[2, 1] = 0
+    with pytest.warns(DataWarning, match=f"{NAMES[1]} is flat in trial 2"):
+        model.predict(x)
+    x[2] = 0
+    with pytest.raises(InputError, match="trial 2: every channel is flat"):
+        model.predict(x)
+
+
+def test_an_artefact_that_training_would_have_rejected_draws_a_warning():
+    model = EEGClassifier(extractor(), classes=np.array(["calm", "tense"]))
+    trainer().fit(model, EEGDataModule(four_subjects(20), target="mood", window=1, reject=2000))
+    assert model.predict([X[0], X[1, :, :128]], window=1).shape == (2,)
+    x = X.clone()
+    x[4, 0, 200] += 5000
+    with pytest.warns(DataWarning, match="trial 4 is beyond the limits"):
+        model.predict(x, window=1)
+
+
+def test_a_missing_rating_and_a_wrong_length_are_named():
+    with pytest.raises(InputError, match="a rating is NaN"):
+        trained(y=CODES / CODES, classes=None)
+    with pytest.raises(InputError, match="n_times=512, but these rows have 256 samples"):
+        trained(network="eegnet", n_times=512)
+
+
+def test_codes_that_could_pass_for_labels_draw_a_warning():
+    trials = Trials.from_arrays(X, sfreq=128, ch_names=NAMES, level=1 + np.arange(18) % 2)
+    with pytest.warns(DataWarning, match="codes 0, 1 for the labels 1, 2"):
+        trainer().fit(EEGClassifier(extractor(), classes=2), EEGDataModule(trials, target="level"))

@@ -154,6 +154,11 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 f"the model has {len(model.classes)} classes, {model.classes}, but the target has "
                 f"{self.classes}. Build it with classes=data.classes."
             )
+        if not is_named and model.classes != self.classes and all(map(str.isdigit, self.classes)):
+            warn_of(
+                f"the model predicts the codes {listing(model.classes)} for the labels "
+                f"{listing(self.classes)}. To get the labels, build it with classes=data.classes."
+            )
         settings, trials = model.extractor.settings(), self.trials
         if not np.isclose(settings["sfreq"], trials.sfreq):
             raise InputError(
@@ -222,7 +227,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         if part != "train":
             return rows.loader(self.batch_size, on_every_process=is_scored)
         if model is not None:
-            model._training_n_times = self._arrays["x"].shape[-1]
+            rejection = self._rules.rejection
+            limits = {} if rejection is None else rejection.model_dump(exclude={"per"})
+            model._training_rows = {"n_times": self._arrays["x"].shape[-1], **limits}
         return rows.training_loader(
             self.batch_size,
             augment=None if augment is None else partial(_augmented, augment),

@@ -28,6 +28,10 @@ def without_image_axis(x: Tensor) -> Tensor:
 
 
 def _checked_labels(y: Tensor, n_classes: int) -> Tensor:
+    if not isinstance(y, Tensor):
+        raise InputError(
+            "a batch's labels must be numbers. Give each class as its position in `classes`."
+        )
     if y.ndim == 2 and y.shape[1] == 1:
         y = y[:, 0]
     if y.ndim != 1:
@@ -36,6 +40,8 @@ def _checked_labels(y: Tensor, n_classes: int) -> Tensor:
             "labels, give y.argmax(1)."
         )
     if n_classes == 0:
+        if y.is_cpu and not y.isfinite().all():
+            raise InputError("a rating is NaN or infinite. Leave out the trials without a rating.")
         return y
     codes = y.long()
     if (

@@ -13,7 +13,7 @@ from torcheeg_feats.features.version_1 import restore_version_1
 from .provenance import trials_seen
 
 CHECKPOINT_VERSION = 3
-TRAINING_N_TIMES = "torcheeg_feats_training_n_times"  # optional, and used only for a warning
+TRAINING_ROWS = "torcheeg_feats_training_rows"  # optional, and used only for warnings
 
 
 def _settings_differ(stored: Any, own: Any) -> bool:

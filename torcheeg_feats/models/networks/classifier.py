@@ -105,9 +105,10 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         self.extractor = (
             FeatureExtractor(**extractor) if isinstance(extractor, Mapping) else extractor
         )
-        self.classes = [
-            str(name) for name in (range(classes) if isinstance(classes, int) else classes or ())
-        ]
+        if isinstance(classes, np.ndarray):
+            classes = classes.tolist()
+        names = range(classes) if isinstance(classes, int) else classes or ()
+        self.classes = [str(name) for name in names]
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         settings, columns = self.extractor.settings(), self.extractor.columns
         weights = (
@@ -142,8 +143,8 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         self.penalty = min(_COST_PER_GATE * n_gates, 1.0) if penalty is None else penalty
         self.encoder = encoder if isinstance(encoder, nn.Module) else None
         if encoder == "compact":
-            sfreq, names = self.extractor.families[0].sfreq, self.extractor.families[0].ch_names
-            self.encoder = CompactEncoder(len(names), sfreq=sfreq)
+            first = self.extractor.families[0]
+            self.encoder = CompactEncoder(len(first.ch_names), sfreq=first.sfreq)
         n_encoded = encoder_features or getattr(self.encoder, "out_features", 0)
         if self.encoder is not None and not n_encoded:
             raise InputError("give encoder_features: how many values your encoder gives per trial.")
@@ -173,7 +174,8 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         self.class_weights = nn.Buffer(torch.tensor(weights or [1.0] * len(self.classes)))
         self.signal_scale = nn.Buffer(torch.ones(()))
         self.is_calibrated = nn.Buffer(torch.tensor(False))
-        self._training_n_times: int | None = None  # the samples in a training row, once known
+        # What is known of the rows in training: `n_times`, and the limits of `reject`.
+        self._training_rows: dict[str, float | None] = {}
         scores = epoch_scores(len(self.classes))
         self.validation_scores, self.test_scores = scores.clone("val_"), scores.clone("test_")
 
@@ -278,7 +280,17 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
             features = self.normalize(features)
             features = features if self.gate is None else self.gate(features)
         branches = [branch for branch in (features, of_signals) if branch is not None]
-        out = self.head(torch.cat(branches, -1).to(self._layer_dtype))
+        inputs = torch.cat(branches, -1).to(self._layer_dtype)
+        try:
+            out = self.head(inputs)
+        except RuntimeError as error:
+            n_times = self.hparams["n_times"]
+            if self.takes != "signals" or n_times in (None, inputs.shape[-1]):
+                raise
+            raise InputError(
+                f"the network was built with n_times={n_times}, but these rows have "
+                f"{inputs.shape[-1]} samples after preprocessing. Change n_times, or the window."
+            ) from error
         return out if self.classes else out.float() * self.rating_sd + self.rating_mean
 
     def _sum_over_batches(
@@ -362,7 +374,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
     ) -> Tensor:
         batch = checked(batch, len(self.classes))
         if stage == "train" and "x" in batch:
-            self._training_n_times = batch["x"].shape[-1]
+            self._training_rows["n_times"] = batch["x"].shape[-1]
         logits, y = self._logits(batch), batch["y"]
         loss = self._mean_loss(logits, y)
         if not self.classes:
@@ -434,7 +446,7 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
                 "this model has not been trained, so its predictions mean nothing.", stacklevel=3
             )
         rows = predicting.rows_to_predict(X, self.extractor, window, overlap)
-        warn_of(*predicting.length_warnings(rows, self._training_n_times), stacklevel=3)
+        warn_of(*predicting.mismatch_warnings(rows, self._training_rows), stacklevel=3)
         with predicting.evaluating(self):
             outputs = [self.predict_step([x]).cpu() for x in rows.signals.split(batch_size)]
         return rows.mean_per_trial(torch.cat(outputs))
@@ -460,8 +472,8 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoints.add_own_entries(checkpoint, self, self.extractor)
-        checkpoint[checkpoints.TRAINING_N_TIMES] = self._training_n_times
+        checkpoint[checkpoints.TRAINING_ROWS] = dict(self._training_rows)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoints.check_and_migrate(checkpoint, self, self.extractor, self.hparams)
-        self._training_n_times = checkpoint.get(checkpoints.TRAINING_N_TIMES)
+        self._training_rows = dict(checkpoint.get(checkpoints.TRAINING_ROWS, {}))

@@ -1,11 +1,12 @@
 """Preparing arrays, `Trials` and MNE `Epochs` for a network's `predict`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor, nn
 
@@ -13,10 +14,11 @@ from torcheeg_feats import electrodes
 from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
 from torcheeg_feats._base.notes import one_per_kind
-from torcheeg_feats.data.subject import Damage, file_order
+from torcheeg_feats.data import quality
+from torcheeg_feats.data.subject import Damage, SubjectData, file_order
 from torcheeg_feats.data.trials import Trials
 from torcheeg_feats.features import FeatureExtractor, SlidingWindows
-from torcheeg_feats.features._core.mne_input import mne_to_array
+from torcheeg_feats.features._core.mne_input import holds_mne, mne_to_array
 from torcheeg_feats.features.families.evoked import lost_onset_warnings
 from torcheeg_feats.features.preprocessing import optional_windows
 from torcheeg_feats.functional._runtime.signal import as_float_tensor
@@ -68,7 +70,11 @@ def _from_trials(trials: Trials, sfreq: float, ch_names: Sequence[str]) -> list[
 
 
 def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> list[_Trial]:
-    x, onset = mne_to_array(x, sfreq, ch_names)
+    if isinstance(x, list | tuple) and x and not holds_mne(x):  # they may differ in length
+        arrays = (as_float_tensor(signal)[None] for signal in x)
+        return [_from_array(array, sfreq, ch_names)[0] for array in arrays]
+    with located(f"the model needs the channels {listing(ch_names)} at {sfreq:g} Hz"):
+        x, onset = mne_to_array(x, sfreq, ch_names)
     x = without_image_axis(as_float_tensor(x))
     if x.ndim != 3 or x.shape[1] != len(ch_names) or len(x) == 0:
         raise InputError(
@@ -77,15 +83,18 @@ def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> list[_Trial]:
     return [_Trial(signal, onset) for signal in x.detach()]
 
 
-def _rows_of_trial(
-    trial: _Trial, windows: SlidingWindows | None, ch_names: Sequence[str]
-) -> Tensor:
-    is_finite = trial.signal.isfinite().all(-1)
-    if not is_finite.all():
-        channel = ch_names[int(is_finite.int().argmin())]
-        raise InputError(
-            f"channel {channel} has a NaN or infinite value. Repair it, or leave it out."
-        )
+def _check_quality(trials: Sequence[_Trial], sfreq: float, ch_names: Sequence[str]) -> None:
+    """Refuse and warn of the same trials as a run does."""
+    signals = [trial.signal.cpu().float().numpy() for trial in trials]
+    table = pd.DataFrame({"trial": range(len(trials))})
+    problems = quality.find_problems(SubjectData(signals, table), ch_names)
+    for position, reason in quality.unusable_trials(problems, len(ch_names)).items():
+        raise InputError(f"trial {position}: {reason}. Repair it, or leave it out.")
+    warn_of(*quality.describe_problems(problems, len(trials)))
+    warn_of(*amplitude_warnings(signals[0], sfreq, None))
+
+
+def _rows_of_trial(trial: _Trial, windows: SlidingWindows | None) -> Tensor:
     if windows is None:
         return trial.signal[None]
     rows = windows(trial.signal)
@@ -105,18 +114,17 @@ def rows_to_predict(
     read = _from_trials if isinstance(data, Trials) else _from_array
     trials = read(data, sfreq, ch_names)
     warn_of(*lost_onset_warnings(extractor, {trial.onset for trial in trials}))
-    warn_of(*amplitude_warnings(trials[0].signal.cpu().double().numpy(), sfreq, None))
+    _check_quality(trials, sfreq, ch_names)
     parts = []
     for position, trial in enumerate(trials):
         with located(f"trial {position}"):
-            parts.append(_rows_of_trial(trial, windows, ch_names))
+            parts.append(_rows_of_trial(trial, windows))
     if len({rows.shape[-1] for rows in parts}) > 1:
         raise InputError("the trials differ in length: give a `window` in seconds.")
     return Rows(torch.cat(parts), [len(rows) for rows in parts], sfreq)
 
 
-def length_warnings(rows: Rows, training_n_times: int | None) -> list[str]:
-    """Warn of rows that are longer or shorter than those that the model was trained on."""
+def _length_warnings(rows: Rows, training_n_times: float | None) -> list[str]:
     n_times = rows.signals.shape[-1]
     if training_n_times is None:
         return []
@@ -127,6 +135,27 @@ def length_warnings(rows: Rows, training_n_times: int | None) -> list[str]:
         f"these signals last {n_times / rows.sfreq:g} s, but the model was trained on "
         f"{trained_seconds:g} s. Counts and energies grow with the length: give "
         f"window={trained_seconds:g}."
+    ]
+
+
+def _artefact_warnings(rows: Rows, peak_to_peak: float | None, flat: float | None) -> list[str]:
+    spans = rows.signals.amax(-1) - rows.signals.amin(-1)
+    is_beyond = ((spans > (peak_to_peak or np.inf)) | (spans < (flat or 0))).any(-1)
+    parts = is_beyond.split(rows.n_per_trial)
+    positions = [position for position, part in enumerate(parts) if part.any()]
+    if not positions:
+        return []
+    return [
+        f"trial {listing(positions, most=8)} is beyond the limits that `reject` set in training. "
+        "The model has seen no such artefact, so do not trust that prediction."
+    ]
+
+
+def mismatch_warnings(rows: Rows, training_rows: Mapping[str, float | None]) -> list[str]:
+    """Warn of rows that are unlike those in training: in their length, or by an artefact."""
+    return [
+        *_length_warnings(rows, training_rows.get("n_times")),
+        *_artefact_warnings(rows, training_rows.get("peak_to_peak"), training_rows.get("flat")),
     ]
 
 
