@@ -200,3 +200,12 @@ def test_the_spread_of_accuracy_is_the_sample_deviation_of_the_subjects(run_on, 
     rows = predicted(finished)
     accuracies = (rows["true"] == rows["predicted"]).groupby(rows["subject"]).mean()
     assert finished.summary["accuracy_sd"].item() == pytest.approx(accuracies.std())
+
+
+def test_accuracys_interval_over_subjects_ignores_their_class_shares(run_on, noise):
+    y = (np.arange(180) % 30 < np.array([2, 3, 4, 5, 14, 20])[SUBJECT]).astype(int)
+    finished = run_on(noise(180), by_subject("accuracy"), subject=SUBJECT, y=y)
+    accuracies = finished.table("subjects")["accuracy"]
+    row = finished.summary.iloc[0]
+    expected = 2.570582 * np.sqrt(2) * accuracies.sem()  # t with 5 degrees, and a doubled variance
+    assert row["score"] - row["ci_low"] == pytest.approx(expected)

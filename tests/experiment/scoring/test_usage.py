@@ -58,3 +58,30 @@ def test_only_rankings_of_whole_targets_count_and_several_methods_also_jointly(r
     assert rows.to_numpy().tolist() == [["y", "a+b"], ["y", "a"], ["y", "b"]]
     a, b = finished.summary.query("target == 'y'")["accuracy"][:2]
     assert usage(finished, "channel", selector="a+b")["F3"] == pytest.approx((4 * a + b) / (a + b))
+
+
+def test_each_familys_share_is_that_of_the_chosen_columns(run_on, x):
+    selectors = {"s": {"method": "cohen", "k": 16}}  # all 4 line lengths and 12 Hjorth parameters
+    features = ["line_length", {"hjorth": {"kinds": ["activity", "mobility", "complexity"]}}]
+    finished = run_on(x, KFOLD | {"features": features, "selectors": selectors}, y=Y)
+    rows = finished.table("electrodes").query("by == 'family'")
+    shares = dict(zip(rows["value"], rows["share_of_group"], strict=True))
+    assert shares == pytest.approx({"line_length": 0.25, "hjorth": 0.75})
+
+
+def test_a_pipeline_without_a_selector_has_no_chosen_columns(run_on, x):
+    assert run_on(x, KFOLD, y=Y).table("selected").empty
+
+
+def test_pca_gets_only_the_columns_that_pruning_leaves(run_on, x):
+    x[:, 1] = x[:, 0]
+    selector = {"method": "cohen", "prune": 0.99, "pca": 2}
+    selectors = {"fits": selector | {"k": 3}, "too_many": selector | {"k": 4}}
+    rows = run_on(x, KFOLD | {"selectors": selectors}, y=Y).table("predictions")
+    fits, too_many = (part["p_0"].to_numpy() for _, part in rows.groupby("selector"))
+    np.testing.assert_allclose(too_many, fits, atol=1e-4)
+
+
+def test_a_subject_with_a_single_trial_is_skipped_with_its_class(run_on, x):
+    finished = run_on(x, KFOLD, y=Y, subject=["ann"] * 59 + ["bob"])
+    assert finished.table("skipped")["reason"].tolist() == ["one class only (2)"]
