@@ -62,7 +62,7 @@ def _choose_fonts(characters: set[str]) -> tuple[list[str], set[str]]:
 
 def text_width(text: str) -> int:
     """The width of a text in Latin letters."""
-    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in text)
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def _leading(text: str, width: int) -> str:

@@ -35,7 +35,9 @@ class Note(str):
 
 def _note(places: tuple[str, ...], text: str, kind: str) -> Note:
     note = Note(": ".join([*places, text]))
-    note.places, note.text, note.kind = places, text, kind
+    note.places = places
+    note.text = text
+    note.kind = kind
     return note
 
 

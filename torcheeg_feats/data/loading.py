@@ -53,7 +53,9 @@ def _with_onset(trials: Trials, options: ReadOptions) -> Trials:
 
 def _with_paths(trials: Trials, path: Path) -> Trials:
     """Give each subject the loaded path, unless its reader has named its files. Protect them all."""
-    sources = [dataclasses.replace(each, paths=each.paths or (path,)) for each in trials.sources]
+    sources = [
+        dataclasses.replace(source, paths=source.paths or (path,)) for source in trials.sources
+    ]
     trials = dataclasses.replace(trials, sources=tuple(sources))
     protect(path, *paths_of(trials))
     return trials

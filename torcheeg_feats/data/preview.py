@@ -57,7 +57,8 @@ def _draw_traces(axes: Axes, x: np.ndarray, trials: Trials) -> None:
         reach = np.abs(trace.filled(0)).max() / spacing
         shrink = _round_size(reach) if reach > 2 else 1  # or it would hide its neighbours
         axes.plot(seconds, trace / spacing / shrink - row, color=f"C{row % 10}", linewidth=0.6)
-        names.append(label(name, NARROW) + f" \N{DIVISION SIGN} {shrink:g}" * (shrink > 1))
+        divisor = f" \N{DIVISION SIGN} {shrink:g}" if shrink > 1 else ""
+        names.append(label(name, NARROW) + divisor)
     axes.set_yticks(-np.arange(len(x)), names)
     for row, tick in enumerate(axes.get_yticklabels()):
         tick.set_color(f"C{row % 10}")

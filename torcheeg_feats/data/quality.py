@@ -59,8 +59,8 @@ def unusable_trials(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
     flat = problems[problems["problem"] == "flat"].groupby("row").size()
     reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
-    for row, found in problems[problems["problem"] == "not finite"].groupby("row"):
-        reasons[row] = f"channel {found['channel'].iloc[0]} has a NaN or infinite value"
+    for row, channels in problems[problems["problem"] == "not finite"].groupby("row"):
+        reasons[row] = f"channel {channels['channel'].iloc[0]} has a NaN or infinite value"
     return dict(sorted(reasons.items()))
 
 

@@ -153,7 +153,7 @@ class Workers:
                 # joblib replaces a worker that has grown, as one does on importing Lightning.
                 warnings.filterwarnings("ignore", "A worker stopped")
                 warnings.filterwarnings("ignore", ".* tasks .*(cancelled|not used)")
-                yield from parallel(joblib.delayed(_run_job)(*each, count) for each in calls)
+                yield from parallel(joblib.delayed(_run_job)(*call, count) for call in calls)
         except BrokenProcessPool:
             raise InputError(
                 "a worker process was killed, most often for lack of memory. Run the same command "

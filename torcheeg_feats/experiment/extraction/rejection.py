@@ -41,7 +41,9 @@ def _beyond_limits(
 
 def judge(trial: np.ndarray, damage: Damage | None, rules: RowRules) -> RejectionResult:
     """Judge a trial as the features will see it: after the preprocessing."""
-    windows, rejection, per_window = rules.windows, rules.rejection, rules.judges_windows
+    windows = rules.windows
+    rejection = rules.rejection
+    per_window = rules.judges_windows
     names = tuple(rules.ch_names)
     x, cropped = torch.from_numpy(np.array(trial, float)), 0.0
     with torch.no_grad():

@@ -128,7 +128,8 @@ def _caching_notes(extractor: FeatureExtractor, pipelines: list[Pipeline]) -> It
     """Say what an interrupted run would have to compute again."""
     if code := uncacheable_code(extractor):
         yield f"{code} is code of your own, so what it computes is never cached."
-    for name, variants in {each.classifier: each.variants for each in pipelines}.items():
+    variants_by_classifier = {pipeline.classifier: pipeline.variants for pipeline in pipelines}
+    for name, variants in variants_by_classifier.items():
         code = uncacheable_code(variants)
         if code is None:
             continue

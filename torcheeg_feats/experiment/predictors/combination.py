@@ -50,7 +50,9 @@ class Ensemble:
     ) -> FittedPipeline:
         """Join pipelines into one, whose columns are all of theirs."""
         columns = np.unique(np.concatenate([member.columns for member in members]))
-        heads = [each._replace(columns=np.searchsorted(columns, each.columns)) for each in members]
+        heads = [
+            member._replace(columns=np.searchsorted(columns, member.columns)) for member in members
+        ]
         return FittedPipeline(columns, {}, cls(method, tuple(heads), weights, tuple(names)))
 
 

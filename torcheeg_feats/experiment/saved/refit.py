@@ -89,7 +89,9 @@ def _describe(candidates: Candidates, choice: Choice) -> dict[str, Any]:
     (weights,) = choice.weights.values()
     shares = weights.shares.tolist()
     members = [
-        each | {"share": share} for each, share in zip(pipelines, shares, strict=True) if share
+        pipeline | {"share": share}
+        for pipeline, share in zip(pipelines, shares, strict=True)
+        if share
     ]
     return {**candidates.all[0].names, "setting": "", "members": members}
 
