@@ -110,19 +110,8 @@ def _coherency(signal: Signal, edges: Edges, frames: Framing, sfreq: float) -> T
     """Compute the complex coherency `(..., used bin, pair)`, once for all the families that need it."""
 
     def compute() -> Tensor:
-        z = spectra(signal, frames)
-        if not use_kernel(z):
-            unit = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
-            return _cross_products(unit, signal.memory_budget)
-        bins, trials = (
-            constant(used_bins, edges, frames.length, sfreq, like=z),
-            z.reshape(-1, *z.shape[-3:]),
-        )
-        out = z.new_empty(len(trials), len(bins), z.shape[-3] * (z.shape[-3] - 1) // 2)
-        launch(
-            spectral_products.coherencies, torch.view_as_real(trials), torch.view_as_real(out), bins
-        )
-        return out.reshape(*z.shape[:-3], *out.shape[1:])
+        unit = _by_frequency(unit_power_spectra(signal, frames), edges, frames, sfreq)
+        return _cross_products(unit, signal.memory_budget)
 
     return signal.shared(("coherency", edges, frames), compute)
 

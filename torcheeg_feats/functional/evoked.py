@@ -8,12 +8,10 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats._base.errors import InputError, check_choices
-from torcheeg_feats.kernels.cpu.peaks import window_peaks
 
 from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel
-from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from .bands import nominal_rate
 from .smoothing import check_temperature, smoothable
@@ -118,13 +116,7 @@ def erp(
             )
         signal.require(stop, f"component {name}")
         windows.append((1 if name[0].upper() == "P" else -1, first, stop))
-    if not windows:
-        raise InputError("give at least one component, as in {'P300': (0.25, 0.5)}.")
-    if temperature is None and use_kernel(signal.samples):
-        shape = len(windows), 2
-        peaks = per_row(window_peaks, signal.samples, shape, np.array(windows), dtype=signal.dtype)
-    else:
-        peaks = torch.stack([_peak(signal, *window, temperature) for window in windows], -2)
+    peaks = torch.stack([_peak(signal, *window, temperature) for window in windows], -2)
     values = {"amplitude": peaks[..., 0], "latency": peaks[..., 1] / sfreq - onset}
     return torch.stack([values[kind] for kind in kinds], -1)
 

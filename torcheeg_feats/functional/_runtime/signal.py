@@ -166,13 +166,7 @@ class Signal:
     @property
     def centered(self) -> Tensor:
         """The samples less their mean."""
-
-        def compute() -> Tensor:
-            if use_kernel(self.samples):
-                return per_row(moments.center, self.samples, (self.n_times,), dtype=self.dtype)
-            return self.anchored - self.anchored.mean(-1, keepdim=True)
-
-        return self.shared("centered", compute)
+        return self.shared("centered", lambda: self.anchored - self.anchored.mean(-1, keepdim=True))
 
     @property
     def wide_mean(self) -> Tensor:

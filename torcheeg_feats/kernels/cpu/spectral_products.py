@@ -88,57 +88,6 @@ def lag_sums(spectra: np.ndarray, out: np.ndarray) -> None:
 
 
 @compiled
-def _bin_coherencies(real: np.ndarray, imag: np.ndarray, width: int, out: np.ndarray) -> None:
-    n, scale = real.shape[1], np.zeros(len(real), real.dtype)
-    for c in range(len(real)):
-        power = broadcast(real, 0)
-        for t in range(c * n, (c + 1) * n, width):
-            power = power + (load(real, t) * load(real, t) + load(imag, t) * load(imag, t))
-        scale[c] = 0 if total(power) == 0 else 1 / np.sqrt(total(power))
-    pair = _U64(0)
-    for i in range(len(real)):
-        for j in range(i + 1, len(real)):
-            sum_real = sum_imag = broadcast(real, 0)
-            for t in range(0, n, width):
-                a_real, a_imag = load(real, i * n + t), load(imag, i * n + t)
-                b_real, b_imag = load(real, j * n + t), load(imag, j * n + t)
-                sum_real = sum_real + (a_real * b_real + a_imag * b_imag)
-                sum_imag = sum_imag + (a_imag * b_real - a_real * b_imag)
-            out[pair, 0] = total(sum_real) * scale[i] * scale[_U64(j)]
-            out[pair, 1] = total(sum_imag) * scale[i] * scale[_U64(j)]
-            pair += _U64(1)
-
-
-@compiled
-def _trial_coherencies(spectra: np.ndarray, bins: np.ndarray, out: np.ndarray) -> None:
-    n_channels, n_frames = spectra.shape[:2]
-    width = VECTOR_BYTES // spectra.itemsize
-    planes = np.zeros(
-        (len(bins), 2, n_channels, (n_frames + width - 1) // width * width), spectra.dtype
-    )
-    for c in range(n_channels):  # a channel at a time, whose spectra then stay in the cache
-        for k in range(len(bins)):
-            f = _U64(bins[k])
-            for frame in range(n_frames):
-                planes[k, 0, c, frame], planes[k, 1, c, frame] = (
-                    spectra[c, frame, f, 0],
-                    spectra[c, frame, f, 1],
-                )
-    for k in range(len(bins)):
-        _bin_coherencies(planes[k, 0], planes[k, 1], width, out[k])
-
-
-@Kernel
-def coherencies(spectra: np.ndarray, out: np.ndarray, bins: np.ndarray) -> None:
-    """Fill `out` (trial, bin, pair, 2) with the complex coherency of each pair of channels.
-
-    `spectra` is (trial, channel, frame, frequency, 2), with real and imaginary parts last.
-    """
-    for trial in prange(len(spectra)):
-        _trial_coherencies(spectra[trial], bins, out[trial])
-
-
-@compiled
 def _sum_of_signs(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, least: float) -> int:
     count, n_clear = 0, 0
     for t in range(len(a)):
