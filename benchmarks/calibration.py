@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats import FeatureExtractor
+from torcheeg_feats._base.sections import validated
 from torcheeg_feats.data.labels import Classes
-from torcheeg_feats.experiment.config.schema import Config, validated
+from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.extraction.all_subjects import RunFeatures
 from torcheeg_feats.experiment.feature_rows import FeatureRows, StoredColumns

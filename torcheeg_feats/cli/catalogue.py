@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from torcheeg_feats.experiment.config.files import bundled_configs, load_config
-from torcheeg_feats.experiment.planning.reducers import METHODS
 from torcheeg_feats.experiment.splitting.splits import SCHEMES
+from torcheeg_feats.experiment.steps.reducers import METHODS
 from torcheeg_feats.features import families
 from torcheeg_feats.features.preprocessing import STEPS
 from torcheeg_feats.features.presets import PRESETS

@@ -159,7 +159,8 @@ def extract(
 
     from torcheeg_feats._base.errors import located
     from torcheeg_feats._base.safe_yaml import parse_yaml
-    from torcheeg_feats.experiment.config.schema import Rejection, validated
+    from torcheeg_feats._base.sections import validated
+    from torcheeg_feats._rows.limits import Rejection
     from torcheeg_feats.experiment.execution.reporter import Reporter
     from torcheeg_feats.experiment.extraction.feature_files import write_features
     from torcheeg_feats.features import FeatureExtractor

@@ -9,6 +9,7 @@ from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.inputs import protect, protecting_inputs
 from torcheeg_feats._base.interruptions import HOW_TO_RESUME, stoppable
 from torcheeg_feats._base.mne_objects import is_mne
+from torcheeg_feats._rows.rules import RowRules
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.data.loading import paths_of
 from torcheeg_feats.report.run_contents import model_file
@@ -24,7 +25,6 @@ from .execution.executor import Executor
 from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import RunFeatures, extract_features
-from .extraction.row_rules import RowRules
 from .planning.checks import check_plan, check_targets
 from .planning.plan import StudyPlan, plan_study
 from .planning.targets import Targets

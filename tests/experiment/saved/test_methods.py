@@ -6,8 +6,8 @@ import pytest
 
 from tests.experiment.helpers import NAMES
 from torcheeg_feats import run, simulate
-from torcheeg_feats.experiment.planning.reducers import METHODS
 from torcheeg_feats.experiment.saved import method_words
+from torcheeg_feats.experiment.steps.reducers import METHODS
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 
 SMALL = {"subjects": 3, "trials": 12, "seconds": 2, "ch_names": NAMES}

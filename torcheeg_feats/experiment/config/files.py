@@ -10,11 +10,12 @@ from torcheeg_feats._base.inputs import protect
 from torcheeg_feats._base.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
 from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.safe_yaml import parse_yaml
+from torcheeg_feats._base.sections import validated
 from torcheeg_feats._base.text_decoding import decode
 
 from .overrides import Overrides, apply_override, copy_containers, parse_overrides
 from .python_objects import refuse_placeholders
-from .schema import Config, validated
+from .schema import Config
 
 ConfigSource = str | PathLike[str] | Mapping[str, Any]
 

@@ -1,16 +1,12 @@
 """The keys of a config, with their types, defaults and limits."""
 
-import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ByteSize,
-    ConfigDict,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
@@ -23,11 +19,11 @@ from torcheeg_feats._base.options import (
     Overlap,
     Positive,
     as_list,
-    explain_validation_error,
     known_options,
-    match_name,
 )
+from torcheeg_feats._base.sections import Section, name_among
 from torcheeg_feats._metrics import selectable_metrics
+from torcheeg_feats._rows.limits import Rejection
 
 CONFIG_VERSION = 1
 SCHEME_NAMES = (
@@ -45,11 +41,6 @@ SCHEME_NAMES = (
     "predefined_within_session",
     "across_datasets",
 )
-
-
-def name_among(*names: str) -> Any:
-    """A validator for a name among `names`, in any letter case."""
-    return BeforeValidator(lambda value: match_name("value", value, names))
 
 
 def _counts(value: Any) -> Any:
@@ -77,22 +68,6 @@ Scale = Annotated[str, name_among("zscore", "minmax", "none")]
 Specs = Annotated[list[Any], BeforeValidator(lambda v: [v] if isinstance(v, str | Mapping) else v)]
 
 
-class Section(BaseModel):
-    """A part of a config. An unknown key is refused with a suggestion."""
-
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, value: Any) -> Any:
-        return (
-            known_options(value, cls.model_fields, "key") if isinstance(value, Mapping) else value
-        )
-
-
-AnySection = TypeVar("AnySection", bound=Section)
-
-
 class Source(Section):
     """What to read.
 
@@ -118,41 +93,6 @@ class Data(Source):
 
     simulate: dict[str, Any] = {}
     bad_trials: Annotated[str, name_among("stop", "drop")] = "stop"
-
-
-class Rejection(Section):
-    """Limits on each channel's peak-to-peak amplitude, in microvolts. A plain number is the upper one.
-
-    Attributes:
-        peak_to_peak: Leave out what has a channel above so many microvolts.
-        flat: Leave out what has a channel below so many microvolts.
-        per: Judge each `trial` or each `window`. By default windows, if there are any and trials
-            are not averaged.
-    """
-
-    peak_to_peak: Positive | None = None
-    flat: Positive | None = None
-    per: Annotated[str, name_among("trial", "window")] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_a_number(cls, value: Any) -> Any:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        if not (is_number or isinstance(value, Mapping | Rejection)):
-            raise InputError("give microvolts, as in 150 or {peak_to_peak: 150, flat: 1}.")
-        return {"peak_to_peak": value} if is_number else value
-
-    @model_validator(mode="after")
-    def _has_limits(self) -> "Rejection":
-        if self.peak_to_peak is None and self.flat is None:
-            raise InputError("give peak_to_peak or flat, in microvolts.")
-        if (self.flat or 0) >= (self.peak_to_peak or math.inf):
-            raise InputError("flat must be below peak_to_peak, or nothing would be left.")
-        if (self.peak_to_peak or 1) < 1:
-            raise InputError(
-                f"peak_to_peak is in microvolts, not volts: {self.peak_to_peak:g} is too low."
-            )
-        return self
 
 
 class Target(Section):
@@ -495,17 +435,3 @@ def enabled_names(entries: Mapping[str, Any], wanted: Names | None, what: str) -
         if name not in entries:
             raise unknown(what, name, entries)
     return [name for name in wanted or entries if entries[name] is not None]
-
-
-def validated(section: type[AnySection], raw: Any) -> AnySection:
-    """A checked config or part of one, or one error that names the key."""
-    try:
-        return section.model_validate(raw)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(str(part) for part in problem["loc"] if "[" not in str(part))
-        raise InputError(
-            f"{key}: {explain_validation_error(problem)}"
-            if key
-            else explain_validation_error(problem)
-        ) from None

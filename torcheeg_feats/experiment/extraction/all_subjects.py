@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
+from torcheeg_feats._rows.screening import UnusableData
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
@@ -20,7 +21,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.families.evoked import lost_onset_warnings
 
 from .averaging import Averaging, plan_averaging
-from .job import ExtractionJob, UnusableData
+from .job import ExtractionJob
 from .losses import class_warnings, loss_table
 from .one_subject import (
     AllRejected,

@@ -17,9 +17,13 @@ from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats._base.inputs import refuse_input
 from torcheeg_feats._base.notes import one_per_kind
 from torcheeg_feats._base.own_outputs import settings_file
+from torcheeg_feats._rows.dropped import DroppedTrials
+from torcheeg_feats._rows.limits import Rejection
+from torcheeg_feats._rows.rules import RowRules
+from torcheeg_feats._rows.screening import screen_or_drop
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.labels import label_columns
-from torcheeg_feats.experiment.config.schema import Rejection, Target
+from torcheeg_feats.experiment.config.schema import Target
 from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.experiment.planning.targets import resolve_targets
@@ -27,10 +31,8 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.family import FittedFamily
 
 from .job import ExtractionJob
-from .losses import DroppedTrials, class_warnings, loss_table
+from .losses import class_warnings, loss_table
 from .one_subject import SubjectFeatures, extract_pieces, window_rows
-from .row_rules import RowRules
-from .screening import screen_or_drop
 
 TABLE_FORMAT_VERSION = 1
 METADATA_KEY = "torcheeg_feats"

@@ -2,18 +2,13 @@
 
 from dataclasses import dataclass
 
-from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._rows.limits import Rejection
+from torcheeg_feats._rows.rules import RowRules
 from torcheeg_feats.data.subject import SubjectSource
-from torcheeg_feats.experiment.config.schema import Rejection
 from torcheeg_feats.experiment.execution.cache import NO_CACHE, Cache
 from torcheeg_feats.features import FeatureExtractor
 
 from .averaging import Averaging
-from .row_rules import RowRules
-
-
-class UnusableData(InputError):
-    """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
 
 
 @dataclass(frozen=True)

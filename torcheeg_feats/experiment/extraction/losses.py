@@ -1,87 +1,43 @@
 """Counting the trials and windows that were left out, by subject and class."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.notes import of_kind
-from torcheeg_feats.data.subject import SubjectData
+from torcheeg_feats._rows.dropped import COUNTS, DroppedTrials
 from torcheeg_feats.experiment.planning.targets import Targets
 
-from .rejection import BREAK, RejectionResult
-
-_COUNTS = ["trials", "trials_left_out", "windows", "windows_left_out"]
-# Classes differ if their shares are this far apart, or less far but beyond chance.
-_POOLED_GAP, _MIN_GAP, _SUBJECT_GAP, _CHANCE = 0.1, 0.02, 0.25, 0.01
-
-
-@dataclass(frozen=True)
-class DroppedTrials:
-    """Every usable trial of a subject, and for each the `cause` and the counts of what is left out."""
-
-    trials: pd.DataFrame
-    counts: pd.DataFrame
-
-    @classmethod
-    def of(
-        cls, data: SubjectData, results: Sequence[RejectionResult], unusable: Sequence[int]
-    ) -> "DroppedTrials":
-        """Count the `results` on the trials of `data`, and the trials that its reader left out."""
-        rows = sorted(set(range(len(results))) - set(unusable))
-        tables = [data.table.iloc[rows], *([] if data.left_out is None else [data.left_out])]
-        trials = pd.concat(tables, ignore_index=True)
-        counts = []
-        for result in [results[row] for row in rows] + [RejectionResult(BREAK)] * (
-            len(trials) - len(rows)
-        ):
-            is_kept = np.ones(0, bool) if result.is_kept is None else result.is_kept
-            share = 1 - is_kept.mean() if len(is_kept) else float(result.drops_trial)
-            counts.append(
-                (result.cause, 1, int(result.drops_trial), len(is_kept), (~is_kept).sum(), share)
-            )
-        return cls(trials, pd.DataFrame(counts, columns=["cause", *_COUNTS, "share_left_out"]))
-
-    def notes(self) -> list[str]:
-        """Say what was left out beyond that which the reader has told of."""
-        own = self.counts[self.counts["cause"] != BREAK]
-        lost = own[own["cause"] != ""]
-        if lost.empty:
-            return []
-        total = own[_COUNTS].sum()
-        parts = [
-            f"{total[f'{what}_left_out']} of {total[what]} {what}"
-            for what in ("windows", "trials")
-            if total[f"{what}_left_out"]
-        ]
-        example = f"in trial {self.trials['trial'][lost.index[0]]}, {lost['cause'].iloc[0]}"
-        return [of_kind("rejected", f"left out {' and '.join(parts)}; the first {example}.")]
+# Classes differ if the shares that they lose are this far apart: over all subjects, or within one.
+_POOLED_GAP = 0.1
+_SUBJECT_GAP = 0.25
+# Over all subjects, a smaller gap counts too if a chi-squared test finds it.
+_MIN_GAP = 0.02
+_SIGNIFICANCE = 0.01
 
 
 def loss_table(
     losses: Sequence[DroppedTrials], targets_of: Callable[[pd.DataFrame], Targets]
 ) -> pd.DataFrame:
     """One row for each target, subject and class. It has none if the labels make no target."""
-    trials = pd.concat([each.trials for each in losses], ignore_index=True)
-    counts = pd.concat([each.counts for each in losses], ignore_index=True)
+    trials = pd.concat([dropped.trials for dropped in losses], ignore_index=True)
+    counts = pd.concat([dropped.counts for dropped in losses], ignore_index=True)
     try:
         targets = targets_of(trials).classes
     except InputError:
         return pd.DataFrame()
+    sums = dict.fromkeys(COUNTS, "sum") | {"share_left_out": "mean"}
     tables = []
     for target, labels in targets.items():
         classes = labels.as_classes()
-        names = np.array([*classes.names, ""], object)[classes.codes]
-        own = counts.assign(target=target, subject=trials["subject"], **{"class": names})[
-            classes.codes >= 0
-        ]
-        own = own.iloc[np.lexsort([classes.codes[own.index], pd.factorize(own["subject"])[0]])]
-        sums = dict.fromkeys(_COUNTS, "sum") | {"share_left_out": "mean"}
-        tables.append(
-            own.groupby(["target", "subject", "class"], sort=False).agg(sums).reset_index()
-        )
+        rows = counts.assign(target=target, subject=trials["subject"])
+        rows["class"] = np.array([*classes.names, ""], object)[classes.codes]
+        rows = rows[classes.codes >= 0]
+        # Subjects stay in the data's order, and classes in the order of their codes.
+        rows = rows.iloc[np.lexsort([classes.codes[rows.index], pd.factorize(rows["subject"])[0]])]
+        by_class = rows.groupby(["target", "subject", "class"], sort=False)
+        tables.append(by_class.agg(sums).reset_index())
     return pd.concat(tables, ignore_index=True)
 
 
@@ -107,24 +63,29 @@ def _extremes(shares: pd.Series) -> str:
     )
 
 
+def _uneven_classes(rows: pd.DataFrame) -> str:
+    """Name the classes of one target that lose different shares. The text is empty if none do."""
+    shares, p = _shares(rows)
+    min_gap = _MIN_GAP if p < _SIGNIFICANCE else _POOLED_GAP
+    if np.ptp(shares) >= min_gap - 1e-9:
+        return _extremes(shares)
+    uneven = []
+    for subject, subject_rows in rows.groupby("subject", sort=False):
+        shares, p = _shares(subject_rows)
+        if np.ptp(shares) >= _SUBJECT_GAP and p < _SIGNIFICANCE:
+            uneven.append(f"of subject {subject}, {_extremes(shares)}")
+    return listing(uneven, most=3) if uneven else ""
+
+
 def class_warnings(table: pd.DataFrame) -> list[str]:
     """Warn where more is left out of one class than of another, over all subjects or within one."""
+    if table.empty:
+        return []
     warnings = []
-    for target, rows in table.groupby("target", sort=False) if len(table) else ():
-        shares, p = _shares(rows)
-        if np.ptp(shares) >= (_MIN_GAP if p < _CHANCE else _POOLED_GAP) - 1e-9:
-            found = _extremes(shares)
-        else:
-            each = {subject: _shares(own) for subject, own in rows.groupby("subject", sort=False)}
-            uneven = [
-                f"of subject {subject}, {_extremes(shares)}"
-                for subject, (shares, p) in each.items()
-                if np.ptp(shares) >= _SUBJECT_GAP and p < _CHANCE
-            ]
-            found = listing(uneven, most=3) if uneven else ""
-        if found:
+    for target, rows in table.groupby("target", sort=False):
+        if uneven := _uneven_classes(rows):
             warnings.append(
-                f"{target}: rejection differs between the classes: {found} are left out. If "
+                f"{target}: rejection differs between the classes: {uneven} are left out. If "
                 "artefacts go with a class, those that remain can give it away."
             )
     return warnings

@@ -11,6 +11,8 @@ import torch
 
 from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.notes import at
+from torcheeg_feats._rows.dropped import DroppedTrials
+from torcheeg_feats._rows.screening import Screened, UnusableData, screen
 from torcheeg_feats.data.subject import SubjectData
 from torcheeg_feats.experiment.execution.digests import digest, signal_digest
 from torcheeg_feats.experiment.execution.entries import Arrays
@@ -18,9 +20,7 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features.preprocessing import windows_of
 
 from .averaging import LEFT_OUT, averaged
-from .job import ExtractionJob, UnusableData
-from .losses import DroppedTrials
-from .screening import Screened, screen
+from .job import ExtractionJob
 
 
 class AllRejected(UnusableData):

@@ -15,6 +15,7 @@ from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, match_name
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
+from torcheeg_feats.experiment.steps.reducers import ColumnReducer, build_reducer, order_by_kind
 from torcheeg_feats.models.answers import ScoreKind
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 from torcheeg_feats.models.classifiers.base import Classifier
@@ -23,7 +24,6 @@ from torcheeg_feats.models.classifiers.user_estimator import UserEstimator
 from torcheeg_feats.models.classifiers.whole_networks import UserNetwork, WholeNetwork
 
 from .feature_sets import channels_of, is_narrower, select_columns
-from .reducers import ColumnReducer, build_reducer, order_by_kind
 
 WHOLE_SIGNAL_ADVICE = (
     "A choice of columns leaves no channel or band out of those. To do that, use the preprocess "

@@ -12,7 +12,7 @@ import pandas as pd
 from torcheeg_feats import __version__
 from torcheeg_feats._base import docstrings
 from torcheeg_feats._base.errors import joined
-from torcheeg_feats.experiment.extraction.row_rules import RowRules
+from torcheeg_feats._rows.rules import RowRules
 from torcheeg_feats.experiment.planning.feature_sets import channels_of
 from torcheeg_feats.experiment.planning.idle_keys import idle_keys
 from torcheeg_feats.experiment.planning.pipelines import Pipeline

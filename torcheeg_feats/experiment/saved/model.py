@@ -12,10 +12,11 @@ import pandas as pd
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located, warn_of
 from torcheeg_feats._base.notes import at, of_kind, one_per_kind
+from torcheeg_feats._base.sections import validated
+from torcheeg_feats._rows.limits import Rejection
 from torcheeg_feats.data import Trials
 from torcheeg_feats.data.loading import open_trials
 from torcheeg_feats.data.subject import SubjectData, file_order
-from torcheeg_feats.experiment.config.schema import Rejection, validated
 from torcheeg_feats.experiment.execution.workers import check_device
 from torcheeg_feats.experiment.extraction.job import ExtractionJob
 from torcheeg_feats.experiment.extraction.one_subject import (

@@ -15,9 +15,10 @@ from torch.utils.data import DataLoader
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
+from torcheeg_feats._rows.in_memory import read_rows, rules_from_options
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
-from torcheeg_feats.experiment.execution.digests import digest
+from torcheeg_feats.experiment.execution.digests import digest, signal_digest
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.experiment.splitting.groups import Groups
 from torcheeg_feats.features._core.family import FittedFamily
@@ -28,8 +29,6 @@ from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.safe_loading import LoadsWeightsOnly
 from torcheeg_feats.models.networks.training import validation_rows
-
-from .signal_rows import read_rows, rules_from_options
 
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
 
@@ -114,7 +113,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
     def _cut(self) -> None:
         """Read the labelled trials or windows, and assign each to training, validation or test."""
         trials, codes = self.trials, self._labels.codes
-        x, trial_of_row, digests, self._onsets = read_rows(trials, codes >= 0, self._rules)
+        x, trial_of_row, digests, self._onsets = read_rows(
+            trials, codes >= 0, self._rules, digest_of=signal_digest
+        )
         self._arrays = {"x": x, "y": codes[trial_of_row].astype(np.int64)}
 
         table = trials.table.iloc[trial_of_row].reset_index(drop=True)

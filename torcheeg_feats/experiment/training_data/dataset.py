@@ -9,13 +9,12 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from torcheeg_feats._base.errors import warn_of
+from torcheeg_feats._rows.in_memory import read_rows, rules_from_options
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
 from torcheeg_feats.experiment.objectives import Classification, Regression
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.models.networks.augmentations import augmented
-
-from .signal_rows import read_rows, rules_from_options
 
 
 class EEGDataset(Dataset[tuple[Tensor, Tensor]]):

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +13,16 @@ import torch
 from torch import Tensor, nn
 
 from torcheeg_feats import electrodes
-from torcheeg_feats._base.amplitudes import amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
-from torcheeg_feats._base.notes import one_per_kind
-from torcheeg_feats.data import quality
-from torcheeg_feats.data.subject import Damage, SubjectData, file_order
+from torcheeg_feats._rows.in_memory import read_rows, rules_from_options
+from torcheeg_feats._rows.limits import Rejection
+from torcheeg_feats._rows.rejection import beyond_limits
+from torcheeg_feats.data.lazy import Signals
+from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials
-from torcheeg_feats.features import FeatureExtractor, SlidingWindows
+from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.features._core.mne_input import holds_mne, mne_to_array
 from torcheeg_feats.features.families.evoked import lost_onset_warnings
-from torcheeg_feats.features.preprocessing import optional_windows
 from torcheeg_feats.functional._runtime.signal import as_float_tensor
 
 from .batches import without_image_axis
@@ -29,18 +31,13 @@ _MAX_LENGTH_RATIO = 1.1
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]*")
 
 
-class _Trial(NamedTuple):
-    signal: Tensor
-    onset: float | None
-    damage: Damage | None = None
-
-
 class Rows(NamedTuple):
     """The trials to predict, or their windows."""
 
     signals: Tensor  # (row, channel, time)
     n_per_trial: list[int]
     sfreq: float
+    ch_names: Sequence[str]
 
     def mean_per_trial(self, outputs: Tensor) -> np.ndarray:
         """Average outputs `(row, ..., output)` over all the rows of each trial."""
@@ -48,7 +45,7 @@ class Rows(NamedTuple):
         return torch.stack(means).numpy()
 
 
-def _from_trials(trials: Trials, sfreq: float, ch_names: Sequence[str]) -> list[_Trial]:
+def _from_trials(trials: Trials, sfreq: float, ch_names: Sequence[str]) -> Trials:
     if not np.isclose(trials.sfreq, sfreq):
         raise InputError(
             f"the data is sampled at {trials.sfreq:g} Hz, but the model was built for {sfreq:g} Hz. "
@@ -56,72 +53,58 @@ def _from_trials(trials: Trials, sfreq: float, ch_names: Sequence[str]) -> list[
         )
     with located(f"the model needs the channels {listing(ch_names)}"):
         picks = electrodes.indices(ch_names, trials.ch_names)
-    gathered, positions = [], []
-    notes: list[str] = []
-    for source in trials.sources:
-        data = source.read()
-        positions.append(data.rows)
-        notes += data.notes
-        damages = data.damage or [None] * len(data.signals)
-        for signal, damage in zip(data.signals, damages, strict=True):
-            gathered.append(_Trial(as_float_tensor(signal[picks]), data.onset, damage))
-    warn_of(*one_per_kind(notes))
-    return [gathered[row] for row in np.arange(len(gathered))[file_order(positions)]]
+    picked = trials._changed(lambda data: data.mapped(itemgetter(picks)))
+    return replace(picked, ch_names=list(ch_names))
 
 
-def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> list[_Trial]:
-    if isinstance(x, list | tuple) and x and not holds_mne(x):  # they may differ in length
-        arrays = (as_float_tensor(signal)[None] for signal in x)
-        return [_from_array(array, sfreq, ch_names)[0] for array in arrays]
-    with located(f"the model needs the channels {listing(ch_names)} at {sfreq:g} Hz"):
-        x, onset = mne_to_array(x, sfreq, ch_names)
+def _checked_array(x: Any, n_channels: int) -> np.ndarray:
     x = without_image_axis(as_float_tensor(x))
-    if x.ndim != 3 or x.shape[1] != len(ch_names) or len(x) == 0:
+    if x.ndim != 3 or x.shape[1] != n_channels or len(x) == 0:
         raise InputError(
-            f"the signals must be (trial, {len(ch_names)} channels, time), not {tuple(x.shape)}."
+            f"the signals must be (trial, {n_channels} channels, time), not {tuple(x.shape)}."
         )
-    return [_Trial(signal, onset) for signal in x.detach()]
+    return x.detach().cpu().numpy()
 
 
-def _check_quality(trials: Sequence[_Trial], sfreq: float, ch_names: Sequence[str]) -> None:
-    """Refuse and warn of the same trials as a run does."""
-    signals = [trial.signal.cpu().float().numpy() for trial in trials]
-    table = pd.DataFrame({"trial": range(len(trials))})
-    problems = quality.find_problems(SubjectData(signals, table), ch_names)
-    for position, reason in quality.unusable_trials(problems, len(ch_names)).items():
-        raise InputError(f"trial {position}: {reason}. Repair it, or leave it out.")
-    warn_of(*quality.describe_problems(problems, len(trials)))
-    warn_of(*amplitude_warnings(signals[0], sfreq, None))
-
-
-def _rows_of_trial(trial: _Trial, windows: SlidingWindows | None) -> Tensor:
-    if windows is None:
-        return trial.signal[None]
-    rows = windows(trial.signal)
-    if trial.damage is not None:
-        rows = rows[torch.from_numpy(~trial.damage.touches(*windows.spans(len(rows))))]
-    if len(rows) == 0:
-        raise InputError("every window holds a break or bad span. Give a shorter window.")
-    return rows
+def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> Trials:
+    onset = None
+    signals: Signals
+    if isinstance(x, list | tuple) and x and not holds_mne(x):  # they may differ in length
+        signals = [_checked_array(as_float_tensor(trial)[None], len(ch_names))[0] for trial in x]
+    else:
+        with located(f"the model needs the channels {listing(ch_names)} at {sfreq:g} Hz"):
+            x, onset = mne_to_array(x, sfreq, ch_names)
+        signals = _checked_array(x, len(ch_names))
+    data = SubjectData(signals, pd.DataFrame(), onset=onset)
+    return Trials((SubjectSource("1", "the signals", lambda: data),), sfreq, list(ch_names))
 
 
 def rows_to_predict(
     data: Any, extractor: FeatureExtractor, window: float | None, overlap: float
 ) -> Rows:
     """Take the extractor's channels from the data, check them, and cut them into windows if asked."""
-    sfreq, ch_names = float(extractor.sfreq), extractor.settings()["ch_names"]
-    windows = optional_windows(sfreq, ch_names, window, overlap)
-    read = _from_trials if isinstance(data, Trials) else _from_array
-    trials = read(data, sfreq, ch_names)
-    warn_of(*lost_onset_warnings(extractor, {trial.onset for trial in trials}))
-    _check_quality(trials, sfreq, ch_names)
-    parts = []
-    for position, trial in enumerate(trials):
-        with located(f"trial {position}"):
-            parts.append(_rows_of_trial(trial, windows))
-    if len({rows.shape[-1] for rows in parts}) > 1:
-        raise InputError("the trials differ in length: give a `window` in seconds.")
-    return Rows(torch.cat(parts), [len(rows) for rows in parts], sfreq)
+    sfreq = float(extractor.sfreq)
+    ch_names = extractor.settings()["ch_names"]
+    if isinstance(data, Trials):
+        trials = _from_trials(data, sfreq, ch_names)
+    else:
+        trials = _from_array(data, sfreq, ch_names)
+    # Every trial must get a prediction, so artefacts are warned of and not left out.
+    rules = rules_from_options(
+        trials, window=window, overlap=overlap, reject=None, bad_trials="stop"
+    )
+    n_trials = len(trials.table)
+    rows = read_rows(trials, np.ones(n_trials, bool), rules)
+    warn_of(*lost_onset_warnings(extractor, rows.onsets))
+
+    n_per_trial = np.bincount(rows.trial_of_row, minlength=n_trials)
+    if not n_per_trial.all():
+        raise InputError(
+            f"trial {n_per_trial.argmin()}: every window holds a break or bad span. Give a shorter "
+            "window."
+        )
+    in_trial_order = rows.signals[np.argsort(rows.trial_of_row, kind="stable")]
+    return Rows(torch.from_numpy(in_trial_order), n_per_trial.tolist(), sfreq, ch_names)
 
 
 def _length_warnings(rows: Rows, training_n_times: float | None) -> list[str]:
@@ -139,9 +122,9 @@ def _length_warnings(rows: Rows, training_n_times: float | None) -> list[str]:
 
 
 def _artefact_warnings(rows: Rows, peak_to_peak: float | None, flat: float | None) -> list[str]:
-    spans = rows.signals.amax(-1) - rows.signals.amin(-1)
-    is_beyond = ((spans > (peak_to_peak or np.inf)) | (spans < (flat or 0))).any(-1)
-    parts = is_beyond.split(rows.n_per_trial)
+    limits = Rejection.model_construct(peak_to_peak=peak_to_peak, flat=flat)
+    is_beyond, _ = beyond_limits(rows.signals, rows.ch_names, limits)
+    parts = torch.from_numpy(is_beyond).split(rows.n_per_trial)
     positions = [position for position, part in enumerate(parts) if part.any()]
     if not positions:
         return []

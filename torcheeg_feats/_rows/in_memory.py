@@ -1,17 +1,19 @@
 """Trials or their windows as one array in memory, checked as a run checks them."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from torcheeg_feats._base.errors import InputError, check_choices, located, warn_of
 from torcheeg_feats._base.notes import one_per_kind
+from torcheeg_feats._base.sections import validated
 from torcheeg_feats.data import Trials
-from torcheeg_feats.experiment.config.schema import Rejection, validated
-from torcheeg_feats.experiment.execution.digests import signal_digest
-from torcheeg_feats.experiment.extraction.row_rules import RowRules
-from torcheeg_feats.experiment.extraction.screening import screen_or_drop
 from torcheeg_feats.features.preprocessing import optional_windows
+
+from .limits import Rejection
+from .rules import RowRules
+from .screening import screen_or_drop
 
 
 class SignalRows(NamedTuple):
@@ -19,7 +21,7 @@ class SignalRows(NamedTuple):
 
     signals: np.ndarray  # (row, channel, time)
     trial_of_row: np.ndarray  # a position in the trial table
-    digests: np.ndarray  # of each trial's signal
+    digests: np.ndarray  # of each trial's signal, if they were asked for
     onsets: set[float | None]
 
 
@@ -50,7 +52,13 @@ def _rows_of_trial(trial: np.ndarray, is_kept: np.ndarray | None, rules: RowRule
     return windows if is_kept is None else windows[is_kept]
 
 
-def read_rows(trials: Trials, is_wanted: np.ndarray, rules: RowRules) -> SignalRows:
+def read_rows(
+    trials: Trials,
+    is_wanted: np.ndarray,
+    rules: RowRules,
+    *,
+    digest_of: Callable[[np.ndarray], str] | None = None,
+) -> SignalRows:
     """Read some trials, whole or as windows, and warn of all that is left out."""
     if not is_wanted.any():
         raise InputError("none of these trials has a label: choose other subjects.")
@@ -72,7 +80,8 @@ def read_rows(trials: Trials, is_wanted: np.ndarray, rules: RowRules) -> SignalR
         for position, trial, is_kept in zip(
             used, screened.data.signals, screened.is_kept, strict=True
         ):
-            digests[position] = signal_digest(trial)
+            if digest_of is not None:
+                digests[position] = digest_of(trial)
             rows_by_trial[position] = _rows_of_trial(trial, is_kept, rules)
     if not rows_by_trial:
         raise InputError("no trial is left.", *one_per_kind(notes))

@@ -11,10 +11,13 @@ from torcheeg_feats._base.notes import Note, at, of_kind
 from torcheeg_feats.data import quality
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 
-from .job import UnusableData
-from .losses import DroppedTrials
+from .dropped import DroppedTrials
 from .rejection import RejectionResult, judge
-from .row_rules import RowRules
+from .rules import RowRules
+
+
+class UnusableData(InputError):
+    """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
 
 
 @dataclass(frozen=True)

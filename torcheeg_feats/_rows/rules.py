@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Self
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.experiment.config.schema import Rejection
 from torcheeg_feats.features import FeatureExtractor, SlidingWindows
 from torcheeg_feats.features.preprocessing import Step, windows_of
+
+from .limits import Rejection
 
 
 @dataclass(frozen=True, kw_only=True)

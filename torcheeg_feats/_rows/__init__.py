@@ -1,0 +1,1 @@
+"""The one path from trials to rows, for runs, feature tables, predictions and training loops."""
