@@ -17,16 +17,21 @@ class Scaler(NamedTuple):
     center: Tensor
     factor: Tensor
 
+    @classmethod
+    def identity(cls, train: Tensor) -> "Scaler":
+        """The scaler that leaves `train` (fold, sample, feature) as it is."""
+        return cls(torch.zeros_like(train[:, :1]), torch.ones_like(train[:, :1]))
+
     def __call__(self, x: Tensor) -> Tensor:
         return (x - self.center).mul_(self.factor)
 
 
 def fit_scaler(train: Tensor, scaling: str) -> Scaler:
     """The scaler of `train` (fold, sample, feature). A constant column becomes 0."""
+    if scaling == "none":
+        return Scaler.identity(train)
     low, high = train.amin(1, keepdim=True), train.amax(1, keepdim=True)
     ones = torch.ones_like(low)
-    if scaling == "none":
-        return Scaler(torch.zeros_like(low), ones)
     if scaling == "minmax":
         return Scaler(low, numerics.divide(ones, high - low))
     mean = train.mean(1, keepdim=True)

@@ -7,7 +7,7 @@ import pytest
 from tests.experiment.helpers import NAMES
 from torcheeg_feats import run, simulate
 from torcheeg_feats.experiment.saved import method_words
-from torcheeg_feats.experiment.steps.reducers import METHODS
+from torcheeg_feats.experiment.steps.reducers import METHOD_WORDS, METHODS
 from torcheeg_feats.models.classifiers import CLASSIFIERS
 
 SMALL = {"subjects": 3, "trials": 12, "seconds": 2, "ch_names": NAMES}
@@ -119,4 +119,4 @@ def test_the_report_names_the_test_behind_its_p(tmp_path):
 
 def test_every_model_and_selector_has_words():
     assert set(method_words.MODELS) == set(CLASSIFIERS)
-    assert set(method_words.SELECTORS) == set(METHODS) - {"none"}
+    assert set(METHOD_WORDS) == set(METHODS) - {"none"}

@@ -15,6 +15,7 @@ from torcheeg_feats._base.errors import InputError, located
 from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
 from torcheeg_feats._base.options import known_options, match_name
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
+from torcheeg_feats.experiment.steps.fold_steps import FoldStep, StepOptions, fold_steps_of
 from torcheeg_feats.experiment.steps.reducers import ColumnReducer, build_reducer, order_by_kind
 from torcheeg_feats.models.answers import ScoreKind
 from torcheeg_feats.models.classifiers import CLASSIFIERS
@@ -54,6 +55,10 @@ class Pipeline:
     def names(self) -> dict[str, str]:
         """The pipeline's values in the columns `features`, `selector` and `classifier` of a table."""
         return {"features": self.features, "selector": self.selector, "classifier": self.classifier}
+
+    def steps(self, default_scale: str) -> list[FoldStep]:
+        """The steps between its columns and its classifier."""
+        return fold_steps_of(StepOptions(self.scale or default_scale, self.reducer, self.counts))
 
     def settings(self) -> list[str]:
         """Describe each grid point, as in `k=10 C=0.1`."""
@@ -213,10 +218,10 @@ class ConfiguredPipelines:
         ]
 
     def _own_scale(self, names: tuple[str, ...]) -> str | None:
-        own = [entry.scale for name in names if (entry := self.config.feature_sets[name])]
-        if len({scale or self.config.scale for scale in own}) > 1:
+        scales = [entry.scale for name in names if (entry := self.config.feature_sets[name])]
+        if len({scale or self.config.scale for scale in scales}) > 1:
             raise InputError(f"{' and '.join(names)} differ in `scale`, so they cannot be joined.")
-        return own[0]
+        return scales[0]
 
     def _channel_subsets(
         self, name: str, columns: np.ndarray, subsets: Any

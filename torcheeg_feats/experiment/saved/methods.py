@@ -3,7 +3,7 @@
 import inspect
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from torcheeg_feats import __version__
 from torcheeg_feats._base import docstrings
 from torcheeg_feats._base.errors import joined
+from torcheeg_feats._base.wording import counted, with_options
 from torcheeg_feats._rows.rules import RowRules
 from torcheeg_feats.experiment.planning.feature_sets import channels_of
 from torcheeg_feats.experiment.planning.idle_keys import idle_keys
@@ -19,15 +20,14 @@ from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.splitting.splits import SCHEMES
-from torcheeg_feats.experiment.steps.base import Reads
-from torcheeg_feats.experiment.steps.declared import fitted_families
+from torcheeg_feats.experiment.steps.base import Reads, fitted_families
+from torcheeg_feats.experiment.steps.reducers import METHOD_WORDS
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.features.preprocessing import windows_of
 from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.models.networks.baselines import DGCNN, EEGNet
 
 from . import method_words as words
-from .method_words import counted
 
 _MAX_DESCRIBED = 4  # families whose options are spelled out
 
@@ -80,8 +80,9 @@ def _families(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> list[Any]:
 
 def _preparation(plan: StudyPlan) -> Iterator[str]:
     config, trials = plan.config, plan.trials
+    eeg = "simulated EEG" if trials.simulated else "EEG"
     yield (
-        f"We analysed {'simulated ' * trials.simulated}EEG of "
+        f"We analysed {eeg} of "
         f"{counted(len(trials.ch_names), 'channel')} at {trials.sfreq:g} Hz, using torcheeg_feats "
         f"{__version__}."
     )
@@ -95,11 +96,9 @@ def _preparation(plan: StudyPlan) -> Iterator[str]:
         limits = {"above": reject.peak_to_peak, "below": reject.flat}
         beyond = joined((f"{side} {value:g}" for side, value in limits.items() if value), "or")
         rules = RowRules.of(plan.extractor, reject, whole_trials=config.average_trials)
-        by_window = rules.judges_windows
-        yield (
-            f"A {'window' if by_window else 'trial'} was rejected if a channel's peak-to-peak "
-            f"amplitude was {'then ' * bool(steps)}{beyond} microvolts."
-        )
+        unit = "window" if rules.judges_windows else "trial"
+        was = "was then" if steps else "was"
+        yield f"A {unit} was rejected if a channel's peak-to-peak amplitude {was} {beyond} microvolts."
 
 
 def _losses(rejected: pd.DataFrame, skipped: pd.DataFrame) -> Iterator[str]:
@@ -112,7 +111,9 @@ def _losses(rejected: pd.DataFrame, skipped: pd.DataFrame) -> Iterator[str]:
                 for what in ("trial", "window")
                 if total[f"{what}s"]
             )
-            yield f"Artefacts and breaks cost {lost}{f' of the target {target}' * differ}."
+            if differ:
+                lost += f" of the target {target}"
+            yield f"Artefacts and breaks cost {lost}."
     rows = skipped[skipped["subject"] != "all"].drop_duplicates(["subject", "trial"])
     counts = {"trial": (rows["trial"] != "").sum(), "subject": (rows["trial"] == "").sum()}
     if len(rows):
@@ -124,7 +125,7 @@ def _what_the_steps_read(plan: StudyPlan) -> Iterator[str]:
     """Name each step that reads test trials, as the steps themselves declare."""
     idle = idle_keys(plan)
     steps = [step for step in plan.group_steps if step.key not in idle]
-    mixes_channels = plan.needs_signals or any(fitted_families(plan.extractor))
+    mixes_channels = plan.needs_signals or bool(fitted_families(plan.extractor))
     readers_of_test_rows = [step for step in steps if step.reads is Reads.UNLABELLED_GROUP]
     for step in readers_of_test_rows:
         yield (
@@ -148,11 +149,11 @@ def _features(plan: StudyPlan, pipelines: Sequence[Pipeline], families: list[Any
             "channel": (channels_of(used), channels_of(offered)),
             "band": (used["band"].dropna().unique(), offered["band"].dropna().unique()),
         }
-        kept = [
-            f"the {what}{'s' * (len(own) > 1)} {joined(own)}"
-            for what, (own, every) in parts.items()
-            if 0 < len(own) < len(every)
-        ]
+        kept = []
+        for noun, (names_used, names_offered) in parts.items():
+            if 0 < len(names_used) < len(names_offered):
+                plural = "s" if len(names_used) > 1 else ""
+                kept.append(f"the {noun}{plural} {joined(names_used)}")
         which = f", all of {joined(kept)}" if kept else ""
         yield f"We kept {len(used):,} of their {len(offered):,} columns{which}."
 
@@ -170,7 +171,9 @@ def _model(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> Iterator[str]:
     else:
         if families:
             were = "was" if len(first.columns) == 1 else "were"
-            steps = ", then ".join(step.words for step in words.column_steps(first, config.scale))
+            if first.networks:  # a network z-scores its input itself, whatever came before
+                first = replace(first, scale="zscore")
+            steps = ", then ".join(step.describe() for step in first.steps(config.scale))
             yield f"The {counted(len(first.columns), 'column')} {were} {steps}."
         yield f"The model was {models}."
     if any(p.grid_size > 1 for p in pipelines) or (is_combined and config.combine[0] != "average"):
@@ -189,7 +192,7 @@ def _split(plan: StudyPlan, evaluation: Evaluation) -> str:
     used = f"on {counted(evaluation.n_used, unit)} in all"
     if scheme.folds is None:
         used = f"with {counted(evaluation.n_trained, unit)} to train on and {evaluation.n_tested:,} to test"
-    return f"{words.with_options(scheme.description, keys)}, {used}"
+    return f"{with_options(scheme.description, keys)}, {used}"
 
 
 def _protocol(plan: StudyPlan, evaluations: Sequence[Evaluation]) -> Iterator[str]:
@@ -198,9 +201,10 @@ def _protocol(plan: StudyPlan, evaluations: Sequence[Evaluation]) -> Iterator[st
         pooled = objective.pool_windows
         yield f"Windows stayed with their trial, whose prediction was the {pooled} of theirs."
     splits_by_target = defaultdict(list)
-    for each in evaluations:
-        target = objective.describe_target(each.problem.target, each.problem.labels, each.cuts)
-        splits_by_target[target].append(_split(plan, each))
+    for evaluation in evaluations:
+        problem = evaluation.problem
+        target = objective.describe_target(problem.target, problem.labels, evaluation.cuts)
+        splits_by_target[target].append(_split(plan, evaluation))
     for target, splits in splits_by_target.items():
         yield f"{target} It was evaluated {'; and also '.join(splits)}."
     if plan.config.split.rebalance and "split.rebalance" not in idle_keys(plan):
@@ -214,11 +218,14 @@ def _references(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> list[str]:
     for pipeline in pipelines:
         classifier: Classifier = pipeline.variants[0][1]
         if (reducer := pipeline.reducer).ranks:
-            used.append((words.SELECTORS[reducer.method], type(reducer.selector())))
+            used.append((METHOD_WORDS[reducer.method], type(reducer.selector())))
         if (name := getattr(classifier, "name", "")) in networks:
             used.append((words.MODELS[name], networks[name]))
-    found = ((n, docstrings.sections(inspect.getdoc(cls)).get("References")) for n, cls in used)
-    return list(dict.fromkeys(f"For {n}: {' '.join(text.split())}" for n, text in found if text))
+    references = []
+    for name, cls in used:
+        if text := docstrings.sections(inspect.getdoc(cls)).get("References"):
+            references.append(f"For {name}: {' '.join(text.split())}")
+    return list(dict.fromkeys(references))
 
 
 def methods_of(
@@ -228,16 +235,16 @@ def methods_of(
     skipped: pd.DataFrame,
 ) -> dict[str, Any]:
     """Describe how the headlines came about, from what was done and not from what was asked for."""
-    headlines = [each for each in evaluations if each.problem.has_all_classes] or evaluations
+    headlines = [done for done in evaluations if done.problem.has_all_classes] or evaluations
     targets_by_model = defaultdict[str, dict[str, None]](dict)
-    for each in headlines:
-        targets_by_model[" ".join(_model(plan, each.pipelines))][each.problem.target] = None
-    models = [
-        f"For {joined(targets)}: " * (len(targets_by_model) > 1) + text
-        for text, targets in targets_by_model.items()
-    ]
+    for headline in headlines:
+        model = " ".join(_model(plan, headline.pipelines))
+        targets_by_model[model][headline.problem.target] = None
+    models = list(targets_by_model)
+    if len(models) > 1:
+        models = [f"For {joined(targets_by_model[model])}: {model}" for model in models]
     parts = _preparation(plan), _losses(rejected, skipped), models, _protocol(plan, headlines)
     return {
         "text": " ".join(sentence for part in parts for sentence in part),
-        "references": _references(plan, [p for each in headlines for p in each.pipelines]),
+        "references": _references(plan, [p for headline in headlines for p in headline.pipelines]),
     }

@@ -1,7 +1,11 @@
-"""The declaration of a fitted step, which says what it reads and how to describe it."""
+"""The declaration of a fitted step, which says what it reads."""
 
 import enum
 from dataclasses import dataclass
+from typing import ClassVar
+
+from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.features._core.family import FittedFamily
 
 
 class Reads(enum.Enum):
@@ -12,16 +16,21 @@ class Reads(enum.Enum):
     UNLABELLED_GROUP = enum.auto()
 
 
-@dataclass(frozen=True)
 class FittedStep:
-    """Anything that is learned from data before a model is fitted.
+    """Anything that is learned from data before a model is fitted."""
 
-    Attributes:
-        key: The config key that asks for it.
-        reads: What it is fitted on.
-        words: What it does to the columns, as in `z-scored`. A feature family has none.
-    """
+    reads: ClassVar[Reads]
 
-    key: str
-    reads: Reads
-    words: str = ""
+
+@dataclass(frozen=True)
+class FamilyStep(FittedStep):
+    """A feature family that is fitted in each fold, such as CSP or the tangent space."""
+
+    name: str
+
+    reads = Reads.TRAINING_ROWS
+
+
+def fitted_families(extractor: FeatureExtractor) -> list[FamilyStep]:
+    """The families of an extractor that are fitted in each fold."""
+    return [FamilyStep(f.name) for f in extractor.families if isinstance(f, FittedFamily)]

@@ -22,12 +22,14 @@ class GroupStep(FittedStep, ABC):
     """A step that reads all the rows of each group, without their labels.
 
     Attributes:
+        key: The config key that asks for it.
         group: `subject` or `session`.
     """
 
-    reads: Reads = Reads.UNLABELLED_GROUP
+    key: str
     group: str
 
+    reads = Reads.UNLABELLED_GROUP
     verb: ClassVar[str]  # as in "this model z-scores each subject"
     reaches_signals: ClassVar[bool]  # whether it also changes the signals that a network gets
     # Whether it changes the summaries of a fitted family, or else the columns made from them.

@@ -26,7 +26,6 @@ RANKINGS: dict[str, Callable[..., Selector]] = {
     "hard_concrete": partial(GateSelector, gate="hard_concrete"),
     "concrete_top_k": partial(GateSelector, gate="top_k"),
 }
-TAKE_RATINGS = ("cohen", "mrmr")
 METHODS = {
     "none": "Every column.",
     "first_kinds": "The first k kinds in column order, such as HOC orders 1 to k.",
@@ -38,6 +37,18 @@ METHODS = {
     "stochastic_gates": "Stochastic gates, trained before a small network.",
     "hard_concrete": "Hard-concrete L0 gates, trained before a small network.",
     "concrete_top_k": "A concrete top-k gate, trained before a small network.",
+}
+# For the methods paragraph, as in "selected by ReliefF".
+METHOD_WORDS = {
+    "first_kinds": "taking their first k kinds",
+    "mrmr": "minimum redundancy and maximum relevance",
+    "relieff": "ReliefF",
+    "cohen": "Cohen's f squared",
+    "wilks": "forward selection on Wilks' lambda",
+    "roy": "forward selection on Roy's theta",
+    "stochastic_gates": "stochastic gates",
+    "hard_concrete": "hard-concrete gates",
+    "concrete_top_k": "a concrete top-k gate",
 }
 
 
@@ -84,11 +95,11 @@ def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
     """Build a reducer from a config's entry, which also holds the options of its method."""
     given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
     method = match_name("method", given or "none", METHODS)
-    own = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
+    parameters = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
     shared = ["method", "k", "prune", "pca"]
     extra = [
         name
-        for name in own
+        for name in parameters
         if name not in ("k", "device", "measure", "gate", "columns", "random_state")
     ]
     options: dict[str, Any] = known_options(entry, shared + extra, "key") | {"method": method}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
@@ -64,6 +65,10 @@ class FoldRows:
                 for values, fitted in zip((train, test), self.fitted(position)[1:], strict=True):
                     values[..., inside] = fitted[..., columns[inside] - block.columns.start]
         return train, test
+
+    def column_table(self, columns: np.ndarray) -> pd.DataFrame:
+        """The name, family, band and channel of some columns."""
+        return self.feature_rows.stored.extractor.columns.iloc[columns]
 
     def fitted_extractor(
         self, fold: int, columns: np.ndarray, *, with_steps: bool

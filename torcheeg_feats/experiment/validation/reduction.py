@@ -1,13 +1,13 @@
-"""The steps before a classifier: scale, prune, rank, keep the leading columns, and PCA.
+"""Fitting the steps before a classifier, and applying them to the test rows.
 
 Cross-validation, the usage tables and saved models all come through `reduce_columns`, so a saved
-model holds the pipeline that was scored. Every step is fitted on training rows only.
+model holds the pipeline that was scored.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,8 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
-from torcheeg_feats.selection import GateSelector
-from torcheeg_feats.selection.pruning import uncorrelated
-from torcheeg_feats.selection.scaling import Projection, Scaler, fit_pca, fit_scaler
+from torcheeg_feats.experiment.steps.fold_steps import FoldStep, TrainingColumns
+from torcheeg_feats.selection.scaling import Projection, Scaler
 
 from .fold_rows import FoldRows
 
@@ -36,6 +35,7 @@ class Reduction:
     """A pipeline's steps before its classifier, fitted on each fold of a stack."""
 
     pipeline: Pipeline
+    steps: Sequence[FoldStep]
     scaler: Scaler
     train: Tensor  # scaled, with all of the pipeline's columns
     test: Tensor
@@ -60,59 +60,58 @@ class Reduction:
         is_valid = np.arange(order.shape[1]) < self.n_unpruned.cpu().numpy()[:, None]
         return np.where(is_valid, self.pipeline.columns[order], -1)
 
+    def _best_first(self, values: Tensor) -> Tensor:
+        max_kept = self.pipeline.widths[-1]
+        if self.order is None:
+            return values[..., :max_kept]
+        return values.take_along_dim(self.order[:, None, :max_kept], -1)
+
     @cached_property
     def inputs(self) -> list[ClassifierInput]:
-        """One input that serves every count of the grid; or, with PCA, one input per count."""
-        most, keep = self.pipeline.widths[-1], self.pipeline.reducer.pca
-        train, test = (
-            x[..., :most]
-            if self.order is None
-            else x.take_along_dim(self.order[:, None, :most], -1)
-            for x in (self.train, self.test)
-        )
-        if keep is None:
+        """One input that serves every count of the grid; or, with a projection, one per count."""
+        train = self._best_first(self.train)
+        test = self._best_first(self.test)
+        last_step = self.steps[-1]
+        if not last_step.projects:
             return [ClassifierInput(train, test, self.widths, None)]
         inputs = []
-        for most, width in zip(self.pipeline.widths, self.widths.T, strict=True):
-            is_valid = torch.arange(most, device=train.device) < width[:, None, None]
-            leading = [x[..., :most] * is_valid for x in (train, test)]
-            pca = fit_pca(leading[0], keep)
-            inputs.append(
-                ClassifierInput(pca(leading[0]), pca(leading[1]), pca.widths[:, None], pca)
-            )
+        for max_kept, width in zip(self.pipeline.widths, self.widths.T, strict=True):
+            is_kept = torch.arange(max_kept, device=train.device) < width[:, None, None]
+            kept_train = train[..., :max_kept] * is_kept
+            kept_test = test[..., :max_kept] * is_kept
+            project = last_step.fit_projection(kept_train)
+            widths = project.widths[:, None]
+            inputs.append(ClassifierInput(project(kept_train), project(kept_test), widths, project))
         return inputs
 
 
-def _unpruned(train: Tensor, threshold: float | None) -> Tensor:
-    """Return a mask `(fold, column)` of the columns that pruning leaves."""
-    if threshold is None:
-        return torch.ones_like(train[:, 0], dtype=torch.bool)
-    return uncorrelated(train.float(), threshold)
+def _fit_steps(
+    columns: TrainingColumns, remaining: Mapping[int, Sequence[FoldStep]], max_kept: Sequence[int]
+) -> Iterator[tuple[list[int], TrainingColumns]]:
+    """Fit the `remaining` steps of some pipelines. Those that begin alike share those fits.
+
+    Yields the positions of pipelines whose steps are all alike, and their fitted columns.
+    """
+    finished = [position for position, steps in remaining.items() if not steps]
+    if finished:
+        yield finished, columns
+    by_next_step: dict[Hashable, list[int]] = defaultdict(list)
+    for position, steps in remaining.items():
+        if steps:
+            by_next_step[steps[0].sharing_key].append(position)
+    for positions in by_next_step.values():
+        step = remaining[positions[0]][0]
+        fitted = step.fit(columns, max(max_kept[position] for position in positions))
+        later_steps = {position: remaining[position][1:] for position in positions}
+        yield from _fit_steps(fitted, later_steps, max_kept)
 
 
-def _rank(
-    train: Tensor, rows: FoldRows, allowed: Tensor, pipeline: Pipeline, k: int, seed: int
-) -> Tensor | None:
-    """Order the allowed columns: by the selector if there is one, and else as they stand."""
-    if pipeline.reducer.ranks:
-        selector = pipeline.reducer.selector()
-        if isinstance(selector, GateSelector):
-            columns = rows.feature_rows.stored.extractor.columns.iloc[pipeline.columns]
-            selector.set_params(columns=columns, random_state=seed)
-        if rows.labels.is_floating_point():
-            return selector.rank_by_rating(train, rows.labels, allowed, k)
-        return selector.rank(train, rows.labels, rows.n_classes, allowed, k)
-    if pipeline.reducer.prune is None:
-        return None
-    return allowed.byte().argsort(dim=-1, descending=True, stable=True)
-
-
-def _ranking_key(pipeline: Pipeline) -> Hashable:
-    """Pipelines with equal keys, and equal columns, can share one ranking."""
-    reducer = pipeline.reducer
-    # A filter's best 5 are the start of its best 50, but gates are trained for one count.
-    has_gates = reducer.ranks and isinstance(reducer.selector(), GateSelector)
-    return repr((reducer.method, reducer.options, reducer.prune, has_gates and pipeline.widths[-1]))
+def _grouped(keys: Mapping[int, Hashable]) -> list[list[int]]:
+    """Group the positions that have equal keys."""
+    groups = defaultdict(list)
+    for position, key in keys.items():
+        groups[key].append(position)
+    return list(groups.values())
 
 
 def reduce_columns(
@@ -122,29 +121,34 @@ def reduce_columns(
 
     Yields the positions of the pipelines that differ in their classifier only, and their reduction.
     """
-
-    def grouped(positions: Sequence[int], key: Callable[[Pipeline], Hashable]) -> list[list[int]]:
-        groups = defaultdict(list)
-        for position in positions:
-            groups[key(pipelines[position])].append(position)
-        return list(groups.values())
-
-    for same_columns in grouped(range(len(pipelines)), lambda p: (p.columns.tobytes(), p.scale)):
-        train, test = rows.columns(pipelines[same_columns[0]].columns)
-        scaler = fit_scaler(train, pipelines[same_columns[0]].scale or scale)
-        train, test = scaler(train), scaler(test)
-        thresholds = {pipelines[i].reducer.prune for i in same_columns}
-        unpruned = {threshold: _unpruned(train, threshold) for threshold in thresholds}
-        for same_ranking in grouped(same_columns, _ranking_key):
-            first, k = (
-                pipelines[same_ranking[0]],
-                max(pipelines[i].widths[-1] for i in same_ranking),
-            )
-            allowed = unpruned[first.reducer.prune]
-            order = _rank(train, rows, allowed, first, k, seed)
-            for same_selector in grouped(same_ranking, lambda p: p.selector):
-                pipeline = pipelines[same_selector[0]]
-                yield (
-                    same_selector,
-                    Reduction(pipeline, scaler, train, test, order, allowed.sum(-1)),
+    steps = [pipeline.steps(scale) for pipeline in pipelines]
+    max_kept = [pipeline.widths[-1] for pipeline in pipelines]
+    column_sets = {i: pipeline.columns.tobytes() for i, pipeline in enumerate(pipelines)}
+    for same_columns in _grouped(column_sets):
+        positions = pipelines[same_columns[0]].columns
+        train, test = rows.columns(positions)
+        unfitted = TrainingColumns(
+            values=train,
+            labels=rows.labels,
+            n_classes=rows.n_classes,
+            column_table=partial(rows.column_table, positions),
+            seed=seed,
+            scaler=Scaler.identity(train),
+            allowed=torch.ones_like(train[:, 0], dtype=torch.bool),
+        )
+        remaining = {position: steps[position] for position in same_columns}
+        for same_steps, fitted in _fit_steps(unfitted, remaining, max_kept):
+            scaled_test = fitted.scaler(test)
+            n_allowed = fitted.allowed.sum(-1)
+            for same_selector in _grouped({i: pipelines[i].selector for i in same_steps}):
+                first = same_selector[0]
+                reduction = Reduction(
+                    pipelines[first],
+                    steps[first],
+                    fitted.scaler,
+                    fitted.values,
+                    scaled_test,
+                    fitted.order,
+                    n_allowed,
                 )
+                yield same_selector, reduction
