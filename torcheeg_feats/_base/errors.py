@@ -8,7 +8,7 @@ from typing import Any
 
 from .terminal import printable
 
-_MOST_LISTED = 40
+_MAX_LISTED = 40
 
 
 class InputError(ValueError):
@@ -46,7 +46,7 @@ def warn_of(*texts: str, stacklevel: int = 1) -> None:
         warnings.warn(printable(text), DataWarning, stacklevel=stacklevel + 1)
 
 
-def listing(items: Iterable[object], *, most: int = _MOST_LISTED) -> str:
+def listing(items: Iterable[object], *, most: int = _MAX_LISTED) -> str:
     """Join items with commas, cutting a long list short."""
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""

@@ -3,13 +3,13 @@
 from .errors import InputError
 
 GIB = 2**30
-MOST_ARRAY_BYTES = 64 * GIB  # one recording or array, unpacked
-MOST_TEXT_BYTES = 2 * GIB  # one text export or table
-MOST_CONFIG_BYTES = 2**20
-MOST_CONFIG_DEPTH = 20
-MOST_CONFIG_VALUES = 100_000  # counted with every YAML alias expanded
-MOST_GRID_POINTS = 10_000  # of one pipeline
-MOST_PIPELINES = 10_000  # of one run, over all targets and splits
+MAX_ARRAY_BYTES = 64 * GIB  # one recording or array, unpacked
+MAX_TEXT_BYTES = 2 * GIB  # one text export or table
+MAX_CONFIG_BYTES = 2**20
+MAX_CONFIG_DEPTH = 20
+MAX_CONFIG_VALUES = 100_000  # counted with every YAML alias expanded
+MAX_GRID_POINTS = 10_000  # of one pipeline
+MAX_PIPELINES = 10_000  # of one run, over all targets and splits
 
 
 def check_size(n_bytes: int, most: int, what: str = "the file") -> None:

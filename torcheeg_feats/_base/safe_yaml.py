@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from .errors import InputError
-from .limits import MOST_CONFIG_DEPTH, MOST_CONFIG_VALUES
+from .limits import MAX_CONFIG_DEPTH, MAX_CONFIG_VALUES
 from .text_decoding import check_decoded
 
 _TAG = "tag:yaml.org,2002:"
@@ -19,9 +19,9 @@ class _Loader(yaml.SafeLoader):
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         self.depth += 1
-        if self.depth > MOST_CONFIG_DEPTH:
+        if self.depth > MAX_CONFIG_DEPTH:
             raise InputError(
-                f"it is nested past the limit of {MOST_CONFIG_DEPTH} levels: flatten it."
+                f"it is nested past the limit of {MAX_CONFIG_DEPTH} levels: flatten it."
             )
         node = super().compose_node(parent, index)
         self.depth -= 1
@@ -49,10 +49,10 @@ _Loader.add_constructor(None, _Loader.construct_undefined)
 def _check(node: yaml.Node, budget: list[int], depth: int = 1) -> None:
     """Check a node for size, depth, repeated keys and bad bytes, with its aliases expanded."""
     budget[0] -= 1
-    if budget[0] < 0 or depth > MOST_CONFIG_DEPTH:
+    if budget[0] < 0 or depth > MAX_CONFIG_DEPTH:
         raise InputError(
-            f"with its aliases expanded, it is past the limit of {MOST_CONFIG_VALUES:,} values or "
-            f"{MOST_CONFIG_DEPTH} levels. Make it smaller."
+            f"with its aliases expanded, it is past the limit of {MAX_CONFIG_VALUES:,} values or "
+            f"{MAX_CONFIG_DEPTH} levels. Make it smaller."
         )
     if isinstance(node, yaml.ScalarNode):
         check_decoded(node.value, f"Save the file as UTF-8 (line {node.start_mark.line + 1}).")
@@ -78,7 +78,7 @@ def parse_yaml(text: str) -> Any:
         node = loader.get_single_node()
         if node is None:
             return None
-        _check(node, [MOST_CONFIG_VALUES])
+        _check(node, [MAX_CONFIG_VALUES])
         return loader.construct_document(node)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark

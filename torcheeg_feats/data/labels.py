@@ -20,7 +20,7 @@ QUADRANTS: Rules = {
     "HVLA": {"valence": "high", "arousal": "low"},
     "HVHA": {"valence": "high", "arousal": "high"},
 }
-MOST_CLASSES = 100
+MAX_CLASSES = 100
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def column_classes(table: pd.DataFrame, name: str, threshold: float | None) -> C
             )
         return Classes(("low", "high"), np.where(values.isna(), -1, values > threshold))
     is_fractional = values.dtype.kind == "f" and (values.dropna() % 1 != 0).any()
-    if is_fractional or values.nunique() > MOST_CLASSES:
+    if is_fractional or values.nunique() > MAX_CLASSES:
         raise InputError(
             f"'{name}' has {values.nunique()} different values, which are no class labels. If it "
             f"is a rating, say where to cut it, as in targets.{name}.threshold=5."

@@ -17,7 +17,7 @@ from torcheeg_feats._base.figure_names import NARROW, drawing_names, label
 from .subject import SubjectData
 from .trials import Trials
 
-_TRACE_SECONDS, _SPECTRUM_SECONDS, _MOST_HZ = 5, 60, 130
+_TRACE_SECONDS, _SPECTRUM_SECONDS, _MAX_HZ = 5, 60, 130
 _MICROVOLTS = "\N{MICRO SIGN}V"
 _STYLE: Any = {
     "text.parse_math": False,
@@ -69,7 +69,7 @@ def _draw_traces(axes: Axes, x: np.ndarray, trials: Trials) -> None:
 def _draw_spectra(axes: Axes, x: np.ndarray, sfreq: float) -> None:
     length = min(round(2 * sfreq), x.shape[1])
     frequencies, powers = welch(np.where(np.isfinite(x), x, np.nan), sfreq, nperseg=length)
-    shown = (frequencies > 0) & (frequencies <= _MOST_HZ) & (frequencies < sfreq / 2)
+    shown = (frequencies > 0) & (frequencies <= _MAX_HZ) & (frequencies < sfreq / 2)
     for row, power in enumerate(powers):
         if (power[shown] > 0).any():
             axes.plot(
@@ -78,7 +78,7 @@ def _draw_spectra(axes: Axes, x: np.ndarray, sfreq: float) -> None:
                 color=f"C{row % 10}",
                 linewidth=0.7,
             )
-    axes.set(xlim=(0, min(sfreq / 2, _MOST_HZ)), xlabel="Hz")
+    axes.set(xlim=(0, min(sfreq / 2, _MAX_HZ)), xlabel="Hz")
     axes.set_ylabel(f"Power (dB of 1 {_MICROVOLTS}\N{SUPERSCRIPT TWO}/Hz)")
     axes.set_title(f"Spectra of the first {x.shape[1] / sfreq:.3g} s", loc="left")
     axes.grid(alpha=0.3)

@@ -105,8 +105,8 @@ class FeatureRows:
     def columns(self) -> np.ndarray:
         """Compute the extractor's columns, with its families as they are fitted already."""
         columns = self.values[:, self.stored.positions].astype(float)
-        for family, own, stored in self.stored.fitted:
+        for family, positions, stored in self.stored.fitted:
             summaries = torch.from_numpy(self.values[None, :, stored]).double()
-            columns[:, own] = family.project(summaries, family.state().cpu()[None])[0].numpy()
+            columns[:, positions] = family.project(summaries, family.state().cpu()[None])[0].numpy()
         kept = self.stored.extractor._kept
         return columns if kept is None else columns[:, kept]

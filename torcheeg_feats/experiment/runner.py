@@ -114,7 +114,9 @@ def run_study(
     """Do the work of `run`, for a caller that shows the finished run's warnings by itself."""
     started = time.monotonic()
     given = {"data": data, "test_data": test_data}
-    objects = {key: each for key, each in given.items() if isinstance(each, Trials) or is_mne(each)}
+    objects = {
+        key: source for key, source in given.items() if isinstance(source, Trials) or is_mne(source)
+    }
     all_overrides = dict(parse_overrides(overrides))
     for key, source in given.items():
         if source is not None:
@@ -124,7 +126,8 @@ def run_study(
     settings = load_config(config, all_overrides, has_data=data is not None)
 
     trials = {
-        key: each if isinstance(each, Trials) else load(each) for key, each in objects.items()
+        key: source if isinstance(source, Trials) else load(source)
+        for key, source in objects.items()
     }
     # A cluster's workers have working directories of their own.
     to_read = with_absolute_paths(settings) if workers.scheduler else settings

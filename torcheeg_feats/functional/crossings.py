@@ -14,7 +14,7 @@ from .smoothing import smoothable
 from .soft_crossings import differences, soft_crossings
 from .wavelets import denoised
 
-MOST_ORDERS = 50
+MAX_ORDERS = 50
 
 
 def sign_changes(x: Tensor) -> Tensor:
@@ -71,8 +71,8 @@ def hoc(
         Petrantonakis and Hadjileontiadis (2010), IEEE Transactions on Information Technology in
         Biomedicine 14(2), 186-197.
     """
-    if not 1 <= order <= MOST_ORDERS:
-        raise InputError(f"the hoc order must be from 1 to {MOST_ORDERS}, not {order}.")
+    if not 1 <= order <= MAX_ORDERS:
+        raise InputError(f"the hoc order must be from 1 to {MAX_ORDERS}, not {order}.")
     signal.require(order + 1, f"hoc with order {order}")
     if denoise is not None:
         if sfreq is None:

@@ -19,10 +19,10 @@ from ._runtime.signal import Signal
 from .smoothing import check_temperature, smoothable
 from .spectrum import framing, periodograms, power_per_bin
 
-MOST_PATTERN_ORDER, MOST_SMOOTH_PATTERN_ORDER = 7, 5
+MAX_PATTERN_ORDER, MAX_SMOOTH_PATTERN_ORDER = 7, 5
 # Squared singular values below this share of the largest are rounding.
 _RANK_TOLERANCE = 1e-14
-_MOST_EIGENPROBLEMS = 16_384  # cuSOLVER refuses batches from about 32,000
+_MAX_EIGENPROBLEMS = 16_384  # cuSOLVER refuses batches from about 32,000
 
 
 def _entropy(weights: Tensor, normalize: bool) -> Tensor:
@@ -146,7 +146,7 @@ def permutation_entropy(
     References:
         Bandt and Pompe (2002), Physical Review Letters 88(17), 174102.
     """
-    most = MOST_PATTERN_ORDER if temperature is None else MOST_SMOOTH_PATTERN_ORDER
+    most = MAX_PATTERN_ORDER if temperature is None else MAX_SMOOTH_PATTERN_ORDER
     _check_embedding(signal, "permutation_entropy", order, delay, most)
     if temperature is None:
         counts = _pattern_counts(signal.samples, order, delay).to(signal.dtype)
@@ -190,7 +190,7 @@ def svd_entropy(
         embedding = torch.stack(_delayed(Signal(x.double()).centered, order, delay), -2)
         gram = numerics.matmul(embedding, embedding.mT)
     gram = gram.nan_to_num(0, 0, 0)
-    blocks = gram.reshape(-1, order, order).split(_MOST_EIGENPROBLEMS)
+    blocks = gram.reshape(-1, order, order).split(_MAX_EIGENPROBLEMS)
     squares = signal.unflattened(torch.cat([torch.linalg.eigvalsh(block) for block in blocks]))
     squares = squares.masked_fill(squares <= _RANK_TOLERANCE * squares[..., -1:], 0)
     return _entropy(numerics.sqrt(squares), normalize).to(signal.dtype) + signal.nan_marker

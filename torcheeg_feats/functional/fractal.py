@@ -24,9 +24,9 @@ from .soft_crossings import soft_sign_changes
 from .temporal import bounds, line_length
 
 # Up to this many samples, one matrix product detrends a window faster than a running sum does.
-_MOST_MATRIX_SCALE = 128
+_MAX_MATRIX_SCALE = 128
 _CACHED_SAMPLES = 2**17
-_MOST_KERNEL_SCALE = 4096  # a window must fit in a program's registers
+_MAX_KERNEL_SCALE = 4096  # a window must fit in a program's registers
 
 
 def slope_weights(scales: tuple[int, ...]) -> np.ndarray:
@@ -238,7 +238,7 @@ def fluctuations(rows: Tensor, scale: int) -> Tensor:
     """
     steps = sliding(rows, scale, scale)[..., 1:]
     steps = steps - steps[..., :1]
-    if scale <= _MOST_MATRIX_SCALE:
+    if scale <= _MAX_MATRIX_SCALE:
         rest = numerics.matmul(steps, constant(_detrended_walks, scale, like=rows))
         return numerics.mean_square(rest.flatten(1))
     walk = (steps - steps.mean(-1, keepdim=True)).cumsum(-1)
@@ -277,7 +277,7 @@ def dfa(signal: Signal, *, scales: Sequence[int] | None = None) -> Tensor:
     lengths = default_scales(signal.n_times) if scales is None else tuple(scales)
     rows = signal.anchored.reshape(-1, signal.n_times)
     by_scale = [
-        (fluctuations if scale <= _MOST_KERNEL_SCALE else fluctuations.by_tensors)(rows, scale)
+        (fluctuations if scale <= _MAX_KERNEL_SCALE else fluctuations.by_tensors)(rows, scale)
         for scale in lengths
     ]
     squares = signal.unflattened(torch.stack(by_scale, -1))

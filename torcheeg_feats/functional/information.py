@@ -21,8 +21,8 @@ from .connectivity import require_pairs
 from .smoothing import check_temperature, smoothable
 from .soft_histograms import soft_information
 
-MOST_BINS = 181  # a cell's number must fit in 15 bits
-_MOST_KERNEL_BINS = 32  # a histogram must fit in a program's registers
+MAX_BINS = 181  # a cell's number must fit in 15 bits
+_MAX_KERNEL_BINS = 32  # a histogram must fit in a program's registers
 
 
 def _n_log_n(most: int) -> np.ndarray:
@@ -73,7 +73,7 @@ def _by_counting(x: Tensor, inner_edges: Tensor, n_log_n: Tensor, budget: int) -
         inner_edges.contiguous(), x.contiguous(), right=True, out_int32=True
     )
     pairs = constant(np.triu_indices, n_channels, 1, like=x)
-    if bins <= _MOST_KERNEL_BINS and pair_information.suits(x):
+    if bins <= _MAX_KERNEL_BINS and pair_information.suits(x):
         return pair_information(levels.to(torch.uint8), pairs, n_log_n, bins)
     length = block_length(n_trials * (12 * n_times + 32 * bins**2), x.device, budget)
     levels = levels.short()
@@ -95,7 +95,7 @@ def _exact_information(signal: Signal, bins: int) -> Tensor:
         _rounded_up(edges, x.dtype)[..., 1:],
         constant(_n_log_n, n_times, like=width),
     )
-    if use_kernel(x) and bins <= histograms.MOST_BINS:
+    if use_kernel(x) and bins <= histograms.MAX_BINS:
         values = width.new_empty(len(x), n_channels * (n_channels - 1) // 2)
         triples = histograms.covering_triples(n_channels)
         launch(histograms.pair_information, x, values, inner_edges, triples, n_log_n)
@@ -152,8 +152,8 @@ def mutual_information(
     References:
         Shannon (1948), Bell System Technical Journal 27(3), 379-423.
     """
-    if not 2 <= bins <= MOST_BINS:
-        raise InputError(f"mutual_information needs from 2 to {MOST_BINS} bins, not {bins}.")
+    if not 2 <= bins <= MAX_BINS:
+        raise InputError(f"mutual_information needs from 2 to {MAX_BINS} bins, not {bins}.")
     require_pairs(signal, "mutual_information")
     signal.require(2, "mutual_information")
     if temperature is None:

@@ -15,10 +15,10 @@ from ._runtime.kernel_choice import launch, use_kernel
 
 # The kernel is 9 times as fast as LAPACK at size 8, and 3 times at size 32 in float32. Past this
 # size its lanes outgrow the cache, and LAPACK is as fast.
-_MOST_KERNEL_SIZE = 48
+_MAX_KERNEL_SIZE = 48
 # Newton's method squares the error, so a step this short leaves one of about 1e-6.
 _LAST_STEP = 3e-2
-_MOST_STEPS, _MOST_CONJUGATE_STEPS, _LONGEST_STEP = 60, 12, 4.0
+_MAX_STEPS, _MAX_CONJUGATE_STEPS, _LONGEST_STEP = 60, 12, 4.0
 _QUADRATURE_STEP = 0.55
 
 
@@ -35,7 +35,7 @@ def mean_diagonal(matrices: Tensor) -> Tensor:
 def eigen(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """Return the eigenvalues, and the eigenvectors as rows. A matrix with a NaN gives NaN."""
     n = matrices.shape[-1]
-    if use_kernel(matrices) and n <= _MOST_KERNEL_SIZE:
+    if use_kernel(matrices) and n <= _MAX_KERNEL_SIZE:
         values, vectors = (
             matrices.new_empty(matrices.shape[:-1]),
             matrices.new_empty(matrices.shape),
@@ -129,7 +129,7 @@ def _newton_step(whitened: Tensor) -> tuple[Tensor, Tensor]:
     step, direction, left = torch.zeros_like(residual), residual, _inner(residual, residual)
     steepness = left.sqrt()
     enough = (3e-3 * left).clamp(min=5e-7).minimum(1e-2 * steepness).square()
-    for _ in range(_MOST_CONJUGATE_STEPS):
+    for _ in range(_MAX_CONJUGATE_STEPS):
         is_open = left > enough
         if not is_open.any():
             break
@@ -160,7 +160,7 @@ def _mean_whiteners(matrices: Tensor) -> Tensor:
     pending = torch.arange(len(matrices), device=matrices.device)
     damping = matrices.new_ones(len(matrices), 1, 1)
     before = torch.inf * damping
-    for number in range(_MOST_STEPS):
+    for number in range(_MAX_STEPS):
         seen = whitened(matrices, whiteners[pending])
         is_rough = number == 0  # the first step, from afar, needs no double precision
         rough = seen.float() if is_rough else seen

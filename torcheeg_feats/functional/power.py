@@ -28,9 +28,9 @@ _OVER_FRAMES: dict[str, Callable[[Tensor], Tensor]] = {
 }
 BAND_POWER_KINDS = tuple(_OVER_FRAMES)
 ENTROPY_METHODS = ("spectrum", "filter")
-_MOST_FILTERED_FRAME = 4096
+_MAX_FILTERED_FRAME = 4096
 # Up to this many bins, a product with their sinusoids is quicker than the FFT of all.
-_MOST_DIRECT_BINS = 16
+_MAX_DIRECT_BINS = 16
 
 
 def _band_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarray:
@@ -74,7 +74,7 @@ def _sinusoid_integrals(edges: Edges, frames: Framing, sfreq: float) -> np.ndarr
 def narrow_frame_power(signal: Signal, sfreq: float, edges: Edges, frames: Framing) -> Tensor:
     """`frame_power`, for frames that no other family shares: narrow bands skip the FFT."""
     bins = _bins_within(edges, frames.length, sfreq)
-    if len(bins) > _MOST_DIRECT_BINS:
+    if len(bins) > _MAX_DIRECT_BINS:
         return frame_power(signal, sfreq, edges, frames)
     cut = tapered_frames(signal, frames)
     parts = numerics.matmul(cut, constant(sinusoids, bins, frames.length, like=cut))
@@ -184,9 +184,9 @@ def _filter_matrix(edges: Edges, order: int, length: int, sfreq: float) -> np.nd
 def _filtered_variance(
     signal: Signal, sfreq: float, edges: Edges, frames: Framing, order: int
 ) -> Tensor:
-    if frames.length > _MOST_FILTERED_FRAME:
+    if frames.length > _MAX_FILTERED_FRAME:
         raise InputError(
-            f"the filter method takes frames of up to {_MOST_FILTERED_FRAME} samples: shorten "
+            f"the filter method takes frames of up to {_MAX_FILTERED_FRAME} samples: shorten "
             "`frame`."
         )
     signal.require(frames.length, "one frame")

@@ -16,13 +16,13 @@ from ._runtime.signal import Signal
 
 # A Kaiser-windowed sinc that is flat to about 90 % of the lower Nyquist frequency.
 _ZERO_CROSSINGS, _ROLLOFF, _KAISER_BETA = 64, 0.95, 10.0
-_MOST_RATIO_TERM = 2048
+_MAX_RATIO_TERM = 2048
 
 
 def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
     """Return `rate / sfreq` as a fraction of small whole numbers, or None if it is no such fraction."""
-    ratio = Fraction(rate / sfreq).limit_denominator(_MOST_RATIO_TERM)
-    is_simple = ratio.numerator <= _MOST_RATIO_TERM and abs(ratio * sfreq / rate - 1) < (
+    ratio = Fraction(rate / sfreq).limit_denominator(_MAX_RATIO_TERM)
+    is_simple = ratio.numerator <= _MAX_RATIO_TERM and abs(ratio * sfreq / rate - 1) < (
         1e-6 if ratio == 1 else 1e-9
     )
     return ratio if is_simple else None
@@ -30,7 +30,7 @@ def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
 
 def check_rates(sfreq: float, rate: float) -> None:
     """Refuse rates that lie too far apart to be meant."""
-    if not 1 / _MOST_RATIO_TERM <= rate / sfreq <= _MOST_RATIO_TERM:
+    if not 1 / _MAX_RATIO_TERM <= rate / sfreq <= _MAX_RATIO_TERM:
         raise InputError(f"cannot resample from {sfreq:g} to {rate:g} Hz. Give both rates in Hz.")
 
 

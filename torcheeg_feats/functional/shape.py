@@ -23,7 +23,7 @@ from .spectrum import Framing, framing, periodograms, spectra, taper_window, tap
 SHAPE_KINDS = (
     "centroid", "width", "skewness", "kurtosis", "flatness", "crest", "slope", "decrease", "flux", "cutoff",
 )  # fmt: skip
-_MOST_KERNEL_FRAME = 2048  # a frame must fit in a program's registers
+_MAX_KERNEL_FRAME = 2048  # a frame must fit in a program's registers
 
 
 def _frequencies(n_fft: int, sfreq: float) -> np.ndarray:
@@ -102,7 +102,7 @@ def _means_by_tensors(
     if set(kinds) & set(SHAPE_KINDS[:4]):
         values |= _moments(shares, frequencies)
     if "flatness" in kinds:
-        logs = shares.clamp_min(shapes.LEAST_SHARE).log_()
+        logs = shares.clamp_min(shapes.MIN_SHARE).log_()
         values["flatness"] = (logs.mean(-2).exp() * len(frequencies)).masked_fill(total == 0, 0)
     if "slope" in kinds:
         values["slope"] = _weighted_sum(slope, magnitude)
@@ -210,7 +210,7 @@ def spectral_shape(
     z = spectra(signal, frames)
     weights = constant(_bin_weights, frames, sfreq, like=z)
     ranges = _band_ranges(all_edges(bands, sfreq), frames.n_fft, sfreq) if "crest" in kinds else []
-    fits_gpu = frames.n_fft <= _MOST_KERNEL_FRAME and mean_shapes.suits(z)
+    fits_gpu = frames.n_fft <= _MAX_KERNEL_FRAME and mean_shapes.suits(z)
     if temperature is None and (use_kernel(z) or fits_gpu):
         means = _means_by_kernel(signal, frames, weights, ranges)
     else:
@@ -279,7 +279,7 @@ def lpc(
     taper_values = constant(
         taper_window, taper, frames.length, like=signal.samples[..., :0].double()
     )
-    compute = frame_lags if frames.length <= _MOST_KERNEL_FRAME else frame_lags.by_tensors
+    compute = frame_lags if frames.length <= _MAX_KERNEL_FRAME else frame_lags.by_tensors
     lags = signal.unflattened(compute(signal.rows, taper_values, frames.hop, order))
     coefficients, error = lags[..., :0], lags[..., :1]
     for k in range(1, order + 1):  # Levinson's recursion

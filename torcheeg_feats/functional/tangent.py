@@ -25,7 +25,7 @@ from .spatial import RANK_TOLERANCE, covariance
 
 Shrinkage = float | Literal["oas"]
 # This keeps an average reference or a flat channel from making a covariance singular.
-LEAST_SHRINKAGE = 1e-8
+MIN_SHRINKAGE = 1e-8
 _FLAT_VARIANCE = torch.finfo(torch.float32).tiny
 
 
@@ -35,11 +35,11 @@ def shrunk(matrices: Tensor, n_times: int, shrinkage: Shrinkage) -> Tensor:
     if shrinkage == "oas":
         squares = numerics.divide(matrices, size).square().mean((-2, -1), keepdim=True)
         spread = ((n_times + 1) * (squares - 1 / len(eye))).maximum(squares + 1)
-        share: Tensor | float = ((squares + 1) / spread).clamp_min(LEAST_SHRINKAGE)
+        share: Tensor | float = ((squares + 1) / spread).clamp_min(MIN_SHRINKAGE)
     elif isinstance(shrinkage, str) or not 0 <= shrinkage <= 1:
         raise InputError(f"shrinkage is 'oas' or a share from 0 to 1, not {shrinkage!r}.")
     else:
-        share = max(shrinkage, LEAST_SHRINKAGE)
+        share = max(shrinkage, MIN_SHRINKAGE)
     return (1 - share) * matrices + (share * size).masked_fill(size == 0, _FLAT_VARIANCE) * eye
 
 

@@ -31,7 +31,7 @@ _PAD_MODES = {
     "zero": "constant",
 }
 _BLOCK = 16
-_MOST_OCTAVE_SHIFT = 0.1
+_MAX_OCTAVE_SHIFT = 0.1
 # A PyWavelets name, or the (2, tap) low-pass and high-pass decomposition filters.
 Wavelet = str | Tensor
 
@@ -224,7 +224,7 @@ def band_level(band: str, sfreq: float) -> int:
 
 def misnamed_bands(bands: Sequence[str], sfreq: float) -> str | None:
     """Return a warning if the levels' octaves lie over 10 % off the bands that they are named for."""
-    if abs(sfreq / 2 ** round(math.log2(sfreq)) - 1) <= _MOST_OCTAVE_SHIFT:
+    if abs(sfreq / 2 ** round(math.log2(sfreq)) - 1) <= _MAX_OCTAVE_SHIFT:
         return None
     ranges = []
     for band in bands:

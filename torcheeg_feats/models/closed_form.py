@@ -12,7 +12,7 @@ from torcheeg_feats.functional._runtime import numerics
 
 from .stacks import FoldStack
 
-_MOST_COVARIANCE_FEATURES = 4000
+_MAX_COVARIANCE_FEATURES = 4000
 
 
 def _leading_sums(terms: Tensor, widths: Tensor) -> Tensor:
@@ -53,10 +53,10 @@ def gaussian_factors(
     `ridge` times each feature's overall variance is added to the diagonal, which keeps a class
     with fewer samples than features usable.
     """
-    if train.shape[-1] > _MOST_COVARIANCE_FEATURES:
+    if train.shape[-1] > _MAX_COVARIANCE_FEATURES:
         raise InputError(
             f"a covariance over {train.shape[-1]:,} features is past the limit of "
-            f"{_MOST_COVARIANCE_FEATURES:,}. Put a selector or PCA before this classifier."
+            f"{_MAX_COVARIANCE_FEATURES:,}. Put a selector or PCA before this classifier."
         )
     members, means, residuals = class_moments(train, labels, n_classes)
     counts = members.sum(-1)

@@ -10,8 +10,8 @@ from scipy.special import log_softmax, softmax
 from .answers import Answers
 
 # One answer that is sure and wrong must not outweigh all the others.
-_LEAST_PROBABILITY = 1e-8
-_MOST_DECISION = 1e6
+_MIN_PROBABILITY = 1e-8
+_MAX_DECISION = 1e6
 
 
 def as_evidence(scores: Sequence[np.ndarray], kinds: Sequence[str | None]) -> np.ndarray:
@@ -19,11 +19,11 @@ def as_evidence(scores: Sequence[np.ndarray], kinds: Sequence[str | None]) -> np
     parts = []
     for own, kind in zip(scores, kinds, strict=True):
         if kind == "p":
-            parts.append(np.log(own.clip(_LEAST_PROBABILITY)))
+            parts.append(np.log(own.clip(_MIN_PROBABILITY)))
         else:  # a class that training lacked has minus infinity
             lowest = np.where(np.isfinite(own), own, np.inf).min(-1, keepdims=True)
             parts.append(
-                np.where(own == -np.inf, lowest - 1, own).clip(-_MOST_DECISION, _MOST_DECISION)
+                np.where(own == -np.inf, lowest - 1, own).clip(-_MAX_DECISION, _MAX_DECISION)
             )
     stacked = np.stack(parts, -1)
     return stacked - stacked.mean(1, keepdims=True)

@@ -8,7 +8,7 @@ from torch.nn.functional import one_hot, pad
 
 from torcheeg_feats.functional._runtime.constants import constant
 
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 # A fold is solved once a whole step promises to lower its loss by less than this.
 _TOLERANCE = 1e-9
 _STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05, 0.01)
@@ -40,7 +40,7 @@ def logistic_scores(rows: Tensor, labels: Tensor, costs: Tensor, n_classes: int)
     penalty = pad(rows.new_full((rows.shape[-1] - 1,), 2.0 if n_classes == 2 else 1.0), (0, 1))
     lengths = constant(np.array, _STEP_LENGTHS, like=rows)[:, None, None, None]
     weights = rows.new_zeros(n_folds, n_classes - 1, rows.shape[-1])
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         chances = (train @ weights.mT @ contrasts).softmax(-1)
         gradient = (costs * (chances - truth) @ contrasts.T).mT @ train + penalty * weights
         means = chances @ contrasts.T

@@ -14,9 +14,9 @@ from torcheeg_feats._metrics import METRICS
 from .panels import (
     BASELINE,
     HONEST,
-    MOST_CURVES,
-    MOST_PIPELINES,
-    MOST_SUBJECTS,
+    MAX_CURVES,
+    MAX_PIPELINES,
+    MAX_SUBJECTS,
     OPTIMISTIC,
     as_percent,
     bars,
@@ -33,7 +33,7 @@ def pipelines(run: SavedRun) -> Figure | None:
     """Draw each pipeline's held-out score with its interval, beside its optimistic on-test score."""
 
     def of(headline: pd.Series) -> pd.DataFrame:
-        return beside_on_test(run.rows("summary", headline, PROBLEM))[:MOST_PIPELINES]
+        return beside_on_test(run.rows("summary", headline, PROBLEM))[:MAX_PIPELINES]
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = of(headline)
@@ -65,7 +65,7 @@ def weights(run: SavedRun) -> Figure | None:
 
     def of(headline: pd.Series) -> pd.DataFrame:
         rows = run.rows("weights", headline, PROBLEM)
-        return rows[rows["combination"] == headline["classifier"]][:MOST_PIPELINES]
+        return rows[rows["combination"] == headline["classifier"]][:MAX_PIPELINES]
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = of(headline)
@@ -88,7 +88,7 @@ def _count_curves(run: SavedRun, headline: pd.Series) -> dict[str, pd.DataFrame]
         return {}
     name = headline["metric"]
     merit = pd.Series(METRICS[name].merit(grid[name].to_numpy()), grid.index)
-    curves = list(grid.groupby(pipeline_names(grid), sort=False))[:MOST_CURVES]
+    curves = list(grid.groupby(pipeline_names(grid), sort=False))[:MAX_CURVES]
     return {
         str(name): rows.loc[merit[rows.index].groupby(rows["k"]).idxmax()] for name, rows in curves
     }
@@ -231,7 +231,7 @@ def subject_confusion(run: SavedRun) -> Figure | None:
         2.0,
         draw,
         across=5,
-        most=MOST_SUBJECTS,
+        most=MAX_SUBJECTS,
     )
 
 
@@ -255,7 +255,7 @@ def roc(run: SavedRun) -> Figure | None:
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         curves = run.rows("roc", headline, PROBLEM).groupby("class", sort=False)
-        for name, rows in list(curves)[:MOST_CURVES]:
+        for name, rows in list(curves)[:MAX_CURVES]:
             rates = [[0, *rows[f"{side}_positive_rate"]] for side in ("false", "true")]
             color = colors.setdefault(name, f"C{len(colors)}")
             ax.plot(*rates, color=color, label=f" {label(name, NARROW)} against the rest")

@@ -16,7 +16,7 @@ from torcheeg_feats._base.figure_names import label
 from .panels import (
     BASELINE,
     HONEST,
-    MOST_BARS,
+    MAX_BARS,
     OPTIMISTIC,
     in_band_order,
     panels,
@@ -24,7 +24,7 @@ from .panels import (
 from .saved_run import PARTS, PROBLEM, SavedRun, pipeline_names
 from .scalp import scalp_map
 
-MOST_FOLDS = 40
+MAX_FOLDS = 40
 _MEASURED = [*PROBLEM, *PARTS, "method"]
 
 
@@ -46,7 +46,7 @@ def training(run: SavedRun) -> Figure | None:
     def draw(ax: Axes, row: pd.Series) -> None:
         folds = list(run.rows("training", row, keys).groupby(["subject", "fold"], sort=False))
         style: dict[str, Any] = {"linewidth": 1, "alpha": 0.8 if len(folds) <= 6 else 0.35}
-        for _, own in folds[:MOST_FOLDS]:
+        for _, own in folds[:MAX_FOLDS]:
             marker = "." if len(own) == 1 else ""
             ax.plot(
                 own["epoch"],
@@ -107,7 +107,7 @@ def attribution(run: SavedRun, by: str) -> Figure | None:
                 values, ax=ax, label=axis_label, marked=rows["value"][rows["stands_out"]].tolist()
             )
             return
-        rows = (in_band_order(rows) if by == "band" else rows)[:MOST_BARS]
+        rows = (in_band_order(rows) if by == "band" else rows)[:MAX_BARS]
         y = np.arange(len(rows))
         ax.barh(
             y, rows["importance"], color=np.where(rows["stands_out"], HONEST, "0.75"), alpha=0.8
@@ -124,5 +124,5 @@ def attribution(run: SavedRun, by: str) -> Figure | None:
     is_on_head = by == "channel" and all(
         any(map(electrodes.position, of(row)["value"])) for row in shown
     )
-    height = 4.0 if is_on_head else 1.5 + 0.2 * min(max(len(of(row)) for row in shown), MOST_BARS)
+    height = 4.0 if is_on_head else 1.5 + 0.2 * min(max(len(of(row)) for row in shown), MAX_BARS)
     return panels(shown, partial(_title, run), height, draw, width_alone=4.8 if is_on_head else 7)

@@ -22,7 +22,7 @@ from . import figures, model_figures, panels, run_files, usage_figures, verdict
 from .run_contents import FIGURE_KEY, FIGURE_KEY_COLUMNS, refuse_existing, written_files
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 
-_MOST_TESTS_SHOWN, _MOST_WARNINGS_SHOWN, _MOST_COUNTED_PIPELINES = 40, 8, 6
+_MAX_TESTS_SHOWN, _MAX_WARNINGS_SHOWN, _MAX_COUNTED_PIPELINES = 40, 8, 6
 
 
 def _usage_by_electrode(run: SavedRun) -> Figure | None:
@@ -99,7 +99,7 @@ def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
 
 
 def _headline_tests(run: SavedRun, headline: pd.Series) -> list[dict[Any, Any]]:
-    return _records(run.rows("comparisons", headline, [*PROBLEM, *PARTS])[:_MOST_TESTS_SHOWN])
+    return _records(run.rows("comparisons", headline, [*PROBLEM, *PARTS])[:_MAX_TESTS_SHOWN])
 
 
 def _best_counts(run: SavedRun, headline: pd.Series) -> dict[str, Any] | None:
@@ -111,7 +111,7 @@ def _best_counts(run: SavedRun, headline: pd.Series) -> dict[str, Any] | None:
     if rows.empty:
         return None
     rows = rows.assign(pipeline=pipeline_names(rows))
-    names = rows["pipeline"].unique()[:_MOST_COUNTED_PIPELINES].tolist()
+    names = rows["pipeline"].unique()[:_MAX_COUNTED_PIPELINES].tolist()
     cells = rows.set_index("pipeline").loc[names, ["subject", "score", "k"]]
     lines = [(name, _records(own)) for name, own in cells.groupby("subject", sort=False)]
     means = _records(cells.groupby("pipeline", sort=False)[["score", "k"]].mean())
@@ -166,12 +166,12 @@ def _context(run: SavedRun) -> dict[str, Any]:
         "subsets": _records(scores[~shown]),
         "has_grid": bool(scores["on_test"].notna().any()),
         "most": {
-            "pipelines": panels.MOST_PIPELINES,
-            "curves": panels.MOST_CURVES,
-            "bars": panels.MOST_BARS,
-            "subjects": panels.MOST_SUBJECTS,
-            "folds": model_figures.MOST_FOLDS,
-            "warnings": _MOST_WARNINGS_SHOWN,
+            "pipelines": panels.MAX_PIPELINES,
+            "curves": panels.MAX_CURVES,
+            "bars": panels.MAX_BARS,
+            "subjects": panels.MAX_SUBJECTS,
+            "folds": model_figures.MAX_FOLDS,
+            "warnings": _MAX_WARNINGS_SHOWN,
         },
         "percent": lambda fraction: verdict.percent(fraction).replace(" ", "\N{NO-BREAK SPACE}"),
         "number": verdict.number,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.figure_names import NARROW, WIDE, label
 
-from .panels import BASELINE, MOST_BARS, MOST_CURVES, bars, count_axis, in_band_order, panels
+from .panels import BASELINE, MAX_BARS, MAX_CURVES, bars, count_axis, in_band_order, panels
 from .saved_run import PARTS, PROBLEM, SavedRun
 from .scalp import scalp_map
 
@@ -32,7 +32,7 @@ def usage(run: SavedRun, by: str) -> Figure | None:
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = usage_rows(run, headline, by).sort_values("usage", ascending=False, kind="stable")
-        rows = (in_band_order(rows) if by == "band" else rows)[:MOST_BARS]
+        rows = (in_band_order(rows) if by == "band" else rows)[:MAX_BARS]
         names = rows["value"].map(partial(label, width=NARROW if by == "channel" else WIDE))
         bars(ax, names, rows["usage"], rows["usage_sd"])
         ax.axvline(1, color=BASELINE, linestyle="--", label="chosen at random")
@@ -40,7 +40,7 @@ def usage(run: SavedRun, by: str) -> Figure | None:
 
     sizes = [len(usage_rows(run, row, by)) for row in run.headlines()]
     shown = [row for row, size in zip(run.headlines(), sizes, strict=True) if size > 1]
-    return panels(shown, run.title, 1.4 + 0.2 * min(max(sizes), MOST_BARS), draw)
+    return panels(shown, run.title, 1.4 + 0.2 * min(max(sizes), MAX_BARS), draw)
 
 
 def electrode_usage(run: SavedRun) -> Figure | None:
@@ -95,7 +95,7 @@ def bands_by_count(run: SavedRun) -> Figure | None:
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = in_band_order(_by_top(run, headline, "band"))
-        for name, own in list(rows.groupby("value", sort=False))[:MOST_CURVES]:
+        for name, own in list(rows.groupby("value", sort=False))[:MAX_CURVES]:
             style: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 0.6}
             ax.errorbar(own["top"], own["usage"], own["usage_sd"], label=f" {label(name)}", **style)
         ax.axhline(1, color=BASELINE, linestyle="--", label="chosen at random")

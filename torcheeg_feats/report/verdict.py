@@ -7,7 +7,7 @@ from torcheeg_feats._metrics import METRICS
 
 SIGNIFICANCE = 0.05
 # With fewer shufflings, a permutation test cannot reach that level.
-LEAST_PERMUTATIONS = 19
+MIN_PERMUTATIONS = 19
 # The values of a summary's `verdict`.
 ABOVE, NOT_ABOVE, NONE = "above", "not above", "none"
 # Those for a metric where lower is better.
@@ -58,7 +58,7 @@ def metric_words(row: Mapping[str, Any]) -> str:
 
 def name_of_test(row: Mapping[str, Any], permutations: int) -> str:
     """The name of the test that gave a summary row's verdict."""
-    if permutations >= LEAST_PERMUTATIONS and row["p_verdict"] == row["p_permutation"]:
+    if permutations >= MIN_PERMUTATIONS and row["p_verdict"] == row["p_permutation"]:
         return f"a test on {permutations} permutations of the labels"
     metric = METRICS[row["metric"]]
     if metric.counts_hits:

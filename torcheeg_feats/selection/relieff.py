@@ -7,13 +7,13 @@ from torch import Tensor
 from torcheeg_feats.functional._runtime import numerics
 from torcheeg_feats.functional._runtime.constants import constant
 from torcheeg_feats.functional._runtime.kernel_choice import launch, use_kernel
-from torcheeg_feats.kernels.cpu.relieff import MOST_SAMPLES, add_relieff_weights
+from torcheeg_feats.kernels.cpu.relieff import MAX_SAMPLES, add_relieff_weights
 
 from .base import Selector, block_size, check_whole_number, in_float64, top_columns
 from .scaling import Scaler, fit_scaler
 
 # On CUDA, the gradient of `pdist` holds all differences of one fold at once.
-_MOST_PAIR_BYTES = 512 * 2**20
+_MAX_PAIR_BYTES = 512 * 2**20
 
 
 def _neighbor_weights(
@@ -89,7 +89,7 @@ def relieff_weights(
     n_folds, n, d = x.shape
     scaler = fit_scaler(x, "minmax")
     scaler = scaler._replace(factor=scaler.factor * allowed.unsqueeze(1))
-    if len(visited) == n <= MOST_SAMPLES and n * n * d * x.element_size() <= _MOST_PAIR_BYTES:
+    if len(visited) == n <= MAX_SAMPLES and n * n * d * x.element_size() <= _MAX_PAIR_BYTES:
         return _sums_over_pairs(x, scaler, labels, n_classes, n_neighbors) / n
     x = scaler(x)
     folds, total = torch.arange(n_folds, device=x.device), x.new_zeros(n_folds, d)
@@ -154,7 +154,7 @@ class ReliefF(Selector):
     def _weights(self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor) -> Tensor:
         n = x.shape[1]
         n_visited = min(self.max_samples or n, n)
-        if n_visited == n <= MOST_SAMPLES and use_kernel(x):
+        if n_visited == n <= MAX_SAMPLES and use_kernel(x):
             weights = x.new_zeros(allowed.shape, dtype=torch.float64)
             launch(add_relieff_weights, x, labels, allowed, int(self.neighbors), weights)
             return weights

@@ -8,7 +8,7 @@ from torch import Tensor
 from torcheeg_feats.functional._runtime import numerics
 
 # A GPU solves small eigenproblems one after another, and makes the host wait for each.
-_MOST_ON_CPU = 256
+_MAX_ON_CPU = 256
 
 
 class Scaler(NamedTuple):
@@ -56,7 +56,7 @@ def fit_pca(train: Tensor, keep: float) -> Projection:
     centered = train - mean
     is_wide = train.shape[2] > train.shape[1]
     products = centered @ centered.mT if is_wide else centered.mT @ centered
-    products = products.cpu() if products.shape[-1] <= _MOST_ON_CPU else products
+    products = products.cpu() if products.shape[-1] <= _MAX_ON_CPU else products
     variances, vectors = (part.flip(-1).to(train.device) for part in torch.linalg.eigh(products))
     variances = variances.masked_fill(variances <= 1e-12 * variances[:, :1], 0)
     axes = (

@@ -105,7 +105,7 @@ def test_a_logistic_fold_that_lacks_a_class_or_does_not_converge_is_not_solved(m
     folds, classifier = stack(), CLASSIFIERS["logistic"]()
     folds.labels[1].clamp_(max=1)
     assert (classifier._predict_together(folds).codes == UNSOLVED).all((1, 2)).tolist() == [0, 1, 0]
-    monkeypatch.setattr(newton, "_MOST_STEPS", 2)
+    monkeypatch.setattr(newton, "_MAX_STEPS", 2)
     assert (classifier._predict_together(folds).codes == UNSOLVED).all()
 
 

@@ -34,7 +34,7 @@ _CLIPS = [
 ]
 _FILE_NAME = re.compile(r"sub\d{3}(\.pkl){1,2}", re.IGNORECASE)  # the features have two suffixes
 _FOLDER, _FEATURE_FOLDERS = "processed_data", ("de", "psd")
-_MOST_LOOKED_INTO = 3
+_MAX_LOOKED_INTO = 3
 
 
 def _array(file: File) -> np.ndarray:
@@ -63,7 +63,7 @@ def find(files: list[File]) -> list[File]:
     )
     # Beside other files, pickles of this name may be anybody's, so their content has to show it.
     is_alone = len(named) == len(files)
-    return found if is_alone or any(map(_has_faced_shape, found[:_MOST_LOOKED_INTO])) else []
+    return found if is_alone or any(map(_has_faced_shape, found[:_MAX_LOOKED_INTO])) else []
 
 
 def _read(file: File) -> SubjectData:

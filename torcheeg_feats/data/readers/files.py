@@ -9,7 +9,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats._base.own_outputs import is_feature_table, is_run_folder
 
 _SEARCH_DEPTH = 4
@@ -58,12 +58,12 @@ class File:
     def open(self) -> Iterator[IO[bytes]]:
         """The file's bytes as a stream."""
         if self.member is None:
-            check_size(self.path.stat().st_size, MOST_ARRAY_BYTES)
+            check_size(self.path.stat().st_size, MAX_ARRAY_BYTES)
             with self.path.open("rb") as stream:
                 yield stream
         else:
             with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as stream:
-                check_size(archive.getinfo(self.member).file_size, MOST_ARRAY_BYTES)
+                check_size(archive.getinfo(self.member).file_size, MAX_ARRAY_BYTES)
                 yield stream
 
     def __str__(self) -> str:

@@ -141,8 +141,8 @@ class FittedNetwork:
     def of_values(self, copies: np.ndarray) -> np.ndarray:
         """As `_estimator_scores`. The signals stay as they are."""
         features = self._tensor(self.predictor.scaled(copies))
-        outputs = (self.model._from_branches(own, self._signal_branch) for own in features)
-        return np.array([self._scores(own) for own in outputs])
+        outputs = (self.model._from_branches(copy, self._signal_branch) for copy in features)
+        return np.array([self._scores(output) for output in outputs])
 
     def of_signals(self, x: Tensor, values: np.ndarray | None) -> np.ndarray:
         """The scores `(trial, class)` of other test signals. Features that do not learn stay."""
@@ -157,7 +157,9 @@ class FittedNetwork:
 
     def gradients(self) -> np.ndarray:
         """Each cell's gradient, times how far its log amplitude lies from the usual: `(trial, cell)`."""
-        model, held_out, smooth = self.model, self.held_out, None
+        model = self.model
+        held_out = self.held_out
+        smooth = None
         if model.handcrafted:  # counts keep their values, and pass gradients
             smooth = model.extractor.smooth(straight_through=True)
         center, factor = (
@@ -174,16 +176,12 @@ class FittedNetwork:
                 (out - out.mean(-1, keepdim=True) if model.classes else out) * agreement_weights
             ).sum()
 
-        agreement_weights = self._tensor(held_out.agreement_weights[held_out.trial_of_row]).split(
-            _BATCH
-        )
+        row_weights = self._tensor(held_out.agreement_weights[held_out.trial_of_row])
+        parts = []
         with torch.enable_grad():
-            parts = [
-                signal_cells.gain_gradients(
-                    partial(agreement, own), self._tensor(x), self.sfreq
-                ).cpu()
-                for x, own in zip(self.x.split(_BATCH), agreement_weights, strict=True)
-            ]
+            for x, weights in zip(self.x.split(_BATCH), row_weights.split(_BATCH), strict=True):
+                score = partial(agreement, weights)
+                parts.append(signal_cells.gain_gradients(score, self._tensor(x), self.sfreq).cpu())
         away = signal_cells.log_amplitudes(self.x, self.sfreq)
         for tested, donors in held_out.donors():
             some = held_out.all_rows[donors[:: math.ceil(len(donors) / 1000)]]

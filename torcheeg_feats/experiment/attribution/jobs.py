@@ -43,7 +43,9 @@ def choices_of(candidates: Candidates, outcomes: Sequence[Outcome]) -> tuple[Cho
     choices = []
     for fold in range(len(outcomes[0].chosen)):
         points = [int(outcome.chosen[fold]) for outcome in of_pipelines]
-        weights = {each.method: outcome.weights(fold) for each, outcome in of_combinations}
+        weights = {
+            combination.method: outcome.weights(fold) for combination, outcome in of_combinations
+        }
         choices.append(Choice(points, weights))
     return tuple(choices)
 

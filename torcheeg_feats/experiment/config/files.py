@@ -7,7 +7,7 @@ from typing import Any
 
 from torcheeg_feats._base.errors import InputError, located, unknown
 from torcheeg_feats._base.inputs import protect
-from torcheeg_feats._base.limits import MOST_CONFIG_BYTES, MOST_CONFIG_DEPTH, check_size
+from torcheeg_feats._base.limits import MAX_CONFIG_BYTES, MAX_CONFIG_DEPTH, check_size
 from torcheeg_feats._base.options import known_options
 from torcheeg_feats._base.safe_yaml import parse_yaml
 from torcheeg_feats._base.sections import validated
@@ -43,7 +43,7 @@ def _find(name: str | PathLike[str], folder: Path) -> Path:
 def _read(path: Path) -> dict[str, Any]:
     protect(path)
     try:
-        check_size(path.stat().st_size, MOST_CONFIG_BYTES)
+        check_size(path.stat().st_size, MAX_CONFIG_BYTES)
         raw = parse_yaml(decode(path.read_bytes()))
     except OSError as error:
         raise InputError(f"cannot open it: {error.strerror}.") from None
@@ -54,7 +54,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _with_parents(source: ConfigSource, folder: Path, depth: int = 0) -> dict[str, Any]:
     """Read a config and merge it over the one that it `extends`. `data` and `split` merge by key."""
-    if depth > MOST_CONFIG_DEPTH:
+    if depth > MAX_CONFIG_DEPTH:
         raise InputError("`extends` goes round in a circle: remove one.")
     keys = [*Config.model_fields, "extends", "small"]
     if isinstance(source, Mapping):

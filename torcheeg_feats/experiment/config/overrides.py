@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from torcheeg_feats._base.errors import InputError, located, unknown
-from torcheeg_feats._base.limits import MOST_CONFIG_DEPTH
+from torcheeg_feats._base.limits import MAX_CONFIG_DEPTH
 from torcheeg_feats._base.safe_yaml import parse_yaml
 
 from .schema import Config, named_entries
@@ -36,8 +36,8 @@ def _child_key(node: Any, part: str) -> str | int:
 
 def apply_override(raw: dict[str, Any], key: str, value: Any) -> None:
     parts = key.split(".")
-    if len(parts) > MOST_CONFIG_DEPTH:
-        raise InputError(f"it is nested past the limit of {MOST_CONFIG_DEPTH} levels.")
+    if len(parts) > MAX_CONFIG_DEPTH:
+        raise InputError(f"it is nested past the limit of {MAX_CONFIG_DEPTH} levels.")
     section = parts[0].lower()
     if section in _NAMED_SECTIONS and len(parts) > 1:
         default = Config.model_fields[section].default
@@ -63,8 +63,10 @@ def parse_overrides(overrides: Overrides) -> list[tuple[str, Any]]:
     """Keys and values from `key.path=value` texts, whose values are YAML, or from a mapping."""
     if isinstance(overrides, Mapping):
         return list(overrides.items())
+    if isinstance(overrides, str):
+        overrides = [overrides]
     pairs = []
-    for text in [overrides] if isinstance(overrides, str) else overrides:
+    for text in overrides:
         key, equals, value = text.partition("=")
         if not (key and equals):
             raise InputError(f"'{text}' is no override: write key.path=value, as in split.folds=5.")

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from torcheeg_feats._base.errors import InputError, unknown
-from torcheeg_feats._base.limits import MOST_GRID_POINTS
+from torcheeg_feats._base.limits import MAX_GRID_POINTS
 from torcheeg_feats._base.options import (
     Count,
     Names,
@@ -51,15 +51,15 @@ def _counts(value: Any) -> Any:
     if not all(isinstance(span.get(key), int) and span[key] > 0 for key in ("from", "to", "step")):
         raise InputError("write a range with whole numbers from 1 up, as in {from: 2, to: 50}.")
     counts = range(span["from"], span["to"] + 1, span["step"])
-    if len(counts) > MOST_GRID_POINTS:
-        raise InputError(f"this range is past the limit of {MOST_GRID_POINTS:,} grid points.")
+    if len(counts) > MAX_GRID_POINTS:
+        raise InputError(f"this range is past the limit of {MAX_GRID_POINTS:,} grid points.")
     return list(counts)
 
 
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_counts), Field(min_length=1)]
 Values = Annotated[
     tuple[str, ...],
-    BeforeValidator(lambda value: [str(each) for each in _counts(value)]),
+    BeforeValidator(lambda value: list(map(str, _counts(value)))),
     Field(min_length=1),
 ]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
@@ -376,7 +376,7 @@ class Config(Section):
             "combine": self.combine,
             "split.rebalance": self.split.rebalance,
             "split.metric": self.split.metric != "accuracy",
-            "comparisons.class_subsets": any(each.class_subsets for each in self.comparisons),
+            "comparisons.class_subsets": any(entry.class_subsets for entry in self.comparisons),
         }
         for key, is_set in needs_classes.items():
             if is_set:

@@ -24,7 +24,9 @@ class TimeEstimator:
     """Estimates the time that is left from when jobs finish, `at_once` at a time."""
 
     def __init__(self, total_cost: float, at_once: int, start: float) -> None:
-        self.cost_left, self.at_once, self.start = total_cost, at_once, start
+        self.cost_left = total_cost
+        self.at_once = at_once
+        self.start = start
         self.finished: list[float] = []
         self.costs: list[float] = []
 
@@ -39,7 +41,9 @@ class TimeEstimator:
 
     def seconds_left(self) -> float:
         """Estimate the seconds that are left, or return 0 if no job has been computed yet."""
-        n, since, costs = len(self.finished), self.start, self.costs
+        n = len(self.finished)
+        since = self.start
+        costs = self.costs
         if not n:
             return 0
         if n >= 2 * self.at_once:  # the first round also pays for imports and compiling
@@ -56,7 +60,9 @@ class ProgressDisplay:
     def __init__(
         self, title: str, costs: Sequence[float], at_once: int, reporter: Reporter
     ) -> None:
-        self._title, self._costs, self._reporter = title, costs, reporter
+        self._title = title
+        self._costs = costs
+        self._reporter = reporter
         self._start = self._last_line = time.monotonic()
         self._estimator, self._n_done = TimeEstimator(sum(costs), at_once, self._start), 0
         console = reporter.console

@@ -123,7 +123,7 @@ def _extract_each(
     losses = [
         r.losses for r in results if isinstance(r, SubjectFeatures | AllRejected) and r.losses
     ]
-    if plan.config.reject is None and not any(each.counts["cause"].any() for each in losses):
+    if plan.config.reject is None and not any(dropped.counts["cause"].any() for dropped in losses):
         return done, skipped, pd.DataFrame()
     rejected = loss_table(
         losses, partial(study_targets, plan.config, midpoints=plan.trials.midpoints)

@@ -94,7 +94,7 @@ def _subject_tables(
 
 def _uneven_losses(losses: list[DroppedTrials], trials: Trials) -> list[str]:
     """Warn of each label whose classes lose different shares."""
-    if not any(each.counts["cause"].any() for each in losses):
+    if not any(dropped.counts["cause"].any() for dropped in losses):
         return []
     tables = (
         loss_table(losses, partial(resolve_targets, {name: Target()}, midpoints=trials.midpoints))

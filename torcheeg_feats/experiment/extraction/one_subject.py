@@ -123,9 +123,9 @@ def _kept_rows(
     trial_of_row = arrays["trial_of_row"]
     window_of_row = np.arange(len(trial_of_row)) - np.searchsorted(trial_of_row, trial_of_row)
     kept: Any = slice(None)
-    if any(own is not None and not own.all() for own in is_kept):
+    if any(mask is not None and not mask.all() for mask in is_kept):
         counts = zip(is_kept, np.bincount(trial_of_row), strict=True)
-        kept = np.concatenate([np.ones(n, bool) if own is None else own for own, n in counts])
+        kept = np.concatenate([np.ones(n, bool) if mask is None else mask for mask, n in counts])
     return SubjectFeatures(
         data.table, arrays["values"][kept], trial_of_row[kept], window_of_row[kept]
     ), kept
@@ -135,8 +135,10 @@ def extract_pieces(
     screened: Screened, job: ExtractionJob, device: str
 ) -> Iterator[SubjectFeatures]:
     """Compute a subject's features a few trials at a time, so that neither need fit in memory."""
+    if not screened.positions:
+        return
     job.extractor.to(device)
-    for rows, piece in screened.data.pieces() if screened.positions else ():
+    for rows, piece in screened.data.pieces():
         with located(job.source.place):
             arrays = _compute_rows(piece, job)
         yield _kept_rows(piece, arrays, screened.is_kept[rows.start : rows.stop])[0]
@@ -150,7 +152,9 @@ def _signals_digest(data: SubjectData) -> str:
 def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, bool]:
     """Read, check and extract one subject, and say whether the cache had its features."""
     screened = screen(job.source, job.rules)
-    data, good, skipped = screened.data, screened.positions, screened.skipped
+    data = screened.data
+    good = screened.positions
+    skipped = screened.skipped
     notes = (*data.notes, *at(job.source.place, screened.losses.notes()))
     if not good:
         error = AllRejected(
@@ -189,9 +193,12 @@ def extract_subject(job: ExtractionJob, device: str) -> tuple[SubjectFeatures, b
         features, kept = _kept_rows(data, arrays, screened.is_kept)
         preprocessed = _preprocessed(data, extractor)[kept] if job.keep_signals else None
     lengths = [trial.shape[-1] / float(extractor.sfreq) for trial in data.signals]
+    identity: list[Any] = [signals, data.table.to_csv()]
+    if isinstance(kept, np.ndarray):
+        identity.append(kept)
     return dataclasses.replace(
         features,
-        data_digest=digest(signals, data.table.to_csv(), *[kept] * isinstance(kept, np.ndarray)),
+        data_digest=digest(*identity),
         used=used,
         notes=data.notes,
         quality_warnings=tuple(screened.quality_warnings),

@@ -120,19 +120,20 @@ def _suited_options(family: Family, given: _Conditions) -> dict[str, Any]:
 
 def _describe(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     """Name the changes that alter what is measured."""
-    found = []
+    changes = []
     for key in ("filter", "bands"):
-        if isinstance(before.get(key), Mapping) and before[key] != after[key]:
-            lost = [name for name in before[key] if name not in after[key]]
-            cut = [name for name, band in after[key].items() if band != before[key][name]]
-            found += [f"does without {listing(lost)}"] * bool(lost)
-            found += [f"cuts {listing(cut)} at the Nyquist frequency"] * bool(cut)
+        if not isinstance(before.get(key), Mapping):
+            continue
+        if lost := [name for name in before[key] if name not in after[key]]:
+            changes.append(f"does without {listing(lost)}")
+        if cut := [name for name, band in after[key].items() if band != before[key][name]]:
+            changes.append(f"cuts {listing(cut)} at the Nyquist frequency")
     if before.get("band") != after.get("band"):
-        found.append("cuts its band at the Nyquist frequency")
+        changes.append("cuts its band at the Nyquist frequency")
     for key in ("window", "frame", "bin_width", "evoked", "stop"):
         if before.get(key) != after.get(key):
-            found.append(f"has {key}: {after[key]:.3g}")
-    return found
+            changes.append(f"has {key}: {after[key]:.3g}")
+    return changes
 
 
 def _suited(family: Family, given: _Conditions) -> dict[str, Any]:
@@ -157,7 +158,9 @@ def adapt(
     specs, steps = with_presets_expanded(features, preprocess)
     given = _conditions(steps, sfreq, ch_names, outline, n_classes)
     ample_names = tuple(dict.fromkeys([*given.ch_names, *_MIRRORED]))
-    kept, reasons, changes = list[Any](), dict[str, list[str]](), []
+    kept: list[Any] = []
+    reasons: dict[str, list[str]] = {}  # the labels of the families that each reason leaves out
+    changes = []
     for spec in specs:
         if isinstance(spec, Family):
             kept.append(spec)
@@ -172,8 +175,8 @@ def adapt(
                 reasons.setdefault(reason.partition(". ")[0].rstrip("."), []).append(label)
                 continue
         kept.append({family.name: options})
-        if found := _describe(family.options(), options):
-            changes.append(f"{label} {' and '.join(found)}.")
+        if clauses := _describe(family.options(), options):
+            changes.append(f"{label} {' and '.join(clauses)}.")
     changes += [f"Left out {listing(labels)}: {reason}." for reason, labels in reasons.items()]
     if not kept:
         raise InputError(f"no feature suits this data. {' '.join(changes)}")

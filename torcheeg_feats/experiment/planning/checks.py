@@ -14,7 +14,7 @@ from torcheeg_feats.experiment.steps.group_steps import GroupStep
 from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.classifiers.logistic import Logistic
 from torcheeg_feats.models.classifiers.whole_networks import DGCNNClassifier
-from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS
+from torcheeg_feats.report.verdict import MIN_PERMUTATIONS
 
 from .feature_sets import channels_of, is_narrower
 from .idle_keys import idle_keys
@@ -50,9 +50,9 @@ def _check_group_step(plan: StudyPlan, step: GroupStep) -> None:
 
 def _network_warnings(extractor: FeatureExtractor, pipeline: Pipeline) -> Iterator[str]:
     table, name = extractor.columns, pipeline.classifier
-    own = table.iloc[pipeline.columns]
-    channels = channels_of(own)
-    lacks_some = is_narrower(own, table) or 0 < len(channels) < len(extractor.families[0].ch_names)
+    used = table.iloc[pipeline.columns]
+    channels = channels_of(used)
+    lacks_some = is_narrower(used, table) or 0 < len(channels) < len(extractor.families[0].ch_names)
     if lacks_some and any(network.reads_signals for network in pipeline.networks):
         yield f"the network '{name}' also gets the whole signals. {WHOLE_SIGNAL_ADVICE}"
     lost = [channel for channel in channels if electrodes.position(channel) is None]
@@ -78,10 +78,10 @@ def _plan_warnings(plan: StudyPlan) -> Iterator[str]:
     for pipeline in plan.pipelines.all:
         if pipeline.networks:
             yield from _network_warnings(plan.extractor, pipeline)
-    if 0 < config.permutations < LEAST_PERMUTATIONS:
+    if 0 < config.permutations < MIN_PERMUTATIONS:
         yield (
             f"{config.permutations} permutations cannot give p = 0.05, so they do not decide the "
-            f"verdict. Give {LEAST_PERMUTATIONS} or more."
+            f"verdict. Give {MIN_PERMUTATIONS} or more."
         )
     reads_signals = any(network.reads_signals for network in plan.pipelines.networks())
     for step in plan.group_steps:

@@ -11,15 +11,15 @@ from torcheeg_feats.experiment.config.schema import FeatureSet
 
 
 def _matching(columns: pd.DataFrame, patterns: tuple[str, ...]) -> np.ndarray:
-    found = np.zeros(len(columns), bool)
+    is_matched = np.zeros(len(columns), bool)
     for pattern in patterns:
         matches = np.array([fnmatchcase(name, pattern) for name in columns["name"]])
         if not matches.any():
             prefixes = columns["name"].str.partition(".")[0].unique()
             problem = unknown("pattern", pattern, [f"{prefix}.*" for prefix in prefixes])
             raise InputError(f"no column matches: {problem}")
-        found |= matches
-    return found
+        is_matched |= matches
+    return is_matched
 
 
 def channels_of(columns: pd.DataFrame) -> list[str]:
@@ -31,7 +31,7 @@ def is_narrower(some: pd.DataFrame, columns: pd.DataFrame) -> bool:
     """Whether some columns have channels, or bands, but not all those of the whole table."""
     bands = (set(table["band"].dropna()) for table in (some, columns))
     channels = (set(channels_of(table)) for table in (some, columns))
-    return any(own and own < every for own, every in (bands, channels))
+    return any(part and part < whole for part, whole in (bands, channels))
 
 
 def select_columns(columns: pd.DataFrame, chosen: FeatureSet) -> np.ndarray:

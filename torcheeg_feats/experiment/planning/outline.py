@@ -28,7 +28,10 @@ def _lengths(signals: Signals) -> list[int]:
 
 def read_outline(trials: Trials) -> Outline:
     """Outline the subjects that can be read. Extraction reports the others."""
-    tables, lengths, onsets, failure = [], [], [], None
+    tables = []
+    lengths = []
+    onsets = []
+    failure = None
     for source in trials.sources:
         try:
             data = source.read()
@@ -37,7 +40,8 @@ def read_outline(trials: Trials) -> Outline:
             failure = error
             continue
         tables.append(data.table)
-        onsets += [] if data.onset is None else [data.onset]
+        if data.onset is not None:
+            onsets.append(data.onset)
     if failure and not tables:
         raise failure
     table = pd.concat(tables, ignore_index=True)

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier, is_regressor
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, located
-from torcheeg_feats._base.limits import MOST_GRID_POINTS, MOST_PIPELINES
+from torcheeg_feats._base.limits import MAX_GRID_POINTS, MAX_PIPELINES
 from torcheeg_feats._base.options import known_options, match_name
 from torcheeg_feats.experiment.config.schema import Comparison, Config, FeatureSet, enabled_names
 from torcheeg_feats.experiment.steps.fold_steps import FoldStep, StepOptions, fold_steps_of
@@ -136,7 +136,7 @@ def build_variants(entry: dict[str, Any]) -> Variants:
         raise InputError("version stands for your code, so it is one value and not a list.")
     own_options = {key: options.pop(key) for key in own_keys if key in options}
     grid = {key: value for key, value in options.items() if isinstance(value, list)}
-    check_count(math.prod(map(len, grid.values())), MOST_GRID_POINTS, "grid points")
+    check_count(math.prod(map(len, grid.values())), MAX_GRID_POINTS, "grid points")
     if not all(grid.values()):
         raise InputError("a list of values to choose from is empty: give at least one.")
 
@@ -203,13 +203,13 @@ class ConfiguredPipelines:
         selectors = enabled_names(self.reducers, comparison.selectors, "selector")
         classifiers = enabled_names(self.variants, comparison.classifiers, "classifier")
         size, per_set = comparison.join_features or 1, len(selectors) * len(classifiers)
-        check_count(math.comb(len(sets), size) * per_set, MOST_PIPELINES, "pipelines")
+        check_count(math.comb(len(sets), size) * per_set, MAX_PIPELINES, "pipelines")
         named: list[tuple[str, np.ndarray, str | None]] = []
         for names in combinations(sets, size):
             columns = np.unique(np.concatenate([self.sets[name] for name in names]))
             subsets = self._channel_subsets("+".join(names), columns, comparison.channel_subsets)
             named += [(*subset, self._own_scale(names)) for subset in subsets]
-            check_count(len(named) * per_set, MOST_PIPELINES, "pipelines")
+            check_count(len(named) * per_set, MAX_PIPELINES, "pipelines")
         return [
             self._pipeline(name, columns, selector, classifier, scale)
             for (name, columns, scale), selector, classifier in product(
@@ -232,7 +232,7 @@ class ConfiguredPipelines:
         table = self.table.iloc[columns]
         channels = channels_of(table)
         if subsets == "all":
-            check_count(2 ** len(channels) - 1, MOST_PIPELINES, "subsets of channels")
+            check_count(2 ** len(channels) - 1, MAX_PIPELINES, "subsets of channels")
             subsets = [s for n in range(len(channels), 0, -1) for s in combinations(channels, n)]
         named = []
         for subset in subsets:
@@ -252,7 +252,7 @@ class ConfiguredPipelines:
         counts = tuple(sorted({min(k, len(sizes)) for k in reducer.k or [len(sizes)]}))
         widths = tuple(int(sizes[k - 1]) for k in counts)
         variants = self.variants[classifier]
-        check_count(len(counts) * len(variants), MOST_GRID_POINTS, "grid points")
+        check_count(len(counts) * len(variants), MAX_GRID_POINTS, "grid points")
         built = Pipeline(
             features, selector, classifier, columns, reducer, counts, widths, variants, scale
         )

@@ -59,8 +59,8 @@ def _suited_to_data(config: Config, trials: Trials) -> tuple[Config, list[Any], 
     if not (config.adapt_features or "auto" in config.split.scheme):
         return config, steps, choices
     outline = read_outline(trials)
-    found = study_targets(config, outline.table, trials.midpoints).classes
-    targets = [labels.as_classes() for labels in found.values()]
+    by_target = study_targets(config, outline.table, trials.midpoints).classes
+    targets = [labels.as_classes() for labels in by_target.values()]
     if "auto" in config.split.scheme:
         scheme, reason = strictest_scheme(outline.table, targets, config.split.folds)
         schemes = dict.fromkeys(scheme if name == "auto" else name for name in config.split.scheme)
@@ -113,8 +113,8 @@ class StudyPlan:
     def own_families(self) -> list[str]:
         """The names of the families in use that the user's own code defines."""
         families = [module for module in self.extractor.modules() if isinstance(module, Family)]
-        own = [f.name for f in families if not type(f).__module__.startswith("torcheeg_feats.")]
-        return list(dict.fromkeys(own))
+        names = [f.name for f in families if not type(f).__module__.startswith("torcheeg_feats.")]
+        return list(dict.fromkeys(names))
 
     @property
     def needs_signals(self) -> bool:

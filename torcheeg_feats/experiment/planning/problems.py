@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from torcheeg_feats._base.errors import check_choices, located
-from torcheeg_feats._base.limits import MOST_PIPELINES
+from torcheeg_feats._base.limits import MAX_PIPELINES
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.config.schema import enabled_names
 from torcheeg_feats.models.classifiers.base import WeightedClassifier
@@ -38,7 +38,7 @@ def _class_subsets(names: tuple[str, ...], sizes: Any) -> list[tuple[str, ...]]:
     sizes = [
         n for n in (range(len(names), 1, -1) if sizes == "all" else sizes) if 2 <= n <= len(names)
     ]
-    check_count(sum(math.comb(len(names), n) for n in sizes), MOST_PIPELINES, "subsets of classes")
+    check_count(sum(math.comb(len(names), n) for n in sizes), MAX_PIPELINES, "subsets of classes")
     return [subset for n in sizes for subset in combinations(names, n)]
 
 
@@ -76,7 +76,7 @@ def plan_problems(configured: ConfiguredPipelines, targets: Targets) -> list[Pre
             for subset in _class_subsets(classes.names, comparison.class_subsets):
                 planned.setdefault((base, subset), {}).update(usable)
                 total += len(usable) * len(configured.config.split.scheme)
-                check_count(total, MOST_PIPELINES, "pipelines")
+                check_count(total, MAX_PIPELINES, "pipelines")
     problems = []
     for (base, subset), by_name in planned.items():
         if not by_name:

@@ -34,8 +34,10 @@ def _describe_cut(values: pd.Series, cut: float, *, is_guess: bool) -> tuple[str
     if is_guess:
         labels.check_guessed_cut(values, cut)
     is_doubtful = is_guess or not values.min() <= cut < values.max()
-    advice = " The target's `threshold` moves the cut." * is_doubtful
-    return labels.describe_cut(values, cut) + advice, is_doubtful
+    text = labels.describe_cut(values, cut)
+    if is_doubtful:
+        text += " The target's `threshold` moves the cut."
+    return text, is_doubtful
 
 
 def _default_labels(table: pd.DataFrame) -> list[str]:

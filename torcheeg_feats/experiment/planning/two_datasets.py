@@ -16,7 +16,6 @@ from torcheeg_feats.data.loading import at_rate
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.experiment.splitting.predefined import TEST_PREFIX, TRAINING_PREFIX
 
-# What the subjects' names begin with, since two data sets may use the same ones.
 # Ratings from 1 to 5 cover half of those from 1 to 9, and so fall below this share.
 _MIN_OVERLAP = 0.6
 
@@ -77,14 +76,16 @@ def label_warnings(table: pd.DataFrame, column: str) -> list[str]:
         else f"is {listing(sorted(set(map(str, side))), most=9)}"
         for side, numeric in zip(sides, are_numbers, strict=True)
     ]
-    found = f"in the data '{column}' {texts[0]}, but in the test data it {texts[1]}."
+    contrast = f"in the data '{column}' {texts[0]}, but in the test data it {texts[1]}."
     if are_numbers[0] != are_numbers[1]:
-        raise InputError(f"{found} Choose a target that is of one kind in both.")
+        raise InputError(f"{contrast} Choose a target that is of one kind in both.")
     if not are_numbers[0]:
-        return [f"{found} Classes are matched by name."] * (set(sides[0]) != set(sides[1]))
+        if set(sides[0]) == set(sides[1]):
+            return []
+        return [f"{contrast} Classes are matched by name."]
     lows, highs = [float(side.min()) for side in sides], [float(side.max()) for side in sides]
     overlaps = min(highs) - max(lows) >= _MIN_OVERLAP * (max(highs) - min(lows))
-    return [] if overlaps else [f"{found} If these are different scales, convert one."]
+    return [] if overlaps else [f"{contrast} If these are different scales, convert one."]
 
 
 def joined(training: Trials, test: Trials) -> tuple[Trials, list[str], list[str]]:

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import safetensors.numpy
 
+from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.models.answers import Answers, ScoreKind
 
 # Turns the outputs for windows into those for trials.
 PoolWindows = Callable[[Answers], Answers]
-Arrays = dict[str, np.ndarray]
 
 
 class ModelInputs(NamedTuple):

@@ -97,11 +97,13 @@ class Model:
             name if name in trials.ch_names else names.get(name, name) for name in self.channels
         ]
         with located(f"the model needs the channels {', '.join(self.channels)}"):
-            found = dict(
+            position_of = dict(
                 zip(self.channels, electrodes.indices(wanted, trials.ch_names), strict=True)
             )
-        filler = next(iter(found.values()))
-        positions = [found.get(name, filler) for name in self.extractor.settings()["ch_names"]]
+        filler = next(iter(position_of.values()))
+        positions = [
+            position_of.get(name, filler) for name in self.extractor.settings()["ch_names"]
+        ]
         return trials._changed(partial(_with_channels, positions))
 
     def _inputs(self, features: SubjectFeatures) -> tuple[np.ndarray, np.ndarray | None]:
@@ -187,10 +189,8 @@ class Model:
             Class scores are probabilities in columns `p_CLASS`, or else decision values in
             `decision_CLASS`.
         """
-        trials, device = (
-            data if isinstance(data, Trials) else open_trials(data),
-            check_device(device),
-        )
+        trials = data if isinstance(data, Trials) else open_trials(data)
+        device = check_device(device)
         if not np.isclose(trials.sfreq, self.extractor.sfreq):
             raise InputError(
                 f"the data is sampled at {trials.sfreq:g} Hz, but the model was fitted at "
@@ -212,7 +212,8 @@ class Model:
             )
         tables: list[pd.DataFrame] = []
         notes: list[str] = []
-        rows, rejection = [], self.info.get("reject")
+        rows = []
+        rejection = self.info.get("reject")
         if rejection and self.info.get("average_trials"):  # whole trials were judged in training
             rejection = rejection | {"per": "trial"}
         for source in self._matched(trials).sources:

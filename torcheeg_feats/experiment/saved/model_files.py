@@ -13,7 +13,7 @@ import torch
 from torcheeg_feats import __version__
 from torcheeg_feats._base import atomic
 from torcheeg_feats._base.errors import InputError, listing, located
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.experiment.predictors import load_predictor, predictor_of
 from torcheeg_feats.experiment.predictors.base import SavedPredictor
@@ -61,11 +61,12 @@ def write_model(path: Path, members: dict[str, bytes]) -> None:
 def _model_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    found = sorted([*path.glob("models/*.zip"), *path.glob("*.zip")])
-    if len(found) != 1:
-        fix = f"Name one of: {listing(found)}." if found else "Run the study with save_model=true."
-        raise InputError(f"it holds {len(found)} models. {fix}")
-    return found[0]
+    models = sorted([*path.glob("models/*.zip"), *path.glob("*.zip")])
+    if not models:
+        raise InputError("it holds 0 models. Run the study with save_model=true.")
+    if len(models) > 1:
+        raise InputError(f"it holds {len(models)} models. Name one of: {listing(models)}.")
+    return models[0]
 
 
 def load_model(
@@ -98,7 +99,7 @@ def load_model(
         reading_as("a saved model"),
         zipfile.ZipFile(_model_file(Path(path).expanduser())) as archive,
     ):
-        check_size(sum(member.file_size for member in archive.infolist()), MOST_ARRAY_BYTES)
+        check_size(sum(member.file_size for member in archive.infolist()), MAX_ARRAY_BYTES)
         description = json.loads(archive.read("model.json"))
         if description["format_version"] > MODEL_FORMAT_VERSION:
             raise InputError("it was saved by a later release: upgrade torcheeg-feats.")

@@ -13,7 +13,9 @@ def run_record(
     plan: StudyPlan, executor: Executor, data_digest: str, n_trials: int
 ) -> dict[str, Any]:
     """Collect what the report needs beside the tables. `data_digest` is the digest of the data."""
-    config, trials, workers = plan.config, plan.trials, executor.workers
+    config = plan.config
+    trials = plan.trials
+    workers = executor.workers
     # Papers' figures are accuracies.
     published = config.published if plan.objective.task == METRICS["accuracy"].task else None
     if (

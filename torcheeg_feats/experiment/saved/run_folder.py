@@ -155,8 +155,9 @@ class RunFolder:
         self._own_files = written_files(folder, self._earlier)
         self._config_is_input = self._is_run_from_own_config()
         self._check_replaceable(fixed_files())
-        for each in (folder, *(folder / name for name in SUBFOLDERS)):
-            remove_abandoned(each)
+        remove_abandoned(folder)
+        for name in SUBFOLDERS:
+            remove_abandoned(folder / name)
         if self._has_results:
             return
         self._own_files.add(CONFIG_FILE)

@@ -8,6 +8,7 @@ from torcheeg_feats.experiment.execution.reporter import Reporter
 from torcheeg_feats.report.run_files import TABLES
 
 _MAX_SUBJECTS_NAMED = 8
+_MAX_WARNINGS = 20
 
 
 def _sentence(rows: pd.DataFrame) -> str:
@@ -40,9 +41,11 @@ def warn_about_skipped(
             lines += [_sentence(same) for _, same in rows.groupby("reason", sort=False)]
     if not has_scores:
         has_one_class = table["reason"].str.startswith("one class only")
-        advice = " If each subject has one class, use split.scheme=leave_one_subject_out." * (
-            table["subject"][has_one_class].nunique() > 1
-        )
-        raise InputError(f"nothing is left to score. {' '.join(lines[:3])}{advice}")
-    reporter.warn(*lines[:20], *(["more was skipped: see skipped.csv."] if lines[20:] else []))
+        problem = f"nothing is left to score. {' '.join(lines[:3])}"
+        if table["subject"][has_one_class].nunique() > 1:
+            problem += " If each subject has one class, use split.scheme=leave_one_subject_out."
+        raise InputError(problem)
+    if len(lines) > _MAX_WARNINGS:
+        lines = [*lines[:_MAX_WARNINGS], "more was skipped: see skipped.csv."]
+    reporter.warn(*lines)
     return table

@@ -15,7 +15,7 @@ from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.models.answers import score_columns_of
 from torcheeg_feats.models.stacks import CURVES
 from torcheeg_feats.report.run_files import TABLES
-from torcheeg_feats.report.verdict import LEAST_PERMUTATIONS, SIGNIFICANCE
+from torcheeg_feats.report.verdict import MIN_PERMUTATIONS, SIGNIFICANCE
 
 from .comparisons import paired_comparisons
 
@@ -59,7 +59,7 @@ class ScoreTables:
         least_p = least_permutation_p(
             self._held_out.groups, self._held_out.codes, may_swap=objective.labels_may_swap
         )
-        has_enough = len(self._permuted) >= LEAST_PERMUTATIONS
+        has_enough = len(self._permuted) >= MIN_PERMUTATIONS
         can_be_significant = least_p < SIGNIFICANCE
         self.permutations = PermutationTest(can_be_significant, can_be_significant and has_enough)
         self._tables: Tables = defaultdict(list)
@@ -194,7 +194,7 @@ class ScoreTables:
         outcome = self.validation.outcomes[position]
         if outcome.shares is not None:
             pipelines = pd.DataFrame(
-                each.names for each in self._split.problem.candidates.pipelines
+                pipeline.names for pipeline in self._split.problem.candidates.pipelines
             )
             columns = dict(pipelines) | {"combination": candidate.names["classifier"]}
             columns |= {"share": outcome.shares.mean(0), "share_sd": outcome.shares.std(0)}
@@ -242,7 +242,7 @@ class ScoreTables:
 
 def concatenate_table(tables: Iterable[Tables], name: str) -> pd.DataFrame:
     """Put the pieces of one of a run's tables together. Without any, it has its leading columns."""
-    pieces = [piece for each in tables for piece in each.get(name, []) if len(piece)]
+    pieces = [piece for part in tables for piece in part.get(name, []) if len(piece)]
     if not pieces:
         return pd.DataFrame(columns=TABLES[name])
     return pd.concat(pieces, ignore_index=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 
 class Groups(NamedTuple):
-    """The number of each trial's own index, block, session and subject, from smallest to largest."""
+    """Integer IDs for each trial at four nested levels: trial, block, session and subject."""
 
     trial: np.ndarray
     block: np.ndarray
@@ -19,8 +19,8 @@ class Groups(NamedTuple):
         """The groups of a trial table. Without a `block` column, each trial is a block."""
 
         def within(larger: np.ndarray, column: str) -> np.ndarray:
-            own = pd.factorize(table[column], use_na_sentinel=False)[0]
-            return pd.factorize(larger * len(table) + own)[0]
+            numbers = pd.factorize(table[column], use_na_sentinel=False)[0]
+            return pd.factorize(larger * len(table) + numbers)[0]
 
         trial = np.arange(len(table))
         subject = within(0 * trial, "subject")
@@ -50,7 +50,9 @@ def groups_on_both_sides(groups: Groups, keeps_whole: str) -> tuple[np.ndarray, 
     A model can recognise such a group by its signal, and answer its most common class. Where a
     split cuts through none, all trials are group 0 and the kind is empty.
     """
-    whole, smallest, kind = getattr(groups, keeps_whole), np.zeros_like(groups.trial), ""
+    whole = getattr(groups, keeps_whole)
+    smallest = np.zeros_like(groups.trial)
+    kind = ""
     for level in reversed(Groups._fields[Groups._fields.index(keeps_whole) + 1 :]):
         ids = getattr(groups, level)
         finer = np.where(count_distinct(whole, ids) > 1, smallest.max() + 1 + ids, smallest)

@@ -8,7 +8,9 @@ from torcheeg_feats.experiment.config.schema import Split
 
 from .groups import Groups, count_distinct
 
-UNUSED, TRAINING, TEST = -1, 0, 1
+UNUSED = -1
+TRAINING = 0
+TEST = 1
 # With two data sets, each subject's name begins with one of these.
 TRAINING_PREFIX, TEST_PREFIX = "train/", "test/"
 

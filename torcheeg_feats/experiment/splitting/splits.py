@@ -142,10 +142,13 @@ DRAWN_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if scheme.folds i
 def given_folds(groups: Groups, is_test: np.ndarray, model_per: str) -> list[Fold]:
     """Make one fold for each model of a predefined split."""
     models = getattr(groups, model_per) if model_per else 0 * groups.trial
-    return [
-        Fold(np.flatnonzero(own & ~is_test), np.flatnonzero(own & is_test))
-        for own in (models == model for model in np.unique(models))
-    ]
+    folds = []
+    for model in np.unique(models):
+        is_member = models == model
+        folds.append(
+            Fold(np.flatnonzero(is_member & ~is_test), np.flatnonzero(is_member & is_test))
+        )
+    return folds
 
 
 def rebalanced(

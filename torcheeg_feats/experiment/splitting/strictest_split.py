@@ -32,9 +32,9 @@ def _within_subjects(
     def allowed(ids: np.ndarray) -> list[pd.Series]:
         return [_repeats(ids, groups.subject, classes.codes) for classes in targets]
 
-    if all(len(own) and own.all() for own in allowed(groups.session)):
+    if all(len(repeats) and repeats.all() for repeats in allowed(groups.session)):
         return "leave_one_session_out", "every class is found in two or more sessions of a subject"
-    if not all(own.mean() >= 0.5 for own in allowed(groups.block)):
+    if not all(repeats.mean() >= 0.5 for repeats in allowed(groups.block)):
         return None
     if not has_blocks:
         return "kfold", (
@@ -56,7 +56,7 @@ def strictest_scheme(
     groups, everyone = Groups.of(table), np.zeros(len(table), int)
     within = _within_subjects(groups, targets, "block" in table, n_folds)
     across = [_repeats(groups.subject, everyone, classes.codes) for classes in targets]
-    if all(own.any() for own in across):
+    if all(repeats.any() for repeats in across):
         is_heavy = _is_heavy(groups.subject, everyone, n_folds)
         scheme = "subject_kfold" if is_heavy else "leave_one_subject_out"
         other = f" For a model of each subject, give split.scheme={within[0]}." if within else ""

@@ -103,7 +103,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         self._rules = rules_from_options(
             self.trials, window=window, overlap=overlap, reject=reject, bad_trials=bad_trials
         )
-        self._fraction, self._seed, self.batch_size = validation_fraction, seed, batch_size
+        self._fraction = validation_fraction
+        self._seed = seed
+        self.batch_size = batch_size
         self._arrays: dict[str, Any] = {}
         self._augment = augment
         self._model: EEGClassifier | None = None
@@ -149,7 +151,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         """Find the model's channels in the data, or refuse a model that was built for other data."""
         is_named = model.classes != [str(code) for code in range(len(model.classes))]
         pairs = zip(model.classes, self.classes, strict=False)
-        is_reordered = is_named and any(own != name and own in self.classes for own, name in pairs)
+        is_reordered = is_named and any(
+            of_model != of_data and of_model in self.classes for of_model, of_data in pairs
+        )
         if is_reordered or len(model.classes) != len(self.classes):
             raise InputError(
                 f"the model has {len(model.classes)} classes, {model.classes}, but the target has "
@@ -181,15 +185,18 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 "so the test score leaks. Build the model and its parts anew for each fold."
             )
             warn_of(text, stacklevel=2)
-        for trials in seen.values() if part == "train" else ():
-            trials |= self._fitted_on
+        if part == "train":
+            for trials in seen.values():
+                trials |= self._fitted_on
 
     def setup(self, stage: str) -> None:
         if not self._arrays:
             self._cut()
         model = self.trainer.lightning_module if self.trainer else None
         if model is not self._model:
-            self._model, self._picks, self._features = None, slice(None), {}
+            self._model = None
+            self._picks = slice(None)
+            self._features = {}
         if not isinstance(model, EEGClassifier):
             return
         self._match(model)

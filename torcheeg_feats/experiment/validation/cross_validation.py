@@ -83,7 +83,7 @@ class SplitResults:
         held_out = HeldOutTrials(
             self.problem.labels, self.scheme, keeps_whole, self.table, self.groups, parts
         )
-        by_candidate = zip(*(each.outcomes for each in finished), strict=True)
+        by_candidate = zip(*(task.outcomes for task in finished), strict=True)
         return Validation(held_out, [Outcome.joined(outcomes) for outcomes in by_candidate])
 
 

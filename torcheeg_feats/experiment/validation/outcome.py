@@ -49,7 +49,7 @@ class Outcome:
     def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
         """Join the outcomes of consecutive folds."""
         arrays = [part._arrays() for part in parts]
-        return cls(**{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})
+        return cls(**{name: np.concatenate([part[name] for part in arrays]) for name in arrays[0]})
 
 
 def to_entry(outcomes: Sequence[Outcome]) -> Arrays:

@@ -141,7 +141,7 @@ def plan_pools(
 def selector_warnings(pipelines: Sequence[Pipeline], pools: Sequence[TrialPool]) -> Iterator[str]:
     """Yield the selectors' warnings about the number of rows in the smallest pool."""
     n_rows = min(len(pool.data.rows.values) for pool in pools)
-    reducers = {each.selector: each.reducer for each in pipelines if each.reducer.ranks}
+    reducers = {p.selector: p.reducer for p in pipelines if p.reducer.ranks}
     for name, reducer in reducers.items():
         for text in reducer.selector().option_warnings(n_rows):
             yield f"selectors.{name}: {text}"

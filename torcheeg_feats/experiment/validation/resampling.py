@@ -28,7 +28,7 @@ class ResamplingJob:
 
 def ranking_pipelines(pipelines: Sequence[Pipeline]) -> list[Pipeline]:
     """One pipeline, without a classifier, for each feature set and selector that ranks."""
-    distinct = {(each.features, each.selector): each for each in pipelines if each.reducer.ranks}
+    distinct = {(p.features, p.selector): p for p in pipelines if p.reducer.ranks}
     return [replace(pipeline, classifier="", variants=()) for pipeline in distinct.values()]
 
 

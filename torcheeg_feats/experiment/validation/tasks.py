@@ -142,5 +142,5 @@ def evaluate(task: Task, device: str, snapshots: Snapshots) -> Arrays:
 
     outcomes = [Outcome.joined(parts) for parts in zip(*by_fold, strict=True)]
     if task.permutation > 0:  # shuffled labels only need a score, and there may be thousands
-        outcomes = [each.for_scoring(with_scores=needs_scores) for each in outcomes]
+        outcomes = [outcome.for_scoring(with_scores=needs_scores) for outcome in outcomes]
     return to_entry(outcomes)

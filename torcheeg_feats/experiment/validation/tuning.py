@@ -59,14 +59,14 @@ def _choose(
         best_merits.append(merits[point])
         best_scores.append(scores[point])
 
-    fitted = [each for each in candidates.combinations if each.fits_weights]
+    fitted = [combination for combination in candidates.combinations if combination.fits_weights]
     if not fitted:
         return choice
     # A class that some inner fold never trained on has no usable scores.
     is_learned = np.isin(np.arange(n_classes), truth)
     for fold in folds:
         is_learned &= np.isin(np.arange(n_classes), evaluator.labels[fold.train])
-    evidence = as_evidence(best_scores, [each.score_kind for each in candidates.pipelines])
+    evidence = as_evidence(best_scores, [pipeline.score_kind for pipeline in candidates.pipelines])
     for combination in fitted:
         members = [int(np.argmax(best_merits))] if combination.method == "best" else list(results)
         choice.weights[combination.method] = stacking_weights(

@@ -10,7 +10,7 @@ from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family
 from torcheeg_feats.features._core.option_types import TwoOrMore
-from torcheeg_feats.functional.entropy import MOST_PATTERN_ORDER
+from torcheeg_feats.functional.entropy import MAX_PATTERN_ORDER
 from torcheeg_feats.functional.templates import SCALES
 
 
@@ -87,7 +87,7 @@ class PermutationEntropy(Family, name="permutation_entropy"):
 
     function = functional.permutation_entropy
 
-    order: Annotated[int, Field(ge=2, le=MOST_PATTERN_ORDER)] = 3
+    order: Annotated[int, Field(ge=2, le=MAX_PATTERN_ORDER)] = 3
     delay: Count = 1
     normalize: bool = False
     temperature: Positive | None = None

@@ -8,7 +8,7 @@ from torcheeg_feats import functional
 from torcheeg_feats._base.options import Overlap, Positive
 from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family
-from torcheeg_feats.functional.information import MOST_BINS
+from torcheeg_feats.functional.information import MAX_BINS
 
 from .spectral import Spectral
 
@@ -55,7 +55,7 @@ class MutualInformation(Family, name="mutual_information"):
     function = functional.mutual_information
     PAIRWISE = True
 
-    bins: Annotated[int, Field(ge=2, le=MOST_BINS)] = 16
+    bins: Annotated[int, Field(ge=2, le=MAX_BINS)] = 16
     temperature: Positive | None = None
     straight_through: bool = False
 

@@ -9,7 +9,7 @@ from torcheeg_feats._base.options import Names, Positive
 from torcheeg_feats.features._core.columns import Cell
 from torcheeg_feats.features._core.family import Family
 from torcheeg_feats.features._core.option_types import TwoOrMore
-from torcheeg_feats.functional.crossings import MOST_ORDERS
+from torcheeg_feats.functional.crossings import MAX_ORDERS
 from torcheeg_feats.functional.temporal import HJORTH_KINDS, STATISTICS_KINDS
 
 
@@ -76,7 +76,7 @@ class HOC(Family, name="hoc"):
 
     function = functional.hoc
 
-    order: Annotated[int, Field(ge=1, le=MOST_ORDERS)] = 10
+    order: Annotated[int, Field(ge=1, le=MAX_ORDERS)] = 10
     denoise: Positive | None = None
     temperature: Positive | None = None
     straight_through: bool = False

@@ -23,7 +23,7 @@ from .lanes import (
     store,
 )
 
-_MOST_SWEEPS = 30
+_MAX_SWEEPS = 30
 
 
 @inlined
@@ -116,7 +116,7 @@ def _solve_lanes(matrices: np.ndarray, values: np.ndarray, vectors: np.ndarray) 
                 columns[j, i * lanes + lane] = matrix[j, i] * scale
     _factorise(columns)
     small = 1e-21 if values.itemsize == 8 else 1e-7
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         if not _sweep(columns, squares, turns) > small:
             break
     for j in range(n):

@@ -11,7 +11,7 @@ from numba import prange
 from .compiling import Kernel, compiled, reordered
 from .lanes import VECTOR_BYTES, broadcast, load, store, total
 
-MOST_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
+MAX_BINS = VECTOR_BYTES // 4  # a row of counts is one vector
 
 
 @lru_cache(maxsize=16)
@@ -43,7 +43,7 @@ def _count(
     a: np.ndarray, b: np.ndarray, c: np.ndarray, cells: np.ndarray, counts: np.ndarray
 ) -> None:
     for t in range(len(cells)):
-        cells[t] = (a[t] * MOST_BINS + b[t]) * MOST_BINS + c[t]
+        cells[t] = (a[t] * MAX_BINS + b[t]) * MAX_BINS + c[t]
     for t in range(len(cells)):
         counts[cells[t]] += np.uint32(1)
 
@@ -52,16 +52,16 @@ def _count(
 def _move_to_pairs(counts: np.ndarray, pairs: np.ndarray) -> None:
     """Sum the histogram of (a, b, c) into those of (a, b), (a, c) and (b, c), and clear it."""
     zero, with_c = broadcast(counts, 0), pairs[2]
-    for b in range(MOST_BINS):
-        store(with_c, b * MOST_BINS, zero)
-    for a in range(MOST_BINS):
+    for b in range(MAX_BINS):
+        store(with_c, b * MAX_BINS, zero)
+    for a in range(MAX_BINS):
         over_b = zero
-        for b in range(MOST_BINS):
-            row = load(counts, (a * MOST_BINS + b) * MOST_BINS)
-            store(counts, (a * MOST_BINS + b) * MOST_BINS, zero)
-            store(with_c, b * MOST_BINS, load(with_c, b * MOST_BINS) + row)
-            pairs[0, a * MOST_BINS + b], over_b = total(row), over_b + row
-        store(pairs[1], a * MOST_BINS, over_b)
+        for b in range(MAX_BINS):
+            row = load(counts, (a * MAX_BINS + b) * MAX_BINS)
+            store(counts, (a * MAX_BINS + b) * MAX_BINS, zero)
+            store(with_c, b * MAX_BINS, load(with_c, b * MAX_BINS) + row)
+            pairs[0, a * MAX_BINS + b], over_b = total(row), over_b + row
+        store(pairs[1], a * MAX_BINS, over_b)
 
 
 @reordered
@@ -82,7 +82,7 @@ def _trial_information(
 ) -> None:
     n_channels, n = trial.shape
     bins, cells = np.zeros((n_channels, n), np.uint8), np.empty(n, np.uint16)
-    counts, pairs = np.zeros(MOST_BINS**3, np.uint32), np.empty((3, MOST_BINS**2), np.uint32)
+    counts, pairs = np.zeros(MAX_BINS**3, np.uint32), np.empty((3, MAX_BINS**2), np.uint32)
     own, joint = np.zeros(n_channels), np.empty((n_channels, n_channels))
     for c in range(n_channels):
         reached = n

@@ -5,7 +5,7 @@ from numba import prange
 
 from .compiling import Kernel, compiled, reordered
 
-MOST_SAMPLES = 256
+MAX_SAMPLES = 256
 _COLUMNS_PER_BLOCK = 256  # so that a block of all samples stays in the cache
 
 

@@ -28,7 +28,7 @@ KINDS = (
 )
 _FLATNESS, _SLOPE, _DECREASE, _CUTOFF, _FLUX, _CRESTS = range(4, len(KINDS) + 1)
 CUTOFF_SHARE = 0.99
-LEAST_SHARE = float(np.finfo(np.float32).tiny)
+MIN_SHARE = float(np.finfo(np.float32).tiny)
 
 
 @compiled
@@ -88,7 +88,7 @@ def _moments(shares: np.ndarray, frequencies: np.ndarray, t: int, values: np.nda
 
 @compiled
 def _mean_log(shares: np.ndarray, t: int) -> Any:
-    sums, least = broadcast(shares, 0), broadcast(shares, LEAST_SHARE)
+    sums, least = broadcast(shares, 0), broadcast(shares, MIN_SHARE)
     for k in range(len(shares)):
         sums = sums + lanes.log(lanes.larger(_load_row(shares, k, t), least))
     return sums / broadcast(shares, len(shares))

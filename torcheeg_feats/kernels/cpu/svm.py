@@ -10,9 +10,9 @@ from numba import prange
 from .compiling import Kernel, compiled
 
 _TOLERANCE = 1e-3
-_LEAST_CURVATURE = 1e-12
+_MIN_CURVATURE = 1e-12
 # A problem that needs more work than this gains from scikit-learn's shrinking.
-_LEAST_STEPS_PER_SAMPLE, _MOST_VISITS = 5, 1_000_000
+_MIN_STEPS_PER_SAMPLE, _MAX_VISITS = 5, 1_000_000
 
 
 @compiled
@@ -23,7 +23,7 @@ def _solve(
     n = len(low)
     weights, gains = np.zeros(n), np.empty(n)
     residuals = np.where(high > 0, 1.0, -1.0)  # each label less its margin, without the intercept
-    for _ in range(max(_LEAST_STEPS_PER_SAMPLE * n, _MOST_VISITS // n)):
+    for _ in range(max(_MIN_STEPS_PER_SAMPLE * n, _MAX_VISITS // n)):
         i, most, least = 0, -np.inf, np.inf
         for t in range(n):
             rising = residuals[t] if weights[t] < high[t] else -np.inf
@@ -36,7 +36,7 @@ def _solve(
         for t in range(n):
             curvature = diagonal[i] + diagonal[t] - 2.0 * products[i, t]
             gap = most - residuals[t]
-            gain = gap * gap / (curvature if curvature > 0 else _LEAST_CURVATURE)
+            gain = gap * gap / (curvature if curvature > 0 else _MIN_CURVATURE)
             gains[t] = gain if (gap > 0) & (weights[t] > low[t]) else -1.0
         j, best = 0, -1.0
         for t in range(n):
@@ -44,7 +44,7 @@ def _solve(
             best = max(best, gains[t])
         curvature = diagonal[i] + diagonal[j] - 2.0 * products[i, j]
         room_i, room_j = high[i] - weights[i], weights[j] - low[j]
-        step = (most - residuals[j]) / (curvature if curvature > 0 else _LEAST_CURVATURE)
+        step = (most - residuals[j]) / (curvature if curvature > 0 else _MIN_CURVATURE)
         step = min(step, room_i, room_j)
         weights[i] = high[i] if step == room_i else weights[i] + step
         weights[j] = low[j] if step == room_j else weights[j] - step

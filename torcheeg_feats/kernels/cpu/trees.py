@@ -12,7 +12,7 @@ from . import lanes
 from .compiling import compiled, inlined
 
 # One byte per rank fills a vector, and one bit per sample a word.
-_MOST_LANE_SAMPLES = lanes.VECTOR_BYTES
+_MAX_LANE_SAMPLES = lanes.VECTOR_BYTES
 _FLOAT_LANES = lanes.VECTOR_BYTES // 4
 _U64 = np.uint64
 _I64: Any = np.int64  # Python's int() would keep a value unsigned
@@ -152,7 +152,7 @@ def grow_by_scans(
 @compiled
 def suits_lanes(labels: np.ndarray) -> bool:
     """Whether `grow_by_lanes` can take these samples and is the faster: it makes a pass per class."""
-    return len(labels) <= _MOST_LANE_SAMPLES and labels.max() < 3
+    return len(labels) <= _MAX_LANE_SAMPLES and labels.max() < 3
 
 
 @compiled
@@ -174,7 +174,7 @@ def grow_by_lanes(
     adds a vector that holds its draws from its rank on, and the sum is what lies left of each cut.
     """
     d, n = values.shape
-    n_classes, n_tried, width = shares.shape[2], max(int(np.sqrt(d)), 1), _MOST_LANE_SAMPLES
+    n_classes, n_tried, width = shares.shape[2], max(int(np.sqrt(d)), 1), _MAX_LANE_SAMPLES
     draws, candidates = np.empty(n, np.int64), np.arange(d)
     members, offsets = np.empty(n, np.uint64), np.empty(n, np.int64)
     of_class, class_stops = np.zeros(n_classes, np.uint64), np.empty(n_classes, np.uint64)

@@ -7,9 +7,9 @@ from torcheeg_feats.kernels.cpu import shapes
 
 from .tiles import TILE, Scalar, Tensor, own_row, padded, quotient
 
-_ABOVE_CUTOFF, _LEAST_SHARE = (
+_ABOVE_CUTOFF, _MIN_SHARE = (
     tl.constexpr(1 - shapes.CUTOFF_SHARE),
-    tl.constexpr(shapes.LEAST_SHARE),
+    tl.constexpr(shapes.MIN_SHARE),
 )
 _N_KINDS = tl.constexpr(len(shapes.KINDS))
 
@@ -63,7 +63,7 @@ def _mean_shapes(
         offsets = frequencies - centroid[:, None]
         second = shares * offsets * offsets
         variance = tl.sum(second, 1)
-        logs = tl.where(exists, tl.log(tl.where(shares < _LEAST_SHARE, _LEAST_SHARE, shares)), 0)
+        logs = tl.where(exists, tl.log(tl.where(shares < _MIN_SHARE, _MIN_SHARE, shares)), 0)
         is_below = tl.cumsum(power, 1, reverse=True) > tl.sum(power, 1)[:, None] * _ABOVE_CUTOFF
         values = (
             centroid,

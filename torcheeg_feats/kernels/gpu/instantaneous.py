@@ -10,7 +10,7 @@ from .tiles import TILE, Scalar, Tensor, own_row, padded, quotient
 _PI = tl.constexpr(math.pi)
 _TAN_EIGHTH = tl.constexpr(math.tan(math.pi / 8))
 _TERMS = tl.constexpr(21)  # the next is below 1e-17
-_MOST_BANDS = 8
+_MAX_BANDS = 8
 
 
 @triton.jit
@@ -69,7 +69,7 @@ def band_sums(
     modes: Tensor, quadrature: Tensor, limits: Tensor, weighted: bool, out: Tensor
 ) -> None:
     """One program per mode and eight bands."""
-    bands = min(padded(len(limits)), _MOST_BANDS)
+    bands = min(padded(len(limits)), _MAX_BANDS)
     _band_sums[(len(modes), triton.cdiv(len(limits), bands))](
         modes, quadrature, limits, out, modes.shape[1], len(limits),
         WEIGHTED=weighted, BANDS=bands, TIMES=2 * TILE // bands,

@@ -20,9 +20,9 @@ from torcheeg_feats.selection.base import block_size
 from .base import WeightedClassifier
 
 # Past this many rows, an SVM's kernel matrix takes too much memory to compute at once.
-_MOST_KERNEL_MATRIX_ROWS = 4000
+_MAX_KERNEL_MATRIX_ROWS = 4000
 # Past this many, a linear SVM often needs so many steps that scikit-learn's shrinking pays.
-_MOST_LINEAR_ROWS = 200
+_MAX_LINEAR_ROWS = 200
 
 
 class LinearSVM(WeightedClassifier, name="linear_svm"):
@@ -71,7 +71,7 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
         n_train, d = folds.train.shape[1:]
         n_rows = n_train + folds.test.shape[1]
         is_plain = self.kernel()["kernel"] == "linear" and not self.one_against_all
-        if n_rows > _MOST_KERNEL_MATRIX_ROWS or (is_plain and n_train > _MOST_LINEAR_ROWS):
+        if n_rows > _MAX_KERNEL_MATRIX_ROWS or (is_plain and n_train > _MAX_LINEAR_ROWS):
             return folds.unsolved()
         parts = folds.split(block_size(32 * n_rows * (n_train + d)))
         return Answers.joined([self._predict_block(part) for part in parts])

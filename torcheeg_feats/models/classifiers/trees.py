@@ -15,8 +15,8 @@ from .base import WeightedClassifier
 
 # Past this many training rows, the node arrays of 1,000 trees outgrow their worth. Fewer trees
 # can take more rows.
-MOST_SMALL_FOREST_SAMPLES = 2000
-_MOST_ROOM = 5
+MAX_SMALL_FOREST_SAMPLES = 2000
+_MAX_ROOM = 5
 
 
 class Forest(WeightedClassifier, name="forest"):
@@ -26,8 +26,8 @@ class Forest(WeightedClassifier, name="forest"):
     implementation: Literal["auto", "sklearn"] = "auto"
 
     def _uses_small_forest(self, n_samples: int) -> bool:
-        room = min(max(1000 / self.trees, 1), _MOST_ROOM)
-        return self.implementation == "auto" and n_samples <= room * MOST_SMALL_FOREST_SAMPLES
+        room = min(max(1000 / self.trees, 1), _MAX_ROOM)
+        return self.implementation == "auto" and n_samples <= room * MAX_SMALL_FOREST_SAMPLES
 
     def estimator(self, codes: np.ndarray, classes: tuple[str, ...], seed: int) -> BaseEstimator:
         forest = (

@@ -12,8 +12,8 @@ from torcheeg_feats.data.readers.options import ReadOptions
 from . import names as naming
 from .units import is_other_quantity, voltage_unit
 
-LEAST_RATE = 32
-_LEAST_CAP = 8  # numbered inputs, such as A1 to A32, that make a cap of their own
+MIN_RATE = 32
+_MIN_CAP = 8  # numbered inputs, such as A1 to A32, that make a cap of their own
 _UNNAMED = "no electrode name"
 
 
@@ -53,7 +53,7 @@ def _stated_others(channels: Sequence[Channel]) -> dict[int, str]:
             others[i] = kind
         elif has_voltages and is_other_quantity(channel.unit):
             others[i] = f"unit {channel.unit}"
-        elif channel.sfreq and channel.sfreq < LEAST_RATE <= fastest:
+        elif channel.sfreq and channel.sfreq < MIN_RATE <= fastest:
             others[i] = f"sampled at {channel.sfreq:g} Hz"
     return others
 
@@ -61,13 +61,13 @@ def _stated_others(channels: Sequence[Channel]) -> dict[int, str]:
 def _caps(names: Mapping[int, str], sites: set[int]) -> set[int]:
     """Find numbered inputs that are EEG, unlike the few spare ones beside named electrodes."""
     series = {p: own for p, own in naming.numbered_series(names).items() if set(own) - sites}
-    large = {i for own in series.values() if len(own) >= _LEAST_CAP for i in own}
+    large = {i for own in series.values() if len(own) >= _MIN_CAP for i in own}
     n_named = len(sites - large)
     found = set()
     for prefix, own in series.items():
-        if len(own) >= max(n_named, 1 if naming.is_plain_series(prefix) else _LEAST_CAP):
+        if len(own) >= max(n_named, 1 if naming.is_plain_series(prefix) else _MIN_CAP):
             found |= set(own)
-    if len(set(series.get("a", ())) & found) >= _LEAST_CAP:  # its last letter may have few inputs
+    if len(set(series.get("a", ())) & found) >= _MIN_CAP:  # its last letter may have few inputs
         found |= {i for prefix, own in series.items() if len(prefix) == 1 for i in own}
     return found
 

@@ -13,7 +13,7 @@ STIM = "stim"  # the `kind` of a trigger channel
 STATUS = "status"  # BioSemi's, whose higher bits report the amplifier's state
 _CODE_BITS, _AFTER_A_PAUSE = 0xFFFF, 0x10000
 _CHUNK = 2**18
-_MOST_CHANGES, _MOST_FRACTIONAL_LEVELS = 0.3, 32
+_MAX_CHANGES, _MAX_FRACTIONAL_LEVELS = 0.3, 32
 
 
 def marker_positions(channels: Sequence[Channel]) -> list[int]:
@@ -42,10 +42,10 @@ def digital_levels(
             values = values.round()
             values = values if mask is None else (values.astype(np.int64) & mask).astype(float)
         parts.append(_changes(first + np.arange(len(values)), values))
-        if len(parts[-1][0]) > _MOST_CHANGES * len(values) + 8:
+        if len(parts[-1][0]) > _MAX_CHANGES * len(values) + 8:
             return None
     starts, levels = _changes(*map(np.concatenate, zip(*parts, strict=True)))
-    has_many_fractions = (levels % 1).any() and len(np.unique(levels)) > _MOST_FRACTIONAL_LEVELS
+    has_many_fractions = (levels % 1).any() and len(np.unique(levels)) > _MAX_FRACTIONAL_LEVELS
     flickers = len(starts) > 20 and levels.all() and np.median(np.diff(starts)) <= 3
     return None if has_many_fractions or (flickers and mask is None) else (starts, levels)
 

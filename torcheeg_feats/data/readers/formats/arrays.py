@@ -23,8 +23,8 @@ from .npz import read_header
 from .timestamps import choose_rate
 from .values import kind_by_values
 
-MOST_CHANNELS = 1024
-_MOST_USUAL_CHANNELS = 300  # the densest caps, with their other inputs
+MAX_CHANNELS = 1024
+_MAX_USUAL_CHANNELS = 300  # the densest caps, with their other inputs
 _ORDER = ("trial", "channel", "time")
 
 
@@ -32,7 +32,7 @@ def _guessed_axes(shape: tuple[int, ...], n_names: int | None) -> tuple[str, ...
     named = shape.index(n_names) if n_names and shape.count(n_names) == 1 else None
     if len(shape) == 2:
         short, long = sorted(shape)
-        if named is None and (long >= 4 * short or short <= _MOST_USUAL_CHANNELS < long):
+        if named is None and (long >= 4 * short or short <= _MAX_USUAL_CHANNELS < long):
             named = shape.index(short)
         return None if named is None else (("channel", "time"), ("time", "channel"))[named]
     time = int(np.argmax(shape))
@@ -50,7 +50,7 @@ def axes_of(shape: tuple[int, ...], n_names: int | None, options: ReadOptions) -
             f"an array of the shape {shape} is no recording. Save it as (channel, time) or as "
             "(trial, channel, time)."
         )
-    if min(shape) > MOST_CHANNELS:
+    if min(shape) > MAX_CHANNELS:
         raise InputError(
             f"in the shape {shape}, it would have at least {min(shape):,} channels. Give samples, "
             "not features, with one channel in each column or row."
@@ -61,7 +61,7 @@ def axes_of(shape: tuple[int, ...], n_names: int | None, options: ReadOptions) -
             f"cannot tell the channels from the samples in the shape {shape}. Name the axes in "
             f"their order, as in axes={','.join(_ORDER[-len(shape) :])}."
         )
-    if (n_channels := shape[axes.index("channel")]) > MOST_CHANNELS:
+    if (n_channels := shape[axes.index("channel")]) > MAX_CHANNELS:
         raise InputError(
             f"in the shape {shape}, it would have {n_channels:,} channels. Give samples, not "
             "features, with one channel in each column or row; `axes` says which."

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing, unknown
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats.data.readers.channels.names import non_eeg_kind
 from torcheeg_feats.data.readers.contents import Channel, Epochs, FileContents, Mark, read_epochs
 from torcheeg_feats.data.readers.files import reading_as
@@ -26,7 +26,7 @@ from .values import marker_marks
 RATE = re.compile(r"fs|sfreq|srate|sr|fsample|hz|freq|rate|sampl(e|ing)(rate|freq(uency)?)")
 _SIGNALS = re.compile(r"(eeg|raw)?(data|eeg|signals?)|x|trials?")
 _NAMES = re.compile(r"(ch|chan|channel|electrode)(s|names?|labels?)?|labels?|clab|names")
-_LEAST_SAMPLES = 16
+_MIN_SAMPLES = 16
 
 Variables = dict[str, Any]  # by dotted name, such as `EEG.data`
 
@@ -48,7 +48,7 @@ def _read_variables(path: Path) -> Variables:
     import pymatreader
 
     with reading_as("a MATLAB file"), warnings.catch_warnings(action="ignore"):
-        check_size(path.stat().st_size, MOST_ARRAY_BYTES)
+        check_size(path.stat().st_size, MAX_ARRAY_BYTES)
         return dict(_flattened(pymatreader.read_mat(path)))
 
 
@@ -64,8 +64,7 @@ def _signal_name(variables: Variables, wanted: str | None) -> str:
     sizes = {
         name: sum(x.size for x in value) if isinstance(value, list) else value.size
         for name, value in variables.items()
-        if _is_cell_of_trials(value)
-        or (_is_numbers(value, 1, 2, 3) and value.size >= _LEAST_SAMPLES)
+        if _is_cell_of_trials(value) or (_is_numbers(value, 1, 2, 3) and value.size >= _MIN_SAMPLES)
     }
     if not sizes:
         raise InputError(

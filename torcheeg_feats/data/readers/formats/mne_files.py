@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats._base.mne_objects import onset_of
 from torcheeg_feats._base.notes import as_note, of_kind
 from torcheeg_feats.data.readers.channels.names import non_eeg_kind
@@ -39,7 +39,7 @@ def open_with(
         mne.use_log_level("warning"),
     ):
         warnings.simplefilter("always")
-        check_size(path.stat().st_size, MOST_ARRAY_BYTES)
+        check_size(path.stat().st_size, MAX_ARRAY_BYTES)
         opened = reader(path, **options)
     texts = [" ".join(str(r.message).split()) for r in remarks if r.category is RuntimeWarning]
     if any("Invalid tag" in text for text in texts):

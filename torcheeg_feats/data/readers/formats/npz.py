@@ -12,7 +12,7 @@ import pandas as pd
 
 from torcheeg_feats._base.amplitudes import MICROVOLTS_PER, amplitude_warnings
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.subject import SubjectData, SubjectSource
 from torcheeg_feats.data.trials import Trials, by_subject, check_layout, per_trial_table
@@ -41,7 +41,7 @@ def read_header(stream: IO[bytes], name: str) -> _Header:
             f"refused: '{name}' holds Python objects, whose loading could run code. Save it as "
             f"numbers or text, as in np.array({name}, dtype=str)."
         )
-    check_size(math.prod(header.shape) * header.dtype.itemsize, MOST_ARRAY_BYTES, f"'{name}'")
+    check_size(math.prod(header.shape) * header.dtype.itemsize, MAX_ARRAY_BYTES, f"'{name}'")
     return header
 
 

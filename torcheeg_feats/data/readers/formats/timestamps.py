@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from torcheeg_feats._base.errors import InputError
-from torcheeg_feats.data.readers.channels.choice import LEAST_RATE
+from torcheeg_feats.data.readers.channels.choice import MIN_RATE
 from torcheeg_feats.data.readers.contents import Break
 from torcheeg_feats.data.readers.cutting.breaks import gap
 
@@ -17,7 +17,7 @@ _USUAL_RATES = (
     *(500, 512, 600, 1000, 1024, 2000, 2048, 4000, 4096, 5000),
 )
 _CLOCK_ERROR = 0.01
-_MOST_RATE = 30_000
+_MAX_RATE = 30_000
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _STRIDE = 256  # samples over which the jitter of a clock evens out
 _RESET_STEPS = 50  # no jitter sets a clock back by more samples
@@ -107,7 +107,7 @@ def _seconds_per_tick(column: str, times: np.ndarray, step: float) -> float:
     plausible = [
         unit
         for unit in _SECONDS_PER.values()
-        if LEAST_RATE * (1 - _CLOCK_ERROR) <= 1 / (step * unit) <= _MOST_RATE
+        if MIN_RATE * (1 - _CLOCK_ERROR) <= 1 / (step * unit) <= _MAX_RATE
     ]
     if not plausible or abs(step - 1) < 1e-9:  # a step of 1 may be a millisecond or a sample
         raise InputError(
@@ -146,7 +146,7 @@ def _measured_rate(times: np.ndarray, column: str) -> tuple[float, float]:
 
 def _rate_from_times(times: np.ndarray, column: str) -> tuple[float, list[str]]:
     measured, error = _measured_rate(times, column)
-    if measured < LEAST_RATE * (1 - _CLOCK_ERROR):
+    if measured < MIN_RATE * (1 - _CLOCK_ERROR):
         raise InputError(
             f"its rows are {1 / measured:.3g} s apart, too far for raw EEG. In Mind Monitor, set "
             "the recording interval to Constant; if the timestamps are wrong, give --sfreq HZ."

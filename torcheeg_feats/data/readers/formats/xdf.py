@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.limits import MOST_ARRAY_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_ARRAY_BYTES, check_size
 from torcheeg_feats.data.readers.contents import Channel, FileContents, Mark, read_array
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
@@ -127,7 +127,7 @@ def open_xdf(path: Path, options: ReadOptions) -> FileContents:
     import pyxdf
 
     with reading_as("XDF"), _logged_errors() as errors:
-        check_size(path.stat().st_size, MOST_ARRAY_BYTES)
+        check_size(path.stat().st_size, MAX_ARRAY_BYTES)
         # pyxdf would spread a gap of less than a second over the whole recording.
         streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
         stream = _eeg_stream(streams, options.stream)

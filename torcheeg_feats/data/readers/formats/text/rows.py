@@ -2,7 +2,7 @@
 
 from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.data.readers.channels.names import names_a_site
-from torcheeg_feats.data.readers.formats.arrays import MOST_CHANNELS, axes_of
+from torcheeg_feats.data.readers.formats.arrays import MAX_CHANNELS, axes_of
 from torcheeg_feats.data.readers.options import ReadOptions
 
 from .tables import LINES_SNIFFED, TextLines, is_comment, is_number, split
@@ -35,11 +35,11 @@ def _table_lines(lines: TextLines) -> tuple[dict[int, str], int]:
 def has_channels_in_rows(lines: TextLines, options: ReadOptions) -> bool:
     """Decide by the table's shape, before any cell is parsed. A shape that fits neither way is refused."""
     rows, width = _table_lines(lines)
-    if options.axes is None and width <= min(len(rows), MOST_CHANNELS):
+    if options.axes is None and width <= min(len(rows), MAX_CHANNELS):
         return False
     heads = [_first_cells(line, lines.delimiter) for line in list(rows.values())[:LINES_SNIFFED]]
     has_samples = any(sum(map(is_number, cells)) > len(cells) / 2 for cells in heads)
-    if options.axes is None and width <= MOST_CHANNELS:
+    if options.axes is None and width <= MAX_CHANNELS:
         if sum(names_a_site(cells[0]) for cells in heads if cells) > len(heads) / 2:
             return True
         has_names = sum(map(is_number, heads[0])) <= len(heads[0]) / 2

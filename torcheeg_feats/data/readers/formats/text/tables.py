@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from torcheeg_feats._base.errors import InputError, listing
-from torcheeg_feats._base.limits import MOST_TEXT_BYTES, check_size
+from torcheeg_feats._base.limits import MAX_TEXT_BYTES, check_size
 from torcheeg_feats._base.text_decoding import check_decoded, decode
 from torcheeg_feats.data.readers.files import reading_as
 from torcheeg_feats.data.readers.options import ReadOptions
@@ -71,7 +71,7 @@ class TextLines:
     def read(cls, path: Path, encoding: str | None, *, most_bytes: int = -1) -> "TextLines":
         """The whole file, or its first bytes."""
         with reading_as("a table"), path.open("rb") as stream:
-            check_size(path.stat().st_size, MOST_TEXT_BYTES)
+            check_size(path.stat().st_size, MAX_TEXT_BYTES)
             text = decode(stream.read(most_bytes), encoding)
         if "\0" in text or text.startswith("PK\x03\x04"):
             raise InputError("it is not a text table. If it is a spreadsheet, save it as CSV.")
