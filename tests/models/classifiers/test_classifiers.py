@@ -93,7 +93,7 @@ def test_the_defaults_are_the_documented_ones():
     assert {
         name: vars(cls())
         for name, cls in CLASSIFIERS.items()
-        if name not in ("neural", "eegnet", "dgcnn")
+        if name not in ("neural", "eegnet", "dgcnn", "ccnn")
     } == {
         "ridge": {"alpha": 1},
         "svr": {"kernel": "rbf", "C": 1, "epsilon": 0.1, "gamma": "scale"},

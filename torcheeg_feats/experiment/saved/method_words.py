@@ -31,6 +31,7 @@ MODELS = {
     "neural": "a shallow neural network",
     "eegnet": "EEGNet",
     "dgcnn": "DGCNN",
+    "ccnn": "a continuous convolutional network",
     "ridge": "ridge regression",
     "svr": "support vector regression",
 }

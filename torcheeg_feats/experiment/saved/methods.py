@@ -25,7 +25,7 @@ from torcheeg_feats.experiment.steps.reducers import METHOD_WORDS
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.features.preprocessing import windows_of
 from torcheeg_feats.models.classifiers.base import Classifier
-from torcheeg_feats.models.networks.baselines import DGCNN, EEGNet
+from torcheeg_feats.models.networks.baselines import CCNN, DGCNN, EEGNet
 
 from . import method_words as words
 
@@ -213,7 +213,7 @@ def _protocol(plan: StudyPlan, evaluations: Sequence[Evaluation]) -> Iterator[st
 
 
 def _references(plan: StudyPlan, pipelines: Sequence[Pipeline]) -> list[str]:
-    networks = {"eegnet": EEGNet, "dgcnn": DGCNN}
+    networks = {"eegnet": EEGNet, "dgcnn": DGCNN, "ccnn": CCNN}
     used: list[tuple[str, Any]] = [(f.name, type(f)) for f in _families(plan, pipelines)]
     for pipeline in pipelines:
         classifier: Classifier = pipeline.variants[0][1]

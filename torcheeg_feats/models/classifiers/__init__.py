@@ -7,7 +7,7 @@ from .neural import NeuralClassifier
 from .regressors import SVR, Ridge
 from .svm import LinearSVM, PolynomialSVM, RbfSVM
 from .trees import Forest
-from .whole_networks import DGCNNClassifier, EEGNetClassifier
+from .whole_networks import CCNNClassifier, DGCNNClassifier, EEGNetClassifier
 
 CLASSIFIERS: dict[str, type[Classifier]] = {
     cls.name: cls
@@ -24,6 +24,7 @@ CLASSIFIERS: dict[str, type[Classifier]] = {
         NeuralClassifier,
         EEGNetClassifier,
         DGCNNClassifier,
+        CCNNClassifier,
         Ridge,
         SVR,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from torch import nn
 
-from torcheeg_feats._base.options import Overlap
+from torcheeg_feats._base.options import Overlap, Positive
 from torcheeg_feats.models.networks.whole_network import Takes, layout_for, what_it_takes
 
 from .networks import NetworkClassifier
@@ -59,6 +59,15 @@ class EEGNetClassifier(_BundledNetwork, name="eegnet"):
 
 class DGCNNClassifier(_BundledNetwork, name="dgcnn"):
     """DGCNN (Song et al. 2018), a graph network on the features of each channel."""
+
+
+class CCNNClassifier(_BundledNetwork, name="ccnn"):
+    """The continuous CNN (Yang et al. 2018), on the features of each channel on a 9 x 9 grid."""
+
+    COST = 400
+
+    dropout: Overlap = 0.5
+    learning_rate: Positive = 1e-4  # as in the paper
 
 
 class UserNetwork(WholeNetwork):

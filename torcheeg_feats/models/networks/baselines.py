@@ -1,11 +1,13 @@
-"""The two networks that EEG emotion papers compare with, written from their papers."""
+"""The networks that EEG emotion papers compare with, written from their papers."""
 
+from itertools import pairwise
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats.features.layouts import GRID_SIZE
 
 
 def _same_length(taps: int) -> nn.Module:
@@ -135,3 +137,51 @@ class DGCNN(nn.Module):
         while len(terms) < self.order:
             terms.append(2 * shifted @ terms[-1] - terms[-2])
         return self.dense(self.dropout(self.filters(torch.cat(terms, -1)).relu().flatten(1)))
+
+
+class CCNN(nn.Module):
+    """The continuous CNN of Yang et al. 2018: a grid `(batch, feature, 9, 9)` to `(batch, output)`.
+
+    Four convolutions follow each other without pooling, so the grid keeps its size. Three have
+    kernels of 4 x 4, with 1, 2 and 4 times `width` maps. The fourth is 1 x 1, with `width` maps.
+
+    Args:
+        n_features: The number of features at each electrode, such as 4 bands.
+        n_outputs: The number of classes.
+        width: The number of maps of the first convolution.
+        hidden: The width of the fully connected layer.
+        dropout: Before the last layer.
+
+    Example:
+        >>> CCNN(4, 2)(torch.randn(7, 4, 9, 9)).shape
+        torch.Size([7, 2])
+
+    References:
+        Yang, Wu, Fu and Chen (2018), Neural Information Processing (ICONIP), 433-443.
+    """
+
+    def __init__(
+        self,
+        n_features: int,
+        n_outputs: int,
+        *,
+        width: int = 64,
+        hidden: int = 1024,
+        dropout: float = 0.5,
+    ) -> None:
+        super().__init__()
+        layers: list[nn.Module] = []
+        for n_in, n_out in pairwise([n_features, width, 2 * width, 4 * width]):
+            # An even kernel needs one more row and column on one side to keep the size.
+            layers += [nn.ZeroPad2d((1, 2, 1, 2)), nn.Conv2d(n_in, n_out, 4), nn.ReLU()]
+        self.convolutions = nn.Sequential(*layers, nn.Conv2d(4 * width, width, 1), nn.ReLU())
+        self.dense = nn.Sequential(
+            nn.Linear(width * GRID_SIZE**2, hidden),
+            nn.SELU(),
+            nn.Dropout(dropout),
+            nn.Linear(hidden, n_outputs),
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Compute the logits of features `x` on the grid."""
+        return self.dense(self.convolutions(x).flatten(1))

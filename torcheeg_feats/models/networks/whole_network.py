@@ -14,7 +14,7 @@ from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, check_choices, listing
 from torcheeg_feats.features import ChannelLayout, FeatureExtractor, GridLayout, PairLayout
 
-from .baselines import DGCNN, EEGNet
+from .baselines import CCNN, DGCNN, EEGNet
 
 Takes = Literal["signals", "features", "channels", "grid", "pairs"]
 _LAYOUTS = {"channels": ChannelLayout, "grid": GridLayout, "pairs": PairLayout}
@@ -60,10 +60,15 @@ def _dgcnn(given: NetworkInput, dropout: float) -> nn.Module:
     return DGCNN(start, given.shape[1], given.n_outputs, dropout=dropout)
 
 
+def _ccnn(given: NetworkInput, dropout: float) -> nn.Module:
+    return CCNN(given.shape[0], given.n_outputs, dropout=dropout)
+
+
 # Each bundled network's factory, and what it takes.
 BUNDLED: dict[str, tuple[Callable[..., nn.Module], Takes]] = {
     "eegnet": (_eegnet, "signals"),
     "dgcnn": (_dgcnn, "channels"),
+    "ccnn": (_ccnn, "grid"),
 }
 
 
