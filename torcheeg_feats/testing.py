@@ -111,7 +111,7 @@ def _arguments(family: Family, signals: _ReferenceSignals, band: int) -> dict[st
         arguments["weights"] = family.weights[band].cpu().numpy()
     if arguments.get("onset", 0) is None:
         arguments["onset"] = signals.onset or 0
-    if family.options().get("baseline"):
+    if family.baseline and not family.subtracts_baseline:
         arguments["baseline"] = signals.baseline
     return arguments
 
@@ -142,8 +142,9 @@ def _reference_values(
     if _is_bundled(family):
         return getattr(reference, family.name)(x, **arguments)
     definition = definitions[family.name]
-    own = {name: value for name, value in family.options().items() if name not in Family.defaults()}
-    arguments = own | {"sfreq": family.sfreq} | arguments
+    shared = set(Family.defaults()) - ({"baseline"} if family._has_own_baseline_rule() else set())
+    options = {name: value for name, value in family.options().items() if name not in shared}
+    arguments = options | {"sfreq": family.sfreq} | arguments
     parameters = inspect.signature(definition).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         arguments = {name: value for name, value in arguments.items() if name in parameters}
@@ -157,7 +158,7 @@ def _windowed(
     family: Family, signals: _ReferenceSignals, definitions: Definitions, band: int = 0
 ) -> np.ndarray:
     windows = [signals]
-    if family.window is not None:
+    if family.window is not None and round(family.window * family.sfreq) <= signals.x.shape[-1]:
         windows = signals.windows(family.window, family.window_overlap, family.sfreq)
     values = np.array([_reference_values(family, each, definitions, band) for each in windows])
     return values.mean(0).reshape(len(signals.x), len(family.sites()), -1)
@@ -170,6 +171,19 @@ def _family_values(
     signals = signals.cropped(family.span or (None, None), family.sfreq)
     if family.last:
         signals = signals.cropped((-family.last, None), family.sfreq)
+    values = _filtered_values(family, signals, definitions)
+    if not family.subtracts_baseline:
+        return values
+    if signals.baseline is None:
+        raise InputError(f"{family.name} subtracts a baseline: give it as baseline=...")
+    length = min(signals.x.shape[-1], signals.baseline.shape[-1])
+    pieces = _ReferenceSignals(signals.baseline, None, None).windows(length, 0, sfreq=1)
+    return values - np.mean([_filtered_values(family, piece, definitions) for piece in pieces], 0)
+
+
+def _filtered_values(
+    family: Family, signals: _ReferenceSignals, definitions: Definitions
+) -> np.ndarray:
     if family.filter is None:
         return _windowed(family, signals, definitions)
     butterworth = partial(reference.butterworth, sfreq=family.sfreq, order=family.filter_order)

@@ -1,6 +1,7 @@
 """Trials or their windows as one array in memory, checked as a run checks them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from torcheeg_feats._base.errors import InputError, check_choices, located, warn
 from torcheeg_feats._base.notes import one_per_kind
 from torcheeg_feats._base.sections import validated
 from torcheeg_feats.data import Trials
+from torcheeg_feats.features._core.family import NO_BASELINE
 from torcheeg_feats.features.preprocessing import optional_windows
 
 from .limits import Rejection
@@ -23,6 +25,33 @@ class SignalRows(NamedTuple):
     trial_of_row: np.ndarray  # a position in the trial table
     digests: np.ndarray  # of each trial's signal, if they were asked for
     onsets: set[float | None]
+    baselines: "RowView | None"  # each row's trial's, if the rules ask for them
+
+
+@dataclass(frozen=True)
+class RowView:
+    """Some rows of a large array, which are copied only as they are asked for."""
+
+    array: Any
+    rows: np.ndarray
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return self.array[self.rows[index]]
+
+
+class _GrowingArray:
+    """Rows that are appended in place, so that memory never holds them twice."""
+
+    def __init__(self, if_unequal: str) -> None:
+        self.array = np.empty(0, np.float32)
+        self._if_unequal = if_unequal
+
+    def append(self, rows: np.ndarray) -> None:
+        n_rows = len(self.array)
+        if n_rows and rows.shape[1:] != self.array.shape[1:]:
+            raise InputError(self._if_unequal)
+        self.array.resize((n_rows + len(rows), *rows.shape[1:]), refcheck=False)
+        self.array[n_rows:] = rows
 
 
 def rules_from_options(
@@ -62,7 +91,9 @@ def read_rows(
     """Read some trials, whole or as windows, and warn of all that is left out."""
     if not is_wanted.any():
         raise InputError("none of these trials has a label: choose other subjects.")
-    rows_by_trial: dict[int, np.ndarray] = {}
+    signals = _GrowingArray("the trials differ in length: give a `window` in seconds.")
+    baselines = _GrowingArray("the baselines differ in length: read them with baseline=SECONDS.")
+    n_rows_by_trial: dict[int, int] = {}
     digests = np.full(len(is_wanted), "", object)
     onsets: set[float | None] = set()
     notes: list[str] = []
@@ -82,12 +113,20 @@ def read_rows(
         ):
             if digest_of is not None:
                 digests[position] = digest_of(trial)
-            rows_by_trial[position] = _rows_of_trial(trial, is_kept, rules)
-    if not rows_by_trial:
+            rows = _rows_of_trial(trial, is_kept, rules)
+            signals.append(rows)
+            n_rows_by_trial[position] = len(rows)
+        if rules.with_baselines:
+            if screened.data.baselines is None:
+                raise InputError(f"{source.place}: {NO_BASELINE}")
+            for baseline in screened.data.baselines:
+                baselines.append(baseline[None])
+    if not n_rows_by_trial:
         raise InputError("no trial is left.", *one_per_kind(notes))
     warn_of(*one_per_kind(notes), stacklevel=3)
-    parts = list(rows_by_trial.values())
-    if len({rows.shape[-1] for rows in parts}) > 1:
-        raise InputError("the trials differ in length: give a `window` in seconds.")
-    trial_of_row = np.repeat(list(rows_by_trial), [len(rows) for rows in parts])
-    return SignalRows(np.concatenate(parts), trial_of_row, digests, onsets)
+    n_rows = list(n_rows_by_trial.values())
+    trial_of_row = np.repeat(list(n_rows_by_trial), n_rows)
+    baseline_of_row = None
+    if rules.with_baselines:
+        baseline_of_row = RowView(baselines.array, np.repeat(np.arange(len(n_rows)), n_rows))
+    return SignalRows(signals.array, trial_of_row, digests, onsets, baseline_of_row)

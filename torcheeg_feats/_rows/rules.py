@@ -22,6 +22,7 @@ class RowRules:
         drop_bad_trials: Leave out trials that are flat or not finite, instead of refusing them.
         whole_trials: No single window can be left out, as when trials are averaged.
         smooths_windows: A feature spreads each window over its neighbours.
+        with_baselines: Read and check the signal from before each stimulus too.
     """
 
     sfreq: float
@@ -31,6 +32,7 @@ class RowRules:
     drop_bad_trials: bool = False
     whole_trials: bool = False
     smooths_windows: bool = False
+    with_baselines: bool = False
 
     @classmethod
     def of(
@@ -49,6 +51,7 @@ class RowRules:
             rejection=rejection,
             drop_bad_trials=drop_bad_trials,
             whole_trials=whole_trials,
+            with_baselines=True,
             smooths_windows=any(family.smooths_windows for family in extractor.families),
         )
 

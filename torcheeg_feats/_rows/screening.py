@@ -77,13 +77,15 @@ def screen(
 ) -> Screened:
     """Read and check a subject. Long recordings stay in their files, and are read trial by trial.
 
-    With `rows`, only the signals of the trials at those positions are taken, without baselines.
+    With `rows`, only the trials at those positions are taken.
     """
     ch_names, subject = rules.ch_names, source.subject
     try:
         data = source.read()
         if rows is not None:
-            data = replace(data.select(rows), baselines=None)
+            data = data.select(rows)
+        if not rules.with_baselines:
+            data = replace(data, baselines=None)
         data = data.held_if_small()
         problems = quality.find_problems(data, ch_names)
     except InputError as error:

@@ -262,9 +262,7 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
             The features `(..., column)`, in the precision of `x`.
         """
         if baseline is not None and not self._reads_baseline:
-            warn_of(
-                "no family uses the baseline. Ask for it, as in {band_power: {baseline: true}}."
-            )
+            warn_of("no family uses the baseline. Ask for it, as in {hjorth: {baseline: true}}.")
         if cached is not None:
             return self._updated(as_float_tensor(cached), x, baseline, onset)
         values = self._apply_to_families(self.families, _flat_values, x, baseline, onset)
@@ -273,6 +271,10 @@ class FeatureExtractor(nn.Module, TransformerMixin, BaseEstimator):
     @property
     def _reads_baseline(self) -> bool:
         return any(module.reads_baseline for module in self.modules() if isinstance(module, Family))
+
+    @property
+    def _needs_baseline(self) -> bool:
+        return any(module.needs_baseline for module in self.modules() if isinstance(module, Family))
 
     def _updated(self, cached: Tensor, x: Any, baseline: Any, onset: float | None) -> Tensor:
         """Replace the columns of the learning families in `cached` by their present values."""

@@ -50,19 +50,29 @@ def chunk_function(
 ) -> Callable[[Signal], Tensor]:
     """Make the function that preprocesses a chunk and concatenates `of_family` for each family."""
 
-    has_windows = windows_of(steps) is not None
+    windows = windows_of(steps)
     for family in families:
-        family.require_windows(has_windows)
+        family.require_windows(windows is not None)
+    modules = [module for family in families for module in family.modules()]
+    shares_baseline = any(m.computes_with_baseline for m in modules if isinstance(m, Family))
 
     def by_family(signal: Signal) -> list[Tensor]:
         return [of_family(family, signal).to(signal.samples.device) for family in families]
 
     def side_by_side(signal: Signal) -> Tensor:
-        return torch.cat(by_family(signal), -1)
+        pairs = zip(families, by_family(signal), strict=True)
+        return torch.cat([family.less_baseline(values, signal) for family, values in pairs], -1)
 
     def after_steps(signal: Signal) -> Tensor:
         for step in steps:
-            signal = step.change(signal)
+            if step is not windows:
+                signal = step.change(signal)
+        baseline = signal.baseline
+        if windows is not None:
+            if not shares_baseline:  # or else each window would get a copy of it
+                signal = signal.holding(signal.samples)
+            signal = windows.change(signal)
+
         # Windows multiply the batch, so the result of the steps is cut into chunks again.
         *batch, n_channels, n_times = signal.samples.shape
         signal = signal.mapped("trials", lambda y: y.flatten(0, -3))
@@ -70,13 +80,14 @@ def chunk_function(
         device = signal.samples.device
         need = workspace.of(signal.samples, device)
         length = chunk_length(trial_bytes, need, device, signal.memory_budget)
-        if not any(family.smooths_windows for family in families):
-            return torch.cat([side_by_side(part) for part in signal.split(length)]).unflatten(
-                0, batch
-            )
-        parts = zip(families, *map(by_family, signal.split(length)), strict=True)
-        return torch.cat(
-            [f.over_windows(torch.cat(own).unflatten(0, batch)) for f, *own in parts], -1
-        )
+
+        blocks = []
+        for family, *chunks in zip(families, *map(by_family, signal.split(length)), strict=True):
+            values = (chunks[0] if len(chunks) == 1 else torch.cat(chunks)).unflatten(0, batch)
+            if family.subtracts_baseline:
+                before = family.baseline_values(baseline, n_times)
+                values = values - (before if windows is None else before[:, None])
+            blocks.append(family.over_windows(values) if family.smooths_windows else values)
+        return torch.cat(blocks, -1)
 
     return after_steps if steps else side_by_side

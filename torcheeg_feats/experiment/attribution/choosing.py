@@ -48,7 +48,10 @@ def check_attribution(plan: StudyPlan) -> None:
         raise InputError(
             f"gradient needs a network{where}. Use permutation, which suits any pipeline."
         )
-    if plan.group_steps and any(network.reads_features for network in networks):
+    reads_features = any(network.reads_features for network in networks)
+    if plan.extractor._needs_baseline and reads_features:
+        raise InputError("no gradient passes through a family's `baseline`. Use permutation.")
+    if plan.group_steps and reads_features:
         raise InputError(
             "no gradient passes through features that are normalised or aligned per subject or "
             "session. Use permutation."

@@ -48,6 +48,19 @@ def _check_group_step(plan: StudyPlan, step: GroupStep) -> None:
             )
 
 
+def _check_baselines(plan: StudyPlan) -> None:
+    """Refuse a network that would compute features again, since a run keeps no baselines for it."""
+    if not plan.extractor._needs_baseline:
+        return
+    for pipeline in plan.pipelines.all:
+        if not any(network.recomputes_features(plan.extractor) for network in pipeline.networks):
+            continue
+        raise InputError(
+            f"classifiers.{pipeline.classifier}: in a run, a family's `baseline` cannot reach "
+            "features that are learned or augmented. Turn one off, or train with EEGDataModule."
+        )
+
+
 def _network_warnings(extractor: FeatureExtractor, pipeline: Pipeline) -> Iterator[str]:
     table, name = extractor.columns, pipeline.classifier
     used = table.iloc[pipeline.columns]
@@ -102,6 +115,7 @@ def _plan_warnings(plan: StudyPlan) -> Iterator[str]:
 def check_plan(plan: StudyPlan, reporter: Reporter) -> None:
     """Refuse a plan whose parts cannot work together, and warn of what follows from the config."""
     _check_objective(plan)
+    _check_baselines(plan)
     for step in plan.group_steps:
         _check_group_step(plan, step)
         reporter.note(*step.notes())

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -15,7 +16,7 @@ from torch.utils.data import DataLoader
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
-from torcheeg_feats._rows.in_memory import read_rows, rules_from_options
+from torcheeg_feats._rows.in_memory import RowView, read_rows, rules_from_options
 from torcheeg_feats.data import Trials, load
 from torcheeg_feats.experiment.config.schema import Target
 from torcheeg_feats.experiment.execution.digests import digest, signal_digest
@@ -30,6 +31,7 @@ from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.safe_loading import LoadsWeightsOnly
 from torcheeg_feats.models.networks.training import validation_rows
 
+_ROWS_PER_EXTRACTION = 4096  # each row gets a copy of its trial's baseline
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
 
 
@@ -42,8 +44,9 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
 
     Validation takes whole subjects from the training ones, or whole blocks or trials if there are
     fewer than three subjects. Channels are matched to the model's by name. Features that do
-    not learn are computed once. An untrained model learns its CSP filters from the training rows,
-    on a copy of the extractor if that has filters already.
+    not learn are computed once, and a family with the option `baseline` gets each trial's. An
+    untrained model learns its CSP filters from the training rows, on a copy of the extractor if that
+    has filters already.
 
     Args:
         data: Trials, or a path for `load`.
@@ -115,7 +118,7 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
     def _cut(self) -> None:
         """Read the labelled trials or windows, and assign each to training, validation or test."""
         trials, codes = self.trials, self._labels.codes
-        x, trial_of_row, digests, self._onsets = read_rows(
+        x, trial_of_row, digests, self._onsets, self._baselines = read_rows(
             trials, codes >= 0, self._rules, digest_of=signal_digest
         )
         self._arrays = {"x": x, "y": codes[trial_of_row].astype(np.int64)}
@@ -190,9 +193,12 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
                 trials |= self._fitted_on
 
     def setup(self, stage: str) -> None:
-        if not self._arrays:
-            self._cut()
         model = self.trainer.lightning_module if self.trainer else None
+        needs_baselines = isinstance(model, EEGClassifier) and model.needs_baseline
+        if needs_baselines != self._rules.with_baselines or not self._arrays:
+            self._rules = replace(self._rules, with_baselines=needs_baselines)
+            self._arrays = {}  # frees the signals before they are read again
+            self._cut()
         if model is not self._model:
             self._model = None
             self._picks = slice(None)
@@ -210,11 +216,16 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
             model.extractor.fit(x[:, self._picks], y)
         self._model = model
 
-    def _frozen_features(self, model: EEGClassifier, x: np.ndarray) -> np.ndarray:
+    def _frozen_features(self, model: EEGClassifier, arrays: Mapping[str, Any]) -> np.ndarray:
         state = digest(model.extractor.settings(), model.extractor.state_dict())
         if state not in self._features:
-            with torch.no_grad():
-                self._features = {state: model.extractor(x).cpu().numpy()}
+            parts = []
+            for start in range(0, len(arrays["x"]), _ROWS_PER_EXTRACTION):
+                rows = slice(start, start + _ROWS_PER_EXTRACTION)
+                baseline = arrays["baseline"][rows] if "baseline" in arrays else None
+                with torch.no_grad():
+                    parts.append(model.extractor(arrays["x"][rows], baseline).cpu().numpy())
+            self._features = {state: np.concatenate(parts)}
         return self._features[state]
 
     def _loader(self, part: str, *, is_scored: bool = True) -> DataLoader[Any]:
@@ -225,12 +236,17 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         if model is not None and part != "validation":
             self._track_training(model, part)
         arrays = self._arrays | {"x": self._arrays["x"][:, self._picks]}
+        if self._baselines is not None:
+            arrays["baseline"] = RowView(
+                self._baselines.array[:, self._picks], self._baselines.rows
+            )
         if model is not None and model.takes_features and augment is None:
-            arrays["features"] = self._frozen_features(model, arrays["x"])
+            arrays["features"] = self._frozen_features(model, arrays)
             if any(is_overridden(hook, owner) for hook in _BATCH_HOOKS for owner in (self, model)):
                 arrays["features_of"] = arrays["x"]
             elif not model.needs_signals:
                 del arrays["x"]
+                arrays.pop("baseline", None)
         rows = RowDataset(arrays, np.flatnonzero(self.table["part"] == part))
         if part != "train":
             return rows.loader(self.batch_size, on_every_process=is_scored)

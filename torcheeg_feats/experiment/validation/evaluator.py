@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from torcheeg_feats._rows.in_memory import RowView
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.feature_rows import FeatureRows
@@ -22,7 +23,7 @@ from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.models.stacks import FoldStack, Snapshot, StackOrigin, TrainingLog
 from torcheeg_feats.selection.base import block_size
 
-from .fold_rows import FoldRows, RowView
+from .fold_rows import FoldRows
 from .pools import PoolData
 from .reduction import Reduction, reduce_columns
 

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,14 +89,3 @@ class FoldRows:
             keep=stored.extractor.get_feature_names_out()[columns].tolist(),
             memory_budget=stored.extractor.memory_budget,
         )
-
-
-@dataclass(frozen=True)
-class RowView:
-    """Some rows of a large array, which are copied only as they are asked for."""
-
-    array: Any
-    rows: np.ndarray
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return self.array[self.rows[index]]

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from torcheeg_feats import electrodes
-from torcheeg_feats._base.errors import InputError, check_choices
+from torcheeg_feats._base.errors import InputError, check_choices, located
 from torcheeg_feats._base.options import (
     Count,
     Names,
@@ -38,6 +38,11 @@ from .configurable import Configurable
 from .option_types import NamedBands, Span
 
 FAMILIES: dict[str, type["Family"]] = {}
+NO_BASELINE = (
+    "baseline=True needs the signal from before the stimulus. Pass it as in "
+    "extract(x, baseline=trials.baselines()), read recordings with the option baseline=SECONDS, or "
+    "turn the option off."
+)
 # Working memory of one float64 band signal and its FFTs, in multiples of the input.
 _FILTER_WORKSPACE = 16
 _GPU_FILTER_WORKSPACE = 10
@@ -65,6 +70,8 @@ class Family(Configurable):
         learnable_filter: Make the edges of those bands a parameter, `filter_edges`.
         window: Compute in sliding windows of so many seconds, and average over them.
         window_overlap: The fraction by which those windows overlap.
+        baseline: Subtract the family's mean over windows of the signal from before the stimulus.
+            They are as long as a trial, or its windows. A shorter baseline is taken whole.
         label: Begin the column names with this instead of the family's name.
 
     Example:
@@ -92,6 +99,7 @@ class Family(Configurable):
     learnable_filter: bool = False
     window: Positive | None = None
     window_overlap: Overlap = 0.0
+    baseline: bool = False
     label: str | None = None
 
     def __init_subclass__(cls, *, name: str | None = None) -> None:
@@ -114,6 +122,26 @@ class Family(Configurable):
         function = getattr(type(self), "function", None)
         accepted = inspect.signature(function).parameters if function else {}
         self._keywords = [option for option in ("sfreq", *self.defaults()) if option in accepted]
+        if "baseline" in self._keywords and not self._has_own_baseline_rule():
+            self._keywords.remove("baseline")
+        if self.subtracts_baseline and (reason := self._why_no_baseline()):
+            raise InputError(f"{self.name}: {reason}, so it takes no `baseline`. Leave that out.")
+
+    @classmethod
+    def _has_own_baseline_rule(cls) -> bool:
+        """Whether the class declares the option `baseline` again, and so applies it in `compute`."""
+        subclasses = cls.__mro__[: cls.__mro__.index(Family)]
+        return any("baseline" in inspect.get_annotations(base) for base in subclasses)
+
+    def _why_no_baseline(self) -> str | None:
+        return "it counts time from the stimulus" if self.is_evoked else None
+
+    def spec(self) -> dict[str, dict[str, Any]]:
+        options = self.options()
+        # While it is off, the settings of a family equal those that earlier releases stored.
+        if not (self.baseline or self._has_own_baseline_rule()):
+            del options["baseline"]
+        return {self.name: options}
 
     def setup(self) -> None:
         wanted = self.ch_names if self.channels is None else self.channels
@@ -147,8 +175,23 @@ class Family(Configurable):
 
     @property
     def reads_baseline(self) -> bool:
-        """Whether it may use the signal from before the stimulus, as any family of a user's may."""
+        """Whether it may use the signal from before the stimulus."""
+        return self.subtracts_baseline or self.computes_with_baseline
+
+    @property
+    def needs_baseline(self) -> bool:
+        """Whether it is known to fail without the signal from before the stimulus."""
+        return self.subtracts_baseline
+
+    @property
+    def computes_with_baseline(self) -> bool:
+        """Whether `compute` may read `signal.baseline`, as that of any family of a user's may."""
         return not type(self).__module__.startswith("torcheeg_feats.")
+
+    @property
+    def subtracts_baseline(self) -> bool:
+        """Whether `baseline_values` are subtracted from its columns."""
+        return not self._has_own_baseline_rule() and self.baseline
 
     @property
     def smooths_windows(self) -> bool:
@@ -221,20 +264,31 @@ class Family(Configurable):
         each = share * max(self.workspace() / len(self.filter) - _FILTER_WORKSPACE, 0)
         return max(each, _GPU_FILTER_WORKSPACE) + len(self.filter) * (2 + each / 4)
 
-    def _selected(self, signal: Signal) -> Signal:
-        """Cut the signal down to the options `channels`, `span` and `last`."""
-        if self.picked != self.ch_names:
-            signal = signal.mapped(("channels", self.picks), lambda x: take(x, -2, self.picks))
-        start, stop = sample_range(self.span, self.sfreq, signal.n_times)
+    def _picked(self, signal: Signal) -> Signal:
+        if self.picked == self.ch_names:
+            return signal
+        return signal.mapped(("channels", self.picks), lambda x: take(x, -2, self.picks))
+
+    def _samples_used(self, n_times: int) -> tuple[int, int]:
+        """The first sample that `span` and `last` leave, and the one after the last."""
+        start, stop = sample_range(self.span, self.sfreq, n_times)
         if self.last is not None:
             start = max(start, stop - round(self.last * self.sfreq))
+        return start, stop
+
+    def _selected(self, signal: Signal) -> Signal:
+        """Cut the signal down to the options `channels`, `span` and `last`."""
+        signal = self._picked(signal)
+        start, stop = self._samples_used(signal.n_times)
         if stop - start == signal.n_times:
             return signal
         return signal.cropped(start, stop, self.sfreq)
 
     def views(self, signal: Signal) -> list[Signal]:
         """The signals that `compute` sees: one, or one per band of `filter`."""
-        signal = self._selected(signal)
+        return self._filtered(self._selected(signal))
+
+    def _filtered(self, signal: Signal) -> list[Signal]:
         if self.filter is None:
             return [signal]
         if self.filter_edges is not None:
@@ -256,13 +310,13 @@ class Family(Configurable):
                 "values by `kinds`, `bands` or `cells()`."
             )
 
-    def _of_view(self, view: Signal) -> Tensor:
+    def _of_view(self, view: Signal, window: float | None) -> Tensor:
         n_trials = len(view.samples)
-        if self.window is not None:
-            view = view.windows(*framing(self.sfreq, self.window, self.window_overlap)[:2])
+        if window is not None:
+            view = view.windows(*framing(self.sfreq, window, self.window_overlap)[:2])
         values = self.compute(view)
         self._check_shape(values.shape[view.samples.ndim - 2 :])
-        values = values if self.window is None else values.mean(1)
+        values = values if window is None else values.mean(1)
         return values.reshape(n_trials, -1, self._n_cells)
 
     def values(self, signal: Signal) -> Tensor:
@@ -271,13 +325,38 @@ class Family(Configurable):
 
         def compute() -> Tensor:
             # Where the device has no float64, a filtered view lies on the CPU.
-            by_view = [self._of_view(view) for view in self.views(signal)]
+            by_view = [self._of_view(view, self.window) for view in self.views(signal)]
             return torch.cat(by_view, -1).to(signal.samples.device)
 
         try:
             return signal.shared(key, compute)
         except InputError as error:
             raise InputError(f"{self.label or self.name}: {error}") from None
+
+    def baseline_values(self, baseline: Signal | None, n_times: int) -> Tensor:
+        """The values `(trial, column)` to subtract from those of trials or windows of `n_times`."""
+        label = self.label or self.name
+        if baseline is None:
+            raise InputError(f"{label}: {NO_BASELINE}")
+        n_trials = len(baseline.samples)
+        start, stop = self._samples_used(n_times)
+        length = min(stop - start, baseline.n_times)
+        # The pieces are cut before they are filtered, as the trial's windows are.
+        pieces = self._picked(baseline).windows(length, length)
+        pieces = pieces.mapped("trials", lambda x: x.flatten(0, 1))
+        window = self.window
+        if window is not None and framing(self.sfreq, window, 0).length > length:
+            window = None
+        with located(f"{label}, on the baseline"):
+            by_view = [self._of_view(view, window) for view in self._filtered(pieces)]
+        values = torch.cat(by_view, -1).to(baseline.samples.device)
+        return values.flatten(1).unflatten(0, (n_trials, -1)).mean(1)
+
+    def less_baseline(self, values: Tensor, signal: Signal) -> Tensor:
+        """Subtract the baseline from the `values` `(trial, column)` of a `signal`, if asked to."""
+        if not self.subtracts_baseline:
+            return values
+        return values - self.baseline_values(signal.baseline, signal.n_times)
 
     def summarise(self, signal: Signal) -> Tensor:
         """`(trial, summary_size())`: all that can be computed of a trial before any fitting."""
@@ -291,7 +370,7 @@ class Family(Configurable):
         """Compute the columns `(..., column)`. `x`, `baseline` and `onset` are as for an extractor."""
         self.require_windows(False)
         return extract_in_chunks(
-            lambda signal: self.values(signal).flatten(1),
+            lambda signal: self.less_baseline(self.values(signal).flatten(1), signal),
             x,
             baseline,
             onset,
@@ -321,6 +400,9 @@ class FittedFamily(Family):
             raise InputError(
                 f"{self.name} takes no `window`. Cut the trials with the `windows` step instead."
             )
+
+    def _why_no_baseline(self) -> str | None:
+        return "it is fitted on whole trials"
 
     def require_fit(self) -> None:
         """Refuse to give values before fitting."""

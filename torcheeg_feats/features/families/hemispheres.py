@@ -70,6 +70,8 @@ class Asymmetry(Hemispheric, name="asymmetry"):
         self.inner = build_family(self.of, self.sfreq, self.picked)
         if self.inner.smooths_windows:
             raise InputError("'of' cannot take a family with `lds`. Leave that option out.")
+        if self.inner.subtracts_baseline:
+            raise InputError("give `baseline` to asymmetry itself, and not to the family in 'of'.")
         if self.inner.sites() != [Site(channel) for channel in self.picked]:
             raise InputError(
                 f"'of' needs a family with one value per channel, which this {self.inner.name} "

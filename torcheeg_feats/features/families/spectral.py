@@ -10,7 +10,7 @@ from torcheeg_feats import functional
 from torcheeg_feats._base.errors import InputError, check_choices
 from torcheeg_feats._base.options import Count, Names, Overlap, Positive
 from torcheeg_feats.features._core.columns import Cell
-from torcheeg_feats.features._core.family import Family, edge_parameter
+from torcheeg_feats.features._core.family import NO_BASELINE, Family, edge_parameter
 from torcheeg_feats.features._core.option_types import NamedBands, OneBand
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.background import APERIODIC_KINDS, PEAK_BANDS, PEAK_KINDS
@@ -49,7 +49,7 @@ class BandPower(Spectral, name="band_power"):
 
     Args:
         bin_width: Cut the range of the bands into equal bins of so many Hz, and use those.
-        baseline: Subtract the same values of the signal that is passed as `baseline`.
+        baseline: Subtract the same values of the whole signal from before the stimulus.
         learnable: Make the edges of the bands a parameter, `edges`.
 
     Example:
@@ -85,17 +85,18 @@ class BandPower(Spectral, name="band_power"):
         return super().arguments() | {"bands": self._bands, "baseline": None, "edges": self.edges}
 
     @property
-    def reads_baseline(self) -> bool:
-        return self.baseline or super().reads_baseline
+    def needs_baseline(self) -> bool:
+        return self.baseline
+
+    @property
+    def computes_with_baseline(self) -> bool:
+        return self.baseline or super().computes_with_baseline
 
     def compute(self, signal: Signal) -> Tensor:
         if not self.baseline:
             return super().compute(signal)
         if signal.baseline is None:
-            raise InputError(
-                "baseline=True needs the signal from before the stimulus. Pass it as in "
-                "extract(x, baseline=trials.baselines()), or turn the option off."
-            )
+            raise InputError(NO_BASELINE)
         arguments: dict[str, Any] = self.arguments() | {"baseline": signal.baseline}
         return functional.band_power(signal, **arguments)
 

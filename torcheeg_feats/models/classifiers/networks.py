@@ -93,6 +93,10 @@ class NetworkClassifier(WeightedClassifier):
         """Whether its features change as it learns."""
         return self.reads_features and any(True for _ in extractor.parameters())
 
+    def recomputes_features(self, extractor: FeatureExtractor) -> bool:
+        """Whether it computes its features again in every step."""
+        return self.learns_features(extractor) or (self.reads_features and self.augment is not None)
+
     def needs_signals(self, extractor: FeatureExtractor) -> bool:
         """Whether training needs the signals, and not just features that were computed once."""
         return self.reads_signals or self.augment is not None or self.learns_features(extractor)

@@ -12,6 +12,7 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats.functional._runtime.devices import placed
 
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
+# `baseline` holds each row's signal from before the stimulus, for a family that subtracts it.
 # Where a hook may change `x`, `features_of` holds the signals that the features were made of.
 Batch = Mapping[str, Tensor] | Sequence[Tensor]
 

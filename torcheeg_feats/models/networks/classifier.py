@@ -60,8 +60,8 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         encoder: `compact`, or any module from `(trial, channel, time)` to `(trial, ...)`. Give
             such a module again to `load_from_checkpoint`, which restores its weights.
         encoder_features: The size of that module's output, unless it has `out_features`.
-        network: A whole network in the place of encoder and head: `eegnet`, `dgcnn`, a module, or a
-            function that builds one from a `NetworkInput`. Give your own again to
+        network: A whole network in the place of encoder and head: `eegnet`, `dgcnn`, `ccnn`, a
+            module, or a function that builds one from a `NetworkInput`. Give your own again to
             `load_from_checkpoint`.
         takes: What that network gets: `signals`, `features`, or their layout by `channels`, on a
             `grid` or by `pairs`.
@@ -226,17 +226,24 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         return self._reads_signals or not self.features_are_frozen
 
     @property
+    def needs_baseline(self) -> bool:
+        """Whether a family subtracts the signal from before the stimulus."""
+        return self.handcrafted and self.extractor._needs_baseline
+
+    @property
     def _reads_signals(self) -> bool:
         return self.encoder is not None or self.takes == "signals"
 
-    def _features(self, x: Tensor | None, features: Tensor | None) -> Tensor:
+    def _features(self, x: Tensor | None, features: Tensor | None, baseline: Any) -> Tensor:
         if features is not None and self.features_are_frozen:
             return features
         if x is None:
             raise InputError("this model needs the signals: give x.")
         if self.spatial_filter is not None:
-            return self.extractor(self.spatial_filter(x))
-        return self.extractor(x, cached=None if needs_gradient(x) else features)
+            if baseline is not None:
+                baseline = self.spatial_filter(placed(torch.as_tensor(baseline), self.device))
+            return self.extractor(self.spatial_filter(x), baseline)
+        return self.extractor(x, baseline, cached=None if needs_gradient(x) else features)
 
     def _centered(self, x: Tensor | None) -> Tensor:
         if x is None:
@@ -252,20 +259,24 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
     def _unit_signals(self, x: Tensor | None) -> Tensor:
         return (self._centered(x) / self.signal_scale).to(self._layer_dtype)
 
-    def forward(self, x: Any = None, *, features: Tensor | None = None) -> Tensor:
+    def forward(
+        self, x: Any = None, *, features: Tensor | None = None, baseline: Any = None
+    ) -> Tensor:
         """Compute the logits `(trial, class)`.
 
         Args:
             x: Signals `(trial, channel, time)` in microvolts, or MNE `Epochs`.
             features: The extractor's result on them, which spares the families that do not learn
                 their work.
+            baseline: Each row's signal from before the stimulus, for families that subtract it.
         """
         if x is not None:
             x, onset = mne_to_array(x, self.extractor.sfreq, self.extractor._names)
             warn_of(*lost_onset_warnings(self.extractor, [onset]), stacklevel=2)
             x = placed(without_image_axis(torch.as_tensor(x)), self.device)
         return self._from_branches(
-            self._features(x, features) if self.handcrafted else None, self._signal_branch(x)
+            self._features(x, features, baseline) if self.handcrafted else None,
+            self._signal_branch(x),
         )
 
     def _signal_branch(self, x: Tensor | None) -> Tensor | None:
@@ -312,7 +323,10 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         if self.handcrafted:
             self.normalize.fit(
                 self._sum_over_batches(
-                    batches, lambda b: column_sums(self._features(b.get("x"), b.get("features")))
+                    batches,
+                    lambda b: column_sums(
+                        self._features(b.get("x"), b.get("features"), b.get("baseline"))
+                    ),
                 )
             )
         if self._reads_signals:
@@ -357,7 +371,10 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
     def _logits(self, batch: Batch) -> Tensor:
         batch = as_mapping(batch)
         is_stale = "features_of" in batch and not torch.equal(batch["x"], batch["features_of"])
-        return self(batch.get("x"), features=None if is_stale else batch.get("features")).float()
+        features = None if is_stale else batch.get("features")
+        if "baseline" not in batch:  # a subclass's forward may not know that keyword
+            return self(batch.get("x"), features=features).float()
+        return self(batch.get("x"), features=features, baseline=batch["baseline"]).float()
 
     def _mean_loss(self, logits: Tensor, y: Tensor) -> Tensor:
         if not self.classes:
@@ -408,13 +425,21 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         return predicting.class_values(self.classes)
 
     def predict_proba(
-        self, X: Any, *, window: float | None = None, overlap: float = 0.0, batch_size: int = 64
+        self,
+        X: Any,
+        *,
+        baseline: Any = None,
+        window: float | None = None,
+        overlap: float = 0.0,
+        batch_size: int = 64,
     ) -> np.ndarray:
         """Predict the probability of each class for each trial, without dropout or gradients.
 
         Args:
             X: Signals `(trial, channel, time)` in microvolts, `Trials` or MNE `Epochs`. The channels
                 of the last two are matched by name.
+            baseline: An array of each trial's signal from before the stimulus, for families that
+                subtract it. `Trials` hold their own.
             window: Cut the trials into windows of so many seconds, as in training, and average
                 their probabilities.
             overlap: The fraction by which the windows overlap.
@@ -425,30 +450,38 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
         """
         if not self.classes:
             raise InputError("this model predicts a rating, which has no probability: use predict.")
-        return self._predicted(X, window, overlap, batch_size)
+        return self._predicted(X, baseline, window, overlap, batch_size)
 
     def predict(
-        self, X: Any, *, window: float | None = None, overlap: float = 0.0, batch_size: int = 64
+        self,
+        X: Any,
+        *,
+        baseline: Any = None,
+        window: float | None = None,
+        overlap: float = 0.0,
+        batch_size: int = 64,
     ) -> np.ndarray:
         """Predict the class of each trial, as one of `classes_`, or else its rating.
 
         Args:
-            X, window, overlap, batch_size: As for `predict_proba`.
+            X, baseline, window, overlap, batch_size: As for `predict_proba`.
         """
-        outputs = self._predicted(X, window, overlap, batch_size)
+        outputs = self._predicted(X, baseline, window, overlap, batch_size)
         return self.classes_[outputs.argmax(1)] if self.classes else outputs[:, 0]
 
     def _predicted(
-        self, X: Any, window: float | None, overlap: float, batch_size: int
+        self, X: Any, baseline: Any, window: float | None, overlap: float, batch_size: int
     ) -> np.ndarray:
         if not self.is_calibrated:
             warn_of(
                 "this model has not been trained, so its predictions mean nothing.", stacklevel=3
             )
-        rows = predicting.rows_to_predict(X, self.extractor, window, overlap)
+        rows = predicting.rows_to_predict(
+            X, baseline, self.extractor, window, overlap, with_baselines=self.needs_baseline
+        )
         warn_of(*predicting.mismatch_warnings(rows, self._training_rows), stacklevel=3)
         with predicting.evaluating(self):
-            outputs = [self.predict_step([x]).cpu() for x in rows.signals.split(batch_size)]
+            outputs = [self.predict_step(batch).cpu() for batch in rows.batches(batch_size)]
         return rows.mean_per_trial(torch.cat(outputs))
 
     def configure_optimizers(self) -> torch.optim.Optimizer:

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from torcheeg_feats import electrodes
 from torcheeg_feats._base.errors import InputError, listing, located, warn_of
-from torcheeg_feats._rows.in_memory import read_rows, rules_from_options
+from torcheeg_feats._rows.in_memory import RowView, read_rows, rules_from_options
 from torcheeg_feats._rows.limits import Rejection
 from torcheeg_feats._rows.rejection import beyond_limits
 from torcheeg_feats.data.lazy import Signals
@@ -38,6 +38,16 @@ class Rows(NamedTuple):
     n_per_trial: list[int]
     sfreq: float
     ch_names: Sequence[str]
+    baselines: RowView | None
+
+    def batches(self, batch_size: int) -> Iterator[dict[str, Tensor]]:
+        """Yield the rows in their order."""
+        for start in range(0, len(self.signals), batch_size):
+            rows = slice(start, start + batch_size)
+            batch = {"x": self.signals[rows]}
+            if self.baselines is not None:
+                batch["baseline"] = torch.from_numpy(self.baselines[rows])
+            yield batch
 
     def mean_per_trial(self, outputs: Tensor) -> np.ndarray:
         """Average outputs `(row, ..., output)` over all the rows of each trial."""
@@ -66,7 +76,7 @@ def _checked_array(x: Any, n_channels: int) -> np.ndarray:
     return x.detach().cpu().numpy()
 
 
-def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> Trials:
+def _from_array(x: Any, baseline: Any, sfreq: float, ch_names: Sequence[str]) -> Trials:
     onset = None
     signals: Signals
     if isinstance(x, list | tuple) and x and not holds_mne(x):  # they may differ in length
@@ -75,24 +85,40 @@ def _from_array(x: Any, sfreq: float, ch_names: Sequence[str]) -> Trials:
         with located(f"the model needs the channels {listing(ch_names)} at {sfreq:g} Hz"):
             x, onset = mne_to_array(x, sfreq, ch_names)
         signals = _checked_array(x, len(ch_names))
-    data = SubjectData(signals, pd.DataFrame(), onset=onset)
+    if baseline is not None:
+        with located("baseline"):
+            baseline = _checked_array(mne_to_array(baseline, sfreq, ch_names)[0], len(ch_names))
+        if len(baseline) != len(signals):
+            raise InputError(f"give one baseline for each of the {len(signals)} trials.")
+    data = SubjectData(signals, pd.DataFrame(), baseline, onset=onset)
     return Trials((SubjectSource("1", "the signals", lambda: data),), sfreq, list(ch_names))
 
 
 def rows_to_predict(
-    data: Any, extractor: FeatureExtractor, window: float | None, overlap: float
+    data: Any,
+    baseline: Any,
+    extractor: FeatureExtractor,
+    window: float | None,
+    overlap: float,
+    *,
+    with_baselines: bool,
 ) -> Rows:
     """Take the extractor's channels from the data, check them, and cut them into windows if asked."""
     sfreq = float(extractor.sfreq)
     ch_names = extractor.settings()["ch_names"]
+    if baseline is not None and (isinstance(data, Trials) or not with_baselines):
+        raise InputError(
+            "baseline is for arrays or Epochs, and a family with that option. Leave it out here."
+        )
     if isinstance(data, Trials):
         trials = _from_trials(data, sfreq, ch_names)
     else:
-        trials = _from_array(data, sfreq, ch_names)
+        trials = _from_array(data, baseline, sfreq, ch_names)
     # Every trial must get a prediction, so artefacts are warned of and not left out.
     rules = rules_from_options(
         trials, window=window, overlap=overlap, reject=None, bad_trials="stop"
     )
+    rules = replace(rules, with_baselines=with_baselines)
     n_trials = len(trials.table)
     rows = read_rows(trials, np.ones(n_trials, bool), rules)
     warn_of(*lost_onset_warnings(extractor, rows.onsets))
@@ -103,8 +129,10 @@ def rows_to_predict(
             f"trial {n_per_trial.argmin()}: every window holds a break or bad span. Give a shorter "
             "window."
         )
-    in_trial_order = rows.signals[np.argsort(rows.trial_of_row, kind="stable")]
-    return Rows(torch.from_numpy(in_trial_order), n_per_trial.tolist(), sfreq, ch_names)
+    order = np.argsort(rows.trial_of_row, kind="stable")
+    baselines = None if rows.baselines is None else RowView(rows.baselines, order)
+    signals = torch.from_numpy(rows.signals[order])
+    return Rows(signals, n_per_trial.tolist(), sfreq, ch_names, baselines)
 
 
 def _length_warnings(rows: Rows, training_n_times: float | None) -> list[str]:
