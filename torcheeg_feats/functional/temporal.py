@@ -124,6 +124,9 @@ def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -
 
 def _difference_variances(signal: Signal) -> Tensor:
     """Compute the variances `(..., 3)` of the signal and of its first and second differences."""
+    # The kernel is only twice as fast, but it adds in float64, as released models were fitted.
+    if use_kernel(signal.samples):
+        return per_row(moments.difference_variances, signal.samples, (3,)).to(signal.dtype)
     variances, x = [signal.variance], signal.samples
     for _ in range(2):
         mean = (x[..., -1] - x[..., 0]).to(signal.dtype) / (x.shape[-1] - 1)  # the steps telescope

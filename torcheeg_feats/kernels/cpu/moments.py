@@ -86,6 +86,28 @@ def segment_spreads(rows: np.ndarray, out: np.ndarray, n_segments: int) -> None:
 
 
 @reordered
+def _step_squares(row: np.ndarray, out: np.ndarray) -> None:
+    n, second, third = len(row), row[1:], row[2:]
+    first_step, last_step = np.float64(row[1]) - row[0], np.float64(row[-1]) - row[-2]
+    slope, bend = (np.float64(row[-1]) - row[0]) / (n - 1), (last_step - first_step) / (n - 2)
+    steps, bends = (last_step - slope) ** 2, 0.0
+    for t in range(n - 2):
+        step = _difference(np.float64(second[t]), np.float64(row[t]))
+        change = _difference(_difference(np.float64(third[t]), np.float64(second[t])), step)
+        steps += (step - slope) * (step - slope)
+        bends += (change - bend) * (change - bend)
+    out[1], out[2] = steps / (n - 1), bends / (n - 2)
+
+
+@Kernel
+def difference_variances(rows: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (row, 3) with the variances of the row and its first and second differences."""
+    for r in prange(len(rows)):
+        out[r, 0] = _squares_about(rows[r], row_mean(rows[r])) / rows.shape[1]
+        _step_squares(rows[r], out[r])
+
+
+@reordered
 def _weighted_steps(row: np.ndarray, lag: int, weights: np.ndarray) -> float:
     later, total = row[lag:], 0.0
     for t in range(len(later)):
