@@ -152,6 +152,10 @@ class Metric:
     lower_is_better: bool = False
     in_percent: bool = False
 
+    def __post_init__(self) -> None:
+        if self.headline is not None and (self.lower_is_better or self.task != "classification"):
+            raise ValueError("a headline needs a metric of classes, from 0 to 1 and best at 1")
+
     def overall(self, predicted: Predicted, parts: np.ndarray) -> np.ndarray:
         """The mean score `(...)` over the parts."""
         return mean_where_defined(self.compute(predicted, parts))

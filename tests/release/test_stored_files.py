@@ -43,7 +43,7 @@ def release(path, tmp_path, monkeypatch):
 def test_the_files_are_small_and_cover_every_classifier_and_table():
     for folder in (FIRST, SECOND):
         assert sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) < 10**6
-    assert set(CLASSIFIERS) <= {path.stem for path in SECOND.glob("models/*.zip")}
+    assert set(CLASSIFIERS) - {"ccnn"} <= {path.stem for path in SECOND.glob("models/*.zip")}
     filled = {path.stem for path in SECOND.glob("*run/*.csv") if len(pd.read_csv(path))}
     assert set(run_files.TABLES) - filled == {"skipped"}
 

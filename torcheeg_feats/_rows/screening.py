@@ -92,16 +92,17 @@ def screen(
         raise UnusableData(error) from None
     # A trial that is flat throughout is what `reject.flat` asks to leave out.
     rejects_flat = rules.rejection is not None and rules.rejection.flat is not None
-    bad = quality.unusable_trials(
-        problems[(problems["problem"] != "flat") | (not rejects_flat)], len(ch_names)
-    )
+    serious = problems[problems["problem"] != "flat"] if rejects_flat else problems
+    bad = quality.unusable_trials(serious, len(ch_names))
     skipped = [("", subject, str(data.table["trial"].iloc[row]), why) for row, why in bad.items()]
     with located(source.place):
         if bad and not rules.drop_bad_trials:
+            _, _, trial, reason = skipped[0]
             raise InputError(
-                f"trial {skipped[0][2]}: {skipped[0][3]} ({len(bad)} of {len(data.signals)} trials "
+                f"trial {trial}: {reason} ({len(bad)} of {len(data.signals)} trials "
                 "are bad). Repair them, or leave them out with data.bad_trials=drop in a run, "
-                "--drop-bad for extract, or bad_trials='drop' for an EEGDataModule or EEGDataset."
+                "--drop-bad for extract, or bad_trials='drop' for an EEGDataModule or EEGDataset. "
+                "For predict, remove them from the data."
             )
         if len(bad) == len(data.signals):
             raise UnusableData(

@@ -17,13 +17,13 @@ _MAX_DECISION = 1e6
 def as_evidence(scores: Sequence[np.ndarray], kinds: Sequence[str | None]) -> np.ndarray:
     """Stack log probabilities or decision values `(sample, class, member)`, centred over classes."""
     parts = []
-    for own, kind in zip(scores, kinds, strict=True):
+    for values, kind in zip(scores, kinds, strict=True):
         if kind == "p":
-            parts.append(np.log(own.clip(_MIN_PROBABILITY)))
+            parts.append(np.log(values.clip(_MIN_PROBABILITY)))
         else:  # a class that training lacked has minus infinity
-            lowest = np.where(np.isfinite(own), own, np.inf).min(-1, keepdims=True)
+            lowest = np.where(np.isfinite(values), values, np.inf).min(-1, keepdims=True)
             parts.append(
-                np.where(own == -np.inf, lowest - 1, own).clip(-_MAX_DECISION, _MAX_DECISION)
+                np.where(values == -np.inf, lowest - 1, values).clip(-_MAX_DECISION, _MAX_DECISION)
             )
     stacked = np.stack(parts, -1)
     return stacked - stacked.mean(1, keepdims=True)
@@ -44,7 +44,11 @@ class Weights(NamedTuple):
 
 
 def stacking_weights(
-    evidence: np.ndarray, truth: np.ndarray, costs: np.ndarray, used: list[int], known: np.ndarray
+    evidence: np.ndarray,
+    truth: np.ndarray,
+    sample_weights: np.ndarray,
+    used: list[int],
+    known: np.ndarray,
 ) -> Weights:
     """Fit a positive weight for each member in use, and an offset for each class, by log loss.
 
@@ -59,24 +63,26 @@ def stacking_weights(
     if n_classes < 2:
         factors[used] = shares[used] = 1 / n_used
         return Weights(factors, np.zeros(len(known)), shares)
-    seen, costs = evidence[rows][:, known][..., used], costs[rows]
+    seen, sample_weights = evidence[rows][:, known][..., used], sample_weights[rows]
     seen -= seen.mean(1, keepdims=True)
-    means = np.average(seen, 0, costs) * known.all()
+    means = np.average(seen, 0, sample_weights) * known.all()
     spreads = np.sqrt(np.mean((seen - means) ** 2, (0, 1)))
     spreads[spreads < 1e-12] = np.inf
     unit, is_true = (seen - means) / spreads, truth[rows, None] == np.flatnonzero(known)
 
-    def loss_and_slope(unknowns: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss_and_gradient(unknowns: np.ndarray) -> tuple[float, np.ndarray]:
         weights, offsets = unknowns[:n_used], unknowns[n_used:]
         logs = log_softmax(unit @ weights + offsets, 1)
-        errors = costs[:, None] * (np.exp(logs) - is_true)
+        errors = sample_weights[:, None] * (np.exp(logs) - is_true)
         prior = np.sum(weights - np.log(weights) / n_used) + offsets @ offsets / 2
         of_weights = np.einsum("nc,ncm->m", errors, unit) + 1 - 1 / (n_used * weights)
-        return prior - costs @ logs[is_true], np.append(of_weights, errors.sum(0) + offsets)
+        return prior - sample_weights @ logs[is_true], np.append(
+            of_weights, errors.sum(0) + offsets
+        )
 
     start = np.append(np.full(n_used, 1 / n_used), np.zeros(n_classes))
     bounds = [(1e-9, np.inf)] * n_used + [(-np.inf, np.inf)] * n_classes
-    best = scipy.optimize.minimize(loss_and_slope, start, jac=True, bounds=bounds, tol=1e-13).x
+    best = scipy.optimize.minimize(loss_and_gradient, start, jac=True, bounds=bounds, tol=1e-13).x
     factors[used], shares[used] = best[:n_used] / spreads, best[:n_used] / best[:n_used].sum()
     offsets = best[n_used:] - means @ factors[used] if known.all() else np.zeros(len(known))
     return Weights(factors, offsets, shares)

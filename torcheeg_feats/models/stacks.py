@@ -16,6 +16,8 @@ from .answers import UNSOLVED, Answers, ScoreKind, among_all_classes
 FitPredict = Callable[[np.ndarray, np.ndarray, np.ndarray], Answers]
 # What is recorded after each epoch of a network's training.
 CURVES = ("train_loss", "val_loss", "val_accuracy", "val_rmse")
+# Early stopping holds out whole groups, such as subjects, and needs two more to train on.
+MIN_VALIDATION_GROUPS = 3
 
 
 class TrainingLog(NamedTuple):

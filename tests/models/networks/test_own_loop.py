@@ -168,7 +168,7 @@ def test_an_artefact_that_training_would_have_rejected_draws_a_warning():
     assert model.predict([X[0], X[1, :, :128]], window=1).shape == (2,)
     x = X.clone()
     x[4, 0, 200] += 5000
-    with pytest.warns(DataWarning, match="trial 4 is beyond the limits"):
+    with pytest.warns(DataWarning, match="position 4 is beyond the limits"):
         model.predict(x, window=1)
 
 

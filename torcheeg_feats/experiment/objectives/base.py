@@ -80,7 +80,7 @@ class Scorer(ABC):
         """The columns of `grid` that only this objective has."""
         return {}
 
-    def own_tables(self, predicted: Predicted, *, is_headline: bool) -> dict[str, Columns]:
+    def extra_tables(self, predicted: Predicted, *, is_headline: bool) -> dict[str, Columns]:
         """The rows of the tables that only this objective fills."""
         return {}
 

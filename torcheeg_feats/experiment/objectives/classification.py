@@ -20,9 +20,9 @@ from torcheeg_feats.models.classifiers import classifiers_for
 from torcheeg_feats.models.classifiers.base import Classifier
 from torcheeg_feats.report.verdict import SIGNIFICANCE, decide_verdict, percent
 
+from .accuracy_test import AccuracyTest
 from .base import Columns, Estimate, Objective, PermutationTest, Scorer
 from .held_out import HeldOutTrials
-from .hit_test import HitTest
 from .roc import roc_columns
 from .shuffle_test import ShuffleTest
 from .target_columns import columns_of, rules_of
@@ -39,10 +39,10 @@ class ClassScorer(Scorer):
     def __init__(self, held_out: HeldOutTrials, metric_name: str) -> None:
         super().__init__(held_out, metric_name)
         self._names = np.array(held_out.labels.names, object)
-        self._accuracy_test = HitTest(held_out, balanced=False)
-        self._test: HitTest | ShuffleTest
+        self._accuracy_test = AccuracyTest(held_out, balanced=False)
+        self._test: AccuracyTest | ShuffleTest
         if self.metric.counts_hits:
-            self._test = HitTest(held_out, balanced=self.metric.balances_classes)
+            self._test = AccuracyTest(held_out, balanced=self.metric.balances_classes)
         else:
             self._test = ShuffleTest(held_out, self.metric)
 
@@ -128,7 +128,7 @@ class ClassScorer(Scorer):
             "count": confusion.ravel(),
         }
 
-    def own_tables(self, predicted: Predicted, *, is_headline: bool) -> dict[str, Columns]:
+    def extra_tables(self, predicted: Predicted, *, is_headline: bool) -> dict[str, Columns]:
         confusion = confusion_counts(predicted, self.held_out.subject)
         tables = {"confusion": self._confusion_columns(confusion.sum(0))}
         if not is_headline:

@@ -1,6 +1,6 @@
 """The baseline, interval and p-value of any metric of classes, such as macro F1 or AUC.
 
-The test is built like `HitTest`. Where that has closed forms, this shuffles the predictions and
+The test is built like `AccuracyTest`. Where that has closed forms, this shuffles the predictions and
 leaves out one subject at a time.
 """
 
@@ -10,9 +10,9 @@ import scipy.stats
 from torcheeg_feats._metrics import Metric, Predicted
 from torcheeg_feats.report.verdict import SIGNIFICANCE
 
+from .accuracy_test import AccuracyTest
 from .base import Estimate
 from .held_out import HeldOutTrials
-from .hit_test import HitTest
 from .statistics import CONFIDENCE, FOLD_VARIANCE_FACTOR
 
 _N_SHUFFLES = 400
@@ -33,10 +33,10 @@ class ShuffleTest:
     def __init__(self, held_out: HeldOutTrials, metric: Metric) -> None:
         self._held_out = held_out
         self._metric = metric
-        hit_test = HitTest(held_out, balanced=metric.balances_classes)
-        self.effective_trials = hit_test.effective_trials
+        accuracy_test = AccuracyTest(held_out, balanced=metric.balances_classes)
+        self.effective_trials = accuracy_test.effective_trials
         # Shuffling treats the tests as independent, so its variance is too small by this factor.
-        self._design_effect = 1 / (hit_test.weights**2).sum() / self.effective_trials
+        self._design_effect = 1 / (accuracy_test.weights**2).sum() / self.effective_trials
         certain = np.eye(len(held_out.labels.names))[held_out.codes]
         perfect = self._estimate(held_out.predicted(held_out.codes, certain))
         self.can_be_significant = perfect.p_baseline <= SIGNIFICANCE
@@ -72,7 +72,9 @@ class ShuffleTest:
         scores = np.empty(subject.max() + 1)
         for left_out in range(len(scores)):
             others = np.flatnonzero(subject != left_out)
-            scores[left_out] = self._metric.overall(predicted.of_tests(others), 0 * others)
+            scores[left_out] = self._metric.overall(
+                predicted.of_tests(others), np.zeros_like(others)
+            )
         if np.isnan(scores).any():  # a class rests on one subject, so nothing shows its spread
             return np.inf
         return float(np.sqrt(FOLD_VARIANCE_FACTOR * (len(scores) - 1) * scores.var()))
@@ -91,18 +93,18 @@ class ShuffleTest:
 
         # Constant predictions do not vary when shuffled, so the error is at least that of a share.
         variance = max(shuffled.var() * self._design_effect, 0.25 / self.effective_trials)
-        tests = [(np.sqrt(variance), scipy.stats.norm())]
+        nulls = [(np.sqrt(variance), scipy.stats.norm())]
         between_subjects = self._error_between_subjects(predicted)
         if between_subjects > 1e-12:
-            tests.append((between_subjects, scipy.stats.t(len(held_out.subjects) - 1)))
-        p = max(null.sf((score - baseline) / error) for error, null in tests)
-        half_width = max(error * null.ppf((1 + CONFIDENCE) / 2) for error, null in tests)
+            nulls.append((between_subjects, scipy.stats.t(len(held_out.subjects) - 1)))
+        p = max(null.sf((score - baseline) / error) for error, null in nulls)
+        half_width = max(error * null.ppf((1 + CONFIDENCE) / 2) for error, null in nulls)
         return Estimate(
             score,
             baseline,
             baseline_per,
             ci_low=max(score - half_width, 0.0),
-            # Cross-validation is biased below chance on noise, as in `HitTest`.
+            # Cross-validation is biased below chance on noise, as in `AccuracyTest`.
             ci_high=min(max(score, guessing) + half_width, 1.0),
             p_baseline=min(2 * float(p), 1.0),
             is_worse_than_guessing=score + half_width < guessing,

@@ -40,16 +40,16 @@ def wilson_p_value(share: float, baseline: float, n: float) -> float:
 
 
 def error_of_sum(
-    parts: np.ndarray, weights: np.ndarray, groups: np.ndarray
+    terms: np.ndarray, weights: np.ndarray, groups: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """The standard error of `weights @ parts`, where only whole groups are independent.
+    """The standard error of `weights @ terms`, where only whole groups are independent.
 
-    `parts` are `(test, ...)` and the weights sum to 1. Also return the degrees of freedom.
+    `terms` are `(test, ...)` and the weights sum to 1. Also return the degrees of freedom.
     """
     _, group_of_test = np.unique(groups, return_inverse=True)
     n = group_of_test.max() + 1
     summing = scipy.sparse.csr_array((weights, (group_of_test, np.arange(len(groups)))))
-    residuals = summing @ (parts - weights @ parts)
+    residuals = summing @ (terms - weights @ terms)
     return np.sqrt(np.square(residuals).sum(0) * n / max(n - 1, 1)), int(n - 1)
 
 

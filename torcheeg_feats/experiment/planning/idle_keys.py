@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from torcheeg_feats.experiment.config.schema import Config, enabled_names
 from torcheeg_feats.experiment.splitting.splits import DRAWN_SCHEMES, SCHEMES
-from torcheeg_feats.experiment.steps.base import fitted_families
+from torcheeg_feats.experiment.steps.base import has_fitted_family
 from torcheeg_feats.features.preprocessing import windows_of
 
 from .plan import StudyPlan
@@ -47,7 +47,7 @@ def _of_the_rows(plan: StudyPlan) -> IdleKeys:
     if need and _changed(config, "pool_windows"):
         yield "pool_windows", need
     scalings = [pipeline.scale or config.scale for pipeline in pipelines]
-    mixes_channels = bool(fitted_families(plan.extractor) or plan.pipelines.networks())
+    mixes_channels = has_fitted_family(plan.extractor) or bool(plan.pipelines.networks())
     for step in plan.group_steps:
         if step.is_idle(config, scalings, mixes_channels=mixes_channels):
             yield step.key, f"a model over several {step.group}s, as `scale` does the same for one"

@@ -40,7 +40,7 @@ class SavedPredictor:
     archive: zipfile.ZipFile
     folder: str
     description: Mapping[str, Any]
-    own_code: Mapping[str, Any]  # the user's `encoder` and `network`, which no file holds
+    user_modules: Mapping[str, Any]  # the user's `encoder` and `network`, which no file holds
 
     def read(self, name: str) -> bytes:
         """The content of one of the predictor's files."""

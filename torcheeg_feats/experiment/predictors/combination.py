@@ -56,12 +56,12 @@ class Ensemble:
         return FittedPipeline(columns, {}, cls(method, tuple(heads), weights, tuple(names)))
 
 
-def _own_code_of_member(
-    own_code: Mapping[str, Any], member: Mapping[str, Any], names: Sequence[str]
+def _modules_of_member(
+    user_modules: Mapping[str, Any], member: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     """Pick the user's modules that one member needs. They may be given by the classifier's name."""
     needed = {}
-    for option, code in own_code.items():
+    for option, code in user_modules.items():
         if isinstance(code, Mapping):
             check_choices("classifier", code, names)
             code = code.get(member.get("name"))
@@ -110,14 +110,14 @@ class CombinedPredictor(Predictor):
     def load(cls, saved: SavedPredictor) -> Self:
         weights = Weights(**saved.read_arrays("weights.safetensors"))
         # Up to format version 4, every member was an estimator and had no description.
-        members = saved.description.get("members", [{}] * len(weights.factors))
+        members = saved.description.get("members", [{"estimator": True}] * len(weights.factors))
         names = tuple(member.get("name", "") for member in members)
         heads = []
         for number, member in enumerate(members):
-            own_code = _own_code_of_member(saved.own_code, member, names)
+            user_modules = _modules_of_member(saved.user_modules, member, names)
             folder = f"{saved.folder}heads/{number}/"
             loaded = load_predictor(
-                replace(saved, folder=folder, description=member, own_code=own_code)
+                replace(saved, folder=folder, description=member, user_modules=user_modules)
             )
             columns = loaded.arrays.pop("columns")
             heads.append(FittedPipeline(columns, loaded.arrays, loaded.classifier))

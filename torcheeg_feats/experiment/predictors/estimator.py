@@ -29,7 +29,11 @@ def _is_tree(feature: np.ndarray, left: np.ndarray, right: np.ndarray, n_feature
 def _parts_of(value: Any) -> Iterable[Any]:
     if isinstance(value, BaseEstimator):
         return vars(value).values()
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+    if isinstance(value, Mapping):
+        return [*value, *value.values()]
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object else ()
+    if isinstance(value, list | tuple | set | frozenset):
         return value
     return ()
 
@@ -78,9 +82,7 @@ class EstimatorPredictor(Predictor):
 
     @staticmethod
     def is_described_by(description: Mapping[str, Any]) -> bool:
-        # Up to format version 4, an estimator is known by the lack of anything else.
-        has_nothing_else = not (description.get("network") or description.get("combination"))
-        return description.get("estimator", has_nothing_else)
+        return bool(description.get("estimator"))
 
     @property
     def score_kind(self) -> ScoreKind | None:

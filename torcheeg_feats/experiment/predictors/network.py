@@ -53,8 +53,10 @@ class NetworkPredictor(Predictor):
     def load(cls, saved: SavedPredictor) -> Self:
         from torcheeg_feats.models.networks.classifier import EEGClassifier
 
-        options = saved.description["network"] | saved.own_code
-        if "network" in saved.own_code:  # loading the weights must leave the user's module alone
+        options = saved.description["network"] | saved.user_modules
+        if (
+            "network" in saved.user_modules
+        ):  # loading the weights must leave the user's module alone
             options["network"] = copy.deepcopy(options["network"])
         network = EEGClassifier(**options)
         network.load_state_dict(safetensors.torch.load(saved.read("network.safetensors")))

@@ -20,7 +20,7 @@ from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.splitting.splits import SCHEMES
-from torcheeg_feats.experiment.steps.base import Reads, fitted_families
+from torcheeg_feats.experiment.steps.base import Reads, has_fitted_family
 from torcheeg_feats.experiment.steps.reducers import METHOD_WORDS
 from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.features.preprocessing import windows_of
@@ -125,7 +125,7 @@ def _what_the_steps_read(plan: StudyPlan) -> Iterator[str]:
     """Name each step that reads test trials, as the steps themselves declare."""
     idle = idle_keys(plan)
     steps = [step for step in plan.group_steps if step.key not in idle]
-    mixes_channels = plan.needs_signals or bool(fitted_families(plan.extractor))
+    mixes_channels = plan.needs_signals or has_fitted_family(plan.extractor)
     readers_of_test_rows = [step for step in steps if step.reads is Reads.UNLABELLED_GROUP]
     for step in readers_of_test_rows:
         yield (

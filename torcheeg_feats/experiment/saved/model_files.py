@@ -103,13 +103,19 @@ def load_model(
         description = json.loads(archive.read("model.json"))
         if description["format_version"] > MODEL_FORMAT_VERSION:
             raise InputError("it was saved by a later release: upgrade torcheeg-feats.")
+        if (
+            description["format_version"] <= 4
+        ):  # an estimator was known by the lack of anything else
+            description["estimator"] = not (
+                description.get("network") or description.get("combination")
+            )
         extractor = FeatureExtractor(**description["extractor"])
         if description["format_version"] == 1:
             restore_version_1(extractor)
         extractor.load_state_dict(safetensors.torch.load(archive.read("extractor.safetensors")))
         modules = {"encoder": encoder, "network": network}
-        own_code = {option: code for option, code in modules.items() if code is not None}
-        predictor = load_predictor(SavedPredictor(archive, "", description, own_code))
+        user_modules = {option: code for option, code in modules.items() if code is not None}
+        predictor = load_predictor(SavedPredictor(archive, "", description, user_modules))
         return Model(
             description["target"],
             tuple(description["classes"]),

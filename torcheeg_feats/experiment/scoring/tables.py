@@ -157,7 +157,7 @@ class ScoreTables:
         if classes and predicted.scores is not None:
             columns |= score_columns_of(candidate.score_kind, classes, predicted.scores)
         self._add("predictions", key, columns)
-        for table, rows in self.scorer.own_tables(
+        for table, rows in self.scorer.extra_tables(
             predicted, is_headline=summary["headline"]
         ).items():
             self._add(table, key, rows)

@@ -1,7 +1,6 @@
 """The declaration of a fitted step, which says what it reads."""
 
 import enum
-from dataclasses import dataclass
 from typing import ClassVar
 
 from torcheeg_feats.features import FeatureExtractor
@@ -22,15 +21,6 @@ class FittedStep:
     reads: ClassVar[Reads]
 
 
-@dataclass(frozen=True)
-class FamilyStep(FittedStep):
-    """A feature family that is fitted in each fold, such as CSP or the tangent space."""
-
-    name: str
-
-    reads = Reads.TRAINING_ROWS
-
-
-def fitted_families(extractor: FeatureExtractor) -> list[FamilyStep]:
-    """The families of an extractor that are fitted in each fold."""
-    return [FamilyStep(f.name) for f in extractor.families if isinstance(f, FittedFamily)]
+def has_fitted_family(extractor: FeatureExtractor) -> bool:
+    """Whether a family such as CSP is fitted, which reads each fold's training rows only."""
+    return any(isinstance(family, FittedFamily) for family in extractor.families)

@@ -42,7 +42,7 @@ class TrainingColumns:
     n_classes: int
     column_table: Callable[[], pd.DataFrame]  # made on demand, since few steps need it
     seed: int
-    scaler: Scaler
+    scaler: Scaler  # from the raw columns, so it must include every earlier rescaling
     allowed: Tensor  # (fold, column): whether a column is still in use
     order: Tensor | None = None  # (fold, k): the best columns first; None keeps their order
 
@@ -139,7 +139,8 @@ class Selection(FoldStep):
     def sharing_key(self) -> Hashable:
         # A filter's best 5 are the start of its best 50, but gates are trained for one count.
         has_gates = self.reducer.ranks and isinstance(self.reducer.selector(), GateSelector)
-        return repr((self.reducer.method, self.reducer.options, has_gates and self.counts[-1]))
+        count = self.counts[-1] if has_gates else None
+        return repr((self.reducer.method, self.reducer.options, count))
 
     def fit(self, columns: TrainingColumns, max_kept: int) -> TrainingColumns:
         if not self.reducer.ranks:
@@ -186,4 +187,6 @@ FOLD_STEPS: tuple[type[FoldStep], ...] = (Scaling, Pruning, Selection, PCA)
 def fold_steps_of(options: StepOptions) -> list[FoldStep]:
     """The steps that a pipeline asks for, in their order."""
     steps = (cls.of(options) for cls in FOLD_STEPS)
-    return [step for step in steps if step is not None]
+    chosen = [step for step in steps if step is not None]
+    assert not any(step.projects for step in chosen[:-1]), "only the last step may project"
+    return chosen

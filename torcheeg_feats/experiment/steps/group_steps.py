@@ -80,9 +80,9 @@ class NormalizeSubjects(GroupStep):
         for in_group in _rows_of_each_group(rows, group_of_trial):
             values[in_group] = zscored(rows.values[in_group])
             # Summaries are brought to one size, so that no subject outweighs the others in a fit.
-            for block in rows.stored.fitted:
-                summaries = rows.values[in_group, block.summaries]
-                values[in_group, block.summaries] = summaries / (np.abs(summaries).mean() or 1)
+            for fitted in rows.stored.fitted:
+                summaries = rows.values[in_group, fitted.summaries]
+                values[in_group, fitted.summaries] = summaries / (np.abs(summaries).mean() or 1)
         return replace(rows, values=values, normalized_by=group_of_trial[rows.trial_of_row])
 
     def is_idle(self, config: Config, scalings: Sequence[str], *, mixes_channels: bool) -> bool:
@@ -117,9 +117,9 @@ class Align(GroupStep):
         signals = None if rows.signals is None else rows.signals.copy()
         for in_group in _rows_of_each_group(rows, group_of_trial):
             values[in_group] = zscored(rows.values[in_group])
-            for block in rows.stored.fitted:
-                summaries = torch.from_numpy(rows.values[in_group, block.summaries]).double()
-                values[in_group, block.summaries] = block.family.aligned(summaries).numpy()
+            for fitted in rows.stored.fitted:
+                summaries = torch.from_numpy(rows.values[in_group, fitted.summaries]).double()
+                values[in_group, fitted.summaries] = fitted.family.aligned(summaries).numpy()
             if signals is not None:
                 signals[in_group] = whitened(signals[in_group])
         return replace(rows, values=values, signals=signals)

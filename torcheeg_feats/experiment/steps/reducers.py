@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Annotated, Any
 
@@ -93,10 +93,10 @@ class ColumnReducer:
 
 def build_reducer(entry: dict[str, Any]) -> ColumnReducer:
     """Build a reducer from a config's entry, which also holds the options of its method."""
-    given = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
-    method = match_name("method", given or "none", METHODS)
+    name = next((value for key, value in entry.items() if str(key).lower() == "method"), "none")
+    method = match_name("method", name or "none", METHODS)
     parameters = inspect.signature(RANKINGS[method]).parameters if method in RANKINGS else {}
-    shared = ["method", "k", "prune", "pca"]
+    shared = [field.name for field in fields(ColumnReducer) if field.name != "options"]
     extra = [
         name
         for name in parameters

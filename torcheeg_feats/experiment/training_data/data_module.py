@@ -22,7 +22,7 @@ from torcheeg_feats.experiment.config.schema import Target
 from torcheeg_feats.experiment.execution.digests import digest, signal_digest
 from torcheeg_feats.experiment.planning.targets import resolve_targets
 from torcheeg_feats.experiment.splitting.groups import Groups
-from torcheeg_feats.features._core.family import FittedFamily
+from torcheeg_feats.experiment.steps.base import has_fitted_family
 from torcheeg_feats.features.families.evoked import lost_onset_warnings
 from torcheeg_feats.models.networks.augmentations import augmented
 from torcheeg_feats.models.networks.batches import RowDataset
@@ -30,6 +30,7 @@ from torcheeg_feats.models.networks.classifier import EEGClassifier
 from torcheeg_feats.models.networks.provenance import trials_seen
 from torcheeg_feats.models.networks.safe_loading import LoadsWeightsOnly
 from torcheeg_feats.models.networks.training import validation_rows
+from torcheeg_feats.models.stacks import MIN_VALIDATION_GROUPS
 
 _ROWS_PER_EXTRACTION = 4096  # each row gets a copy of its trial's baseline
 _BATCH_HOOKS = ("on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer")
@@ -133,16 +134,15 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         subjects = table["subject"].to_numpy(str)[rest]
         groups = (
             subjects
-            if len(set(subjects)) >= 3
+            if len(set(subjects)) >= MIN_VALIDATION_GROUPS
             else Groups.of(trials.table).block[trial_of_row[rest]]
         )
         part = np.full(len(table), "test", object)
         is_held = validation_rows(groups, self._arrays["y"][rest], self._fraction, self._seed)
         part[rest] = np.where(is_held, "validation", "train")
         self.table = table.assign(part=part)
-        self._fitted_on, self._tested_on = (
-            set(digests[trial_of_row[rows]]) for rows in (rest, part == "test")
-        )
+        self._fitted_on = set(digests[trial_of_row[rest]])
+        self._tested_on = set(digests[trial_of_row[part == "test"]])
         if n_copies := len(self._fitted_on & self._tested_on):
             warn_of(
                 f"{n_copies} test trials have the same signal as a training trial. Remove the "
@@ -206,7 +206,7 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         if not isinstance(model, EEGClassifier):
             return
         self._match(model)
-        has_filters = any(isinstance(f, FittedFamily) for f in model.extractor.families)
+        has_filters = has_fitted_family(model.extractor)
         is_fitted = model.extractor.__sklearn_is_fitted__()
         if has_filters and (not is_fitted or (stage == "fit" and not model.is_calibrated)):
             if is_fitted:  # another fold's model may share it
@@ -232,7 +232,8 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         if part == "test" and not self._test_subjects:
             raise InputError("there is nothing to test on: give test_subjects.")
         # What depends on the weights is done here, as Lightning loads a checkpoint after `setup`.
-        model, augment = self._model, self._augment if part == "train" else None
+        model = self._model
+        augment = self._augment if part == "train" else None
         if model is not None and part != "validation":
             self._track_training(model, part)
         arrays = self._arrays | {"x": self._arrays["x"][:, self._picks]}

@@ -86,4 +86,6 @@ class EEGDataset(Dataset[tuple[Tensor, Tensor]]):
 
     def __getitem__(self, index: int) -> tuple[Tensor, Tensor]:
         x = self._x[index].clone()
-        return x if self._augment is None else augmented(self._augment, x[None])[0], self._y[index]
+        if self._augment is not None:
+            x = augmented(self._augment, x[None])[0]
+        return x, self._y[index]

@@ -20,7 +20,13 @@ from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.functional._runtime.devices import for_float64
 from torcheeg_feats.models.answers import Answers, pooled_over_trials
 from torcheeg_feats.models.classifiers.base import Classifier
-from torcheeg_feats.models.stacks import FoldStack, Snapshot, StackOrigin, TrainingLog
+from torcheeg_feats.models.stacks import (
+    MIN_VALIDATION_GROUPS,
+    FoldStack,
+    Snapshot,
+    StackOrigin,
+    TrainingLog,
+)
 from torcheeg_feats.selection.base import block_size
 
 from .fold_rows import FoldRows
@@ -133,13 +139,10 @@ class Evaluator:
             return self.snapshots.of_fit(rows.train[fold], columns, pipeline.scale, classifier)
 
         trials = self.feature_rows.trial_of_row[rows.train]
-        # A network holds whole groups out for early stopping, which takes three of them.
-        groups = np.stack(
-            [
-                self.unsplit_groups[t] if len(np.unique(self.unsplit_groups[t])) >= 3 else t
-                for t in trials
-            ]
-        )
+        groups = self.unsplit_groups[trials]
+        for fold, fold_groups in enumerate(groups):
+            if len(np.unique(fold_groups)) < MIN_VALIDATION_GROUPS:
+                groups[fold] = trials[fold]
         signals_of = partial(RowView, self.feature_rows.signals)
         return StackOrigin(
             rows.train,
@@ -154,7 +157,7 @@ class Evaluator:
 
     def classifier_stacks(self, rows: FoldRows, reduction: Reduction) -> list[FoldStack]:
         """Wrap each input of a reduction with the labels, and with what a network needs."""
-        origin = self._origin(rows, reduction) if reduction.pipeline.reducer.pca is None else None
+        origin = None if reduction.projects else self._origin(rows, reduction)
         return [
             FoldStack(train, rows.labels, test, widths, self.classes, self.settings.seed, origin)
             for train, test, widths, _ in reduction.inputs

@@ -22,8 +22,8 @@ def _fit_pipeline(
     width = int(reduction.widths[0, count])
     kept = reduction.kept(0, width)
     tensors = {name: values[0, 0, kept] for name, values in reduction.scaler._asdict().items()}
-    # Without a PCA, one input serves every count.
-    position = 0 if pipeline.reducer.pca is None else count
+    # Without a projection, one input serves every count.
+    position = count if reduction.projects else 0
     pca = reduction.inputs[position].pca
     n_inputs = width
     if pca is not None:

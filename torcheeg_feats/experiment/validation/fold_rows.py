@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,14 @@ from torch import Tensor
 
 from torcheeg_feats.experiment.feature_rows import FeatureRows, zscored
 from torcheeg_feats.features import FeatureExtractor
+
+
+class FittedColumns(NamedTuple):
+    """A fitted family's state in each fold, and its columns `(fold, sample, column)`."""
+
+    state: Tensor
+    train: Tensor
+    test: Tensor
 
 
 @dataclass(frozen=True)
@@ -21,14 +30,14 @@ class FoldRows:
     test: np.ndarray
     labels: Tensor
     n_classes: int
-    _fitted: dict[int, tuple[Tensor, Tensor, Tensor]] = field(default_factory=dict)
+    _fitted: dict[int, FittedColumns] = field(default_factory=dict)
 
     def _gather(self, rows: np.ndarray, positions: np.ndarray | slice) -> Tensor:
         values = torch.from_numpy(np.ascontiguousarray(self.feature_rows.values[:, positions]))
         return values.to(self.labels.device)[torch.from_numpy(rows).to(self.labels.device)].double()
 
-    def fitted(self, position: int) -> tuple[Tensor, Tensor, Tensor]:
-        """Fit a fitted family on the training rows. Return its state, training columns and test columns."""
+    def fitted(self, position: int) -> FittedColumns:
+        """Fit a fitted family on the training rows."""
         if position not in self._fitted:
             family, _, summaries = self.feature_rows.stored.fitted[position]
             train = self._gather(self.train, summaries)
@@ -40,7 +49,7 @@ class FoldRows:
             else:
                 everyone = self._gather(np.arange(len(groups))[None], summaries)
                 sides = self._normalized(family.project(everyone, state).cpu().numpy(), groups)
-            self._fitted[position] = state, sides[0], sides[1]
+            self._fitted[position] = FittedColumns(state, *sides)
         return self._fitted[position]
 
     def _normalized(self, columns: np.ndarray, groups: np.ndarray) -> list[Tensor]:
@@ -61,8 +70,10 @@ class FoldRows:
                 (columns >= block.columns.start) & (columns < block.columns.stop)
             )
             if len(inside):
-                for values, fitted in zip((train, test), self.fitted(position)[1:], strict=True):
-                    values[..., inside] = fitted[..., columns[inside] - block.columns.start]
+                fitted = self.fitted(position)
+                in_family = columns[inside] - block.columns.start
+                train[..., inside] = fitted.train[..., in_family]
+                test[..., inside] = fitted.test[..., in_family]
         return train, test
 
     def column_table(self, columns: np.ndarray) -> pd.DataFrame:
@@ -78,7 +89,7 @@ class FoldRows:
         for position, block in enumerate(stored.fitted):
             if ((columns >= block.columns.start) & (columns < block.columns.stop)).any():
                 fitted = copy.deepcopy(block.family)
-                fitted.adopt(self.fitted(position)[0][fold])
+                fitted.adopt(self.fitted(position).state[fold])
                 families[families.index(block.family)] = fitted
         first = stored.extractor.steps[0] if with_steps and stored.extractor.steps else families[0]
         return FeatureExtractor(

@@ -1,7 +1,7 @@
 """Fitting the steps before a classifier, and applying them to the test rows.
 
 Cross-validation, the usage tables and saved models all come through `reduce_columns`, so a saved
-model holds the pipeline that was scored.
+model is fitted as the folds were.
 """
 
 from collections import defaultdict
@@ -60,6 +60,11 @@ class Reduction:
         is_valid = np.arange(order.shape[1]) < self.n_unpruned.cpu().numpy()[:, None]
         return np.where(is_valid, self.pipeline.columns[order], -1)
 
+    @property
+    def projects(self) -> bool:
+        """Whether the classifier gets projections of the columns, as from a PCA."""
+        return self.steps[-1].projects
+
     def _best_first(self, values: Tensor) -> Tensor:
         max_kept = self.pipeline.widths[-1]
         if self.order is None:
@@ -71,15 +76,14 @@ class Reduction:
         """One input that serves every count of the grid; or, with a projection, one per count."""
         train = self._best_first(self.train)
         test = self._best_first(self.test)
-        last_step = self.steps[-1]
-        if not last_step.projects:
+        if not self.projects:
             return [ClassifierInput(train, test, self.widths, None)]
         inputs = []
         for max_kept, width in zip(self.pipeline.widths, self.widths.T, strict=True):
             is_kept = torch.arange(max_kept, device=train.device) < width[:, None, None]
             kept_train = train[..., :max_kept] * is_kept
             kept_test = test[..., :max_kept] * is_kept
-            project = last_step.fit_projection(kept_train)
+            project = self.steps[-1].fit_projection(kept_train)
             widths = project.widths[:, None]
             inputs.append(ClassifierInput(project(kept_train), project(kept_test), widths, project))
         return inputs
@@ -95,11 +99,8 @@ def _fit_steps(
     finished = [position for position, steps in remaining.items() if not steps]
     if finished:
         yield finished, columns
-    by_next_step: dict[Hashable, list[int]] = defaultdict(list)
-    for position, steps in remaining.items():
-        if steps:
-            by_next_step[steps[0].sharing_key].append(position)
-    for positions in by_next_step.values():
+    next_steps = {position: steps[0].sharing_key for position, steps in remaining.items() if steps}
+    for positions in _grouped(next_steps):
         step = remaining[positions[0]][0]
         fitted = step.fit(columns, max(max_kept[position] for position in positions))
         later_steps = {position: remaining[position][1:] for position in positions}
@@ -138,6 +139,8 @@ def reduce_columns(
         )
         remaining = {position: steps[position] for position in same_columns}
         for same_steps, fitted in _fit_steps(unfitted, remaining, max_kept):
+            # Both sides go through the scaler that a saved model stores.
+            scaled_train = fitted.scaler(train)
             scaled_test = fitted.scaler(test)
             n_allowed = fitted.allowed.sum(-1)
             for same_selector in _grouped({i: pipelines[i].selector for i in same_steps}):
@@ -146,7 +149,7 @@ def reduce_columns(
                     pipelines[first],
                     steps[first],
                     fitted.scaler,
-                    fitted.values,
+                    scaled_train,
                     scaled_test,
                     fitted.order,
                     n_allowed,

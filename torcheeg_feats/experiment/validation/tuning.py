@@ -83,7 +83,7 @@ def tune(
     tried = {
         position: pipeline
         for position, pipeline in enumerate(candidates.pipelines)
-        if fits_weights or pipeline.grid_size > 1
+        if fits_weights or pipeline.is_tuned
     }
     # All inner folds go through the evaluator together, so that it can stack them.
     all_folds = [fold for folds in inner_folds for fold in folds]

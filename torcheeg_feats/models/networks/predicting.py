@@ -126,8 +126,8 @@ def rows_to_predict(
     n_per_trial = np.bincount(rows.trial_of_row, minlength=n_trials)
     if not n_per_trial.all():
         raise InputError(
-            f"trial {n_per_trial.argmin()}: every window holds a break or bad span. Give a shorter "
-            "window."
+            f"the trial at position {n_per_trial.argmin()}: every window holds a break or bad "
+            "span. Give a shorter window."
         )
     order = np.argsort(rows.trial_of_row, kind="stable")
     baselines = None if rows.baselines is None else RowView(rows.baselines, order)
@@ -157,8 +157,8 @@ def _artefact_warnings(rows: Rows, peak_to_peak: float | None, flat: float | Non
     if not positions:
         return []
     return [
-        f"trial {listing(positions, most=8)} is beyond the limits that `reject` set in training. "
-        "The model has seen no such artefact, so do not trust that prediction."
+        f"the trial at position {listing(positions, most=8)} is beyond the limits that `reject` set "
+        "in training. The model has seen no such artefact, so do not trust that prediction."
     ]
 
 

@@ -21,7 +21,7 @@ from .statistics import (
 )
 
 
-class HitTest:
+class AccuracyTest:
     """Tests whether a weighted share of correct predictions is above the baseline.
 
     A model needs no signal to predict one class throughout. Nor does it need to decode the target
