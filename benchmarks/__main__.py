@@ -21,6 +21,7 @@ from . import (
     readiness,
     recovery,
     selection,
+    stacks,
     studies,
     training,
 )
@@ -33,6 +34,7 @@ SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "liu": lambda given: liu.measure(given.device),
     "dispatch": lambda _: readiness.measure_dispatch(),
     "gradients": lambda given: training.measure(given.device),
+    "stacks": lambda given: stacks.measure(given.device),
     "training-memory": lambda _: training.measure_memory(),
     "latency": lambda given: readiness.measure_latency(given.device),
 }

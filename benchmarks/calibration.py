@@ -36,6 +36,7 @@ from torcheeg_feats.experiment.validation.evaluator import Evaluator, FitSetting
 from torcheeg_feats.experiment.validation.outcome import Outcome
 from torcheeg_feats.experiment.validation.pools import plan_pools
 from torcheeg_feats.experiment.validation.tasks import plan_tasks
+from torcheeg_feats.models.classifiers.training_queue import TrainingQueue
 
 NULL_STUDIES, PLANTED_STUDIES = 400, 100
 CHANNELS, SFREQ = ["F3", "F4", "C3", "C4"], 128
@@ -187,7 +188,8 @@ class Study:
             self.device,
             Snapshots(None),
         )
-        results = [iter(by_fold) for by_fold in evaluator.predict(folds, self.pipelines)]
+        finish = evaluator.start(folds, self.pipelines, TrainingQueue())
+        results = [iter(by_fold) for by_fold in finish()]
         finished = []
         for pool, task in self.tasks:
             outcomes = [_outcome([next(by_fold) for _ in task.folds]) for by_fold in results]

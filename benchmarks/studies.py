@@ -19,6 +19,12 @@ _HEADLINE = "comparisons=[{features: [all], selectors: [mrmr_pca]}]"
 FULL_SIZE = {
     "liu2018, headline": ["liu2018", _DEAP, _HEADLINE],
     "liu2018": ["liu2018", _DEAP],
+    "auto": ["auto", _DEAP, "targets=[valence]"],
+    "auto, 61 channels": [
+        "auto",
+        "data.simulate={subjects: 20, trials: 5, seconds: 1, sfreq: 256, classes: [a, b]}",
+        f"data.simulate.ch_names={_SIXTY_FOUR[:61]}",
+    ],
     "jenke2014": [
         "jenke2014",
         "data.simulate.subjects=16",

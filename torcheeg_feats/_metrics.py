@@ -14,6 +14,17 @@ class Predicted(NamedTuple):
     values: np.ndarray  # (..., test): likewise
     scores: np.ndarray | None  # (..., test, class), where the model gives class scores
     n_classes: int
+    window_hits: np.ndarray | None = None  # (..., test): how many of its windows are right
+    n_windows: np.ndarray | None = None  # (test,)
+
+    def at(self, alternatives: np.ndarray) -> "Predicted":
+        """Take one alternative of the first axis for each test."""
+        places = alternatives, np.arange(len(alternatives))
+        return self._replace(
+            values=self.values[places],
+            scores=None if self.scores is None else self.scores[places],
+            window_hits=None if self.window_hits is None else self.window_hits[places],
+        )
 
     def of_tests(self, tests: np.ndarray) -> "Predicted":
         """Keep only some of the tests."""
@@ -98,6 +109,12 @@ def _auc(predicted: Predicted, parts: np.ndarray) -> np.ndarray:
     wins = sums_by_part(ranks * is_member, parts) - n_members * (n_members + 1) / 2
     areas = _ratio(wins, n_members * (sizes - n_members))
     return mean_where_defined(np.moveaxis(areas, -2, -1))
+
+
+def _window_accuracy(predicted: Predicted, parts: np.ndarray) -> np.ndarray:
+    if predicted.window_hits is None or predicted.n_windows is None:
+        return np.full((*predicted.values.shape[:-1], parts.max() + 1), np.nan)
+    return sums_by_part(predicted.window_hits, parts) / sums_by_part(predicted.n_windows, parts)
 
 
 def _rmse(predicted: Predicted, parts: np.ndarray) -> np.ndarray:
@@ -206,6 +223,9 @@ METRICS = {
         chance=lambda n_classes: np.full(np.shape(n_classes), 0.5),
         needs_scores=True,
         balances_classes=True,
+    ),
+    "window_accuracy": Metric(
+        compute=_window_accuracy, words="accuracy per window", heading="Per window", in_percent=True
     ),
     "rmse": Metric(
         compute=_rmse, words="RMSE", heading="RMSE", task="regression", lower_is_better=True

@@ -1,6 +1,6 @@
 """Many training folds of one shape, stacked so that a classifier can take them at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -25,6 +25,16 @@ class TrainingLog(NamedTuple):
 
     curves: np.ndarray  # (epoch, curve)
     gates: np.ndarray | None  # for each of its columns, how far the gate is open
+    by_seed: np.ndarray | None = (
+        None  # the scores (seed, sample, class), if there are several seeds
+    )
+
+
+class StackResult(NamedTuple):
+    """What a classifier gives on a stack of folds."""
+
+    answers: Answers  # (fold, count, sample)
+    logs: list[list[TrainingLog]] | None = None  # of a network, by fold and count
 
 
 class Snapshot(Protocol):
@@ -39,6 +49,9 @@ class Snapshot(Protocol):
     def save(self, state: dict[str, Any]) -> None:
         """Keep a state of tensors and plain values."""
 
+    def together_with(self, others: Sequence[Any]) -> "Snapshot":
+        """The snapshot of this fit and the fits of some `others`, which are trained as a stack."""
+
 
 class StackOrigin(NamedTuple):
     """What a network needs beside a stack's values: its rows' signals and groups, and extractors."""
@@ -46,11 +59,12 @@ class StackOrigin(NamedTuple):
     train_rows: np.ndarray
     test_rows: np.ndarray
     groups: np.ndarray  # (fold, training sample): what a validation split must keep whole
-    signals_of: Callable[[np.ndarray], Any]  # the preprocessed signals of some rows
+    signals_of: Callable[[np.ndarray], Any]  # a `RowView` of some rows' preprocessed signals
     extractor_of: Callable[[int, int], FeatureExtractor]  # of a fold's leading columns
     scaling_of: Callable[[int, int], tuple[Tensor, Tensor]]  # their centres and factors
     device: torch.device  # where it trains; the values lie on the CPU if that has no float64
-    snapshot_of: Callable[[int, int, Any], Snapshot]  # of a fold, a width and a classifier
+    snapshot_of: Callable[[int, int, Any], Snapshot]  # of a fold, a width and all else
+    all_seeds: bool = False  # tuning, permutations and saved models need only the first seed
 
 
 @dataclass(frozen=True)

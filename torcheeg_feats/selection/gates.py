@@ -64,6 +64,7 @@ class Gate(nn.Module):
 
     # A parameter value that leaves a gate clearly open; its negative leaves it mostly shut.
     _OPEN: float
+    temperature = 1.0
 
     def __init__(self, columns: Columns, *, group_by: str | Sequence[str] | None = None) -> None:
         super().__init__()
@@ -78,7 +79,20 @@ class Gate(nn.Module):
 
     def sample(self, shape: tuple[int, ...]) -> Tensor:
         """Draw noisy gates, with a last axis of groups after the leading `shape`."""
+        return self._with_noise(self._noise(shape, self.logits), self.temperature)
+
+    def _noise(
+        self, shape: tuple[int, ...], like: Tensor, generator: torch.Generator | None = None
+    ) -> Tensor:
+        """Draw the noise of `sample`, with the device and type of `like`."""
         raise NotImplementedError
+
+    def _with_noise(self, noise: Tensor, temperature: Tensor | float) -> Tensor:
+        raise NotImplementedError
+
+    def _temperature_at(self, progress: Any) -> Any:
+        """The temperature at some points of training, each from 0 to 1."""
+        return self.temperature
 
     def settled(self) -> Tensor:
         """The gates `(group,)` of evaluation; 0 for one that is shut."""
@@ -151,10 +165,6 @@ class Gate(nn.Module):
             )
 
 
-def _logistic_noise(like: Tensor, shape: tuple[int, ...]) -> Tensor:
-    return torch.rand(*shape, len(like), device=like.device, dtype=like.dtype).logit(eps=1e-6)
-
-
 class StochasticGates(Gate):
     """Gate each column by Gaussian noise about a learned mean, clipped to run from 0 to 1.
 
@@ -176,11 +186,13 @@ class StochasticGates(Gate):
     SIGMA = 0.5
     _OPEN = 0.5
 
-    def sample(self, shape: tuple[int, ...]) -> Tensor:
-        noise = torch.randn(
-            *shape, len(self.logits), device=self.logits.device, dtype=self.logits.dtype
-        )
-        return (self.logits + 0.5 + self.SIGMA * noise).clamp(0, 1)
+    def _noise(
+        self, shape: tuple[int, ...], like: Tensor, generator: torch.Generator | None = None
+    ) -> Tensor:
+        return like.new_empty(*shape, len(self.groups)).normal_(0, self.SIGMA, generator=generator)
+
+    def _with_noise(self, noise: Tensor, temperature: Tensor | float) -> Tensor:
+        return (self.logits + 0.5 + noise).clamp(0, 1)
 
     def settled(self) -> Tensor:
         return (self.logits + 0.5).clamp(0, 1)
@@ -213,8 +225,14 @@ class HardConcreteGates(Gate):
     def _stretched(self, logits: Tensor) -> Tensor:
         return (logits.sigmoid() * (self.HIGH - self.LOW) + self.LOW).clamp(0, 1)
 
-    def sample(self, shape: tuple[int, ...]) -> Tensor:
-        return self._stretched((self.logits + _logistic_noise(self.logits, shape)) / self.BETA)
+    def _noise(
+        self, shape: tuple[int, ...], like: Tensor, generator: torch.Generator | None = None
+    ) -> Tensor:
+        uniform = like.new_empty(*shape, len(self.groups)).uniform_(generator=generator)
+        return uniform.logit(eps=1e-6)
+
+    def _with_noise(self, noise: Tensor, temperature: Tensor | float) -> Tensor:
+        return self._stretched((self.logits + noise) / self.BETA)
 
     def settled(self) -> Tensor:
         return self._stretched(self.logits)
@@ -253,20 +271,26 @@ class ConcreteTopK(Gate):
         check_whole_number("k", k, 1)
         self.k, self.temperature = min(k, len(self.groups)), self.FIRST_TEMPERATURE
 
-    def anneal(self, progress: float) -> None:
+    def _temperature_at(self, progress: Any) -> Any:
         fall = self.LAST_TEMPERATURE / self.FIRST_TEMPERATURE
-        self.temperature = self.FIRST_TEMPERATURE * fall ** min(progress, 1)
+        return self.FIRST_TEMPERATURE * fall ** np.minimum(progress, 1)
+
+    def anneal(self, progress: float) -> None:
+        self.temperature = float(self._temperature_at(progress))
 
     def _above_the_kth(self, scores: Tensor) -> Tensor:
         if self.k == len(self.groups):
             return scores + math.inf
         return scores - scores.topk(self.k + 1).values[..., -2:].mean(-1, keepdim=True)
 
-    def sample(self, shape: tuple[int, ...]) -> Tensor:
-        gumbel = (
-            -self.logits.new_empty(*shape, len(self.logits)).exponential_().clamp_min(1e-9).log()
-        )
-        return (self._above_the_kth(self.logits + gumbel) / self.temperature).sigmoid()
+    def _noise(
+        self, shape: tuple[int, ...], like: Tensor, generator: torch.Generator | None = None
+    ) -> Tensor:
+        exponential = like.new_empty(*shape, len(self.groups)).exponential_(generator=generator)
+        return -exponential.clamp_min(1e-9).log()  # Gumbel noise
+
+    def _with_noise(self, noise: Tensor, temperature: Tensor | float) -> Tensor:
+        return (self._above_the_kth(self.logits + noise) / temperature).sigmoid()
 
     def settled(self) -> Tensor:
         best = self.logits.argsort(descending=True, stable=True)[: self.k]

@@ -14,6 +14,7 @@ from torcheeg_feats.experiment.execution import snapshots
 from torcheeg_feats.experiment.execution.digests import digest, uncacheable_code
 from torcheeg_feats.experiment.planning.pipelines import build_variants
 from torcheeg_feats.models.networks import training
+from torcheeg_feats.models.networks.stacked_training import StackTrainer
 
 SPLIT = {"split": {"scheme": "kfold", "folds": 2, "inner_folds": 2}}
 
@@ -55,15 +56,19 @@ class Epochs:
 def epochs(monkeypatch):
     monkeypatch.setattr(snapshots, "MIN_JOB_SECONDS", 0)
     monkeypatch.setattr(snapshots, "_MAX_SHARE_OF_TIME", 1e9)
-    counter, train_epoch = Epochs(), training._Fit.train_epoch
+    counter = Epochs()
 
-    def counted(*arguments):
-        if counter.count == counter.limit:
-            raise KeyboardInterrupt
-        counter.count += 1
-        return train_epoch(*arguments)
+    def counted(train_epoch):
+        def train(*arguments):
+            if counter.count == counter.limit:
+                raise KeyboardInterrupt
+            counter.count += 1
+            return train_epoch(*arguments)
 
-    monkeypatch.setattr(training._Fit, "train_epoch", counted)
+        return train
+
+    monkeypatch.setattr(training._Fit, "train_epoch", counted(training._Fit.train_epoch))
+    monkeypatch.setattr(StackTrainer, "run_epoch", counted(StackTrainer.run_epoch))
     return counter
 
 
@@ -83,7 +88,7 @@ def test_no_epoch_is_trained_twice_and_the_tables_are_equal(study, tmp_path, epo
     config = SPLIT | more | {"classifiers": {"net": network | {"epochs": 5, "batch_size": 4}}}
     trials = small(subjects=1, trials=20)
     whole = study(config, trials)
-    n_epochs, limit = epochs.count, epochs.count // 4 + 1
+    n_epochs, limit = epochs.count, epochs.count // 4
     for _ in range(3):
         epochs.restart(limit)
         with pytest.raises(KeyboardInterrupt):
@@ -108,7 +113,7 @@ def test_a_damaged_snapshot_is_trained_again(study, tmp_path, epochs):
     path.write_bytes(path.read_bytes()[:-99])
     epochs.restart()
     study(config, small(subjects=1), out=tmp_path / "out")
-    assert epochs.count == 6
+    assert epochs.count == 3  # both folds are one stack
 
 
 def test_a_short_job_saves_nothing_and_a_resumed_one_saves_at_once(tmp_path):

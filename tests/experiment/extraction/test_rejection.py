@@ -312,10 +312,8 @@ def test_a_model_of_means_rejects_whole_trials_as_its_run_did(run_on):
 def test_a_network_gets_the_signals_of_the_kept_windows_beside_their_features(
     run_on, noise, monkeypatch
 ):
-    seen, evaluate = [], tasks.evaluate
-    monkeypatch.setattr(
-        tasks, "evaluate", lambda task, *rest: seen.append(task) or evaluate(task, *rest)
-    )
+    seen, start = [], tasks.start
+    monkeypatch.setattr(tasks, "start", lambda task, *rest: seen.append(task) or start(task, *rest))
     x = noise(8)
     x[1, 2, 10] = x[4, 0, 100] = 900
     network = {"model": "neural", "encoder": "compact", "epochs": 1}

@@ -1,5 +1,4 @@
 import inspect
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -134,9 +133,9 @@ def test_a_network_of_a_run_weighs_an_absent_class_1_and_leaves_no_files_or_advi
     config = {"classifiers": {"n": network}, "split": {"scheme": "kfold", "folds": 2}}
     finished = run_on(noise(12), config, y=np.tile(["a", "b"], 6))
     assert list(tmp_path.iterdir()) == [finished.folder]
-    x, origin = torch.zeros(1, 2, 4), mock.Mock(extractor_of=lambda *_: extractor("nsi"))
-    folds = FoldStack(x, torch.tensor([[0, 2]]), x, torch.tensor([[4]]), CLASSES, 0, origin)
-    built = CLASSIFIERS["neural"](class_weight={"a": 3})._build(folds, 0, 4, None)
+    x = torch.zeros(1, 2, 4)
+    folds = FoldStack(x, torch.tensor([[0, 2]]), x, torch.tensor([[4]]), CLASSES, 0)
+    built = CLASSIFIERS["neural"](class_weight={"a": 3})._build(folds, 0, extractor("nsi"), None)
     assert built.class_weights.tolist() == [3, 1, 1]
 
 

@@ -20,9 +20,34 @@ from .entries import Arrays, read_entry, write_entry
 from .snapshots import Snapshots
 
 # Raise this whenever a feature, selector or classifier gives other numbers than before.
-DEFINITIONS_VERSION = 6
+DEFINITIONS_VERSION = 7
 # Neither the device nor the build of torch ("+cu126") is in a key, so a run resumes on any of them.
 _VERSIONS = [__version__, *(m.__version__.partition("+")[0] for m in (np, scipy, sklearn, torch))]
+
+
+@dataclasses.dataclass(frozen=True)
+class Slot:
+    """The place of one result, and of the state of its networks until the result is there."""
+
+    path: Path | None
+    snapshots: Snapshots
+
+    def read(self) -> Arrays | None:
+        """The result, or None if it is missing or damaged."""
+        arrays = None if self.path is None else read_entry(self.path)
+        if arrays is not None:
+            self._remove_snapshots()
+        return arrays
+
+    def write(self, arrays: Arrays) -> None:
+        """Keep the result."""
+        if self.path is not None:
+            write_entry(self.path, arrays)
+            self._remove_snapshots()
+
+    def _remove_snapshots(self) -> None:
+        if self.snapshots.folder is not None:
+            shutil.rmtree(self.snapshots.folder, ignore_errors=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,29 +56,26 @@ class Cache:
 
     folder: Path | None
 
-    def get(
-        self, kind: str, inputs: Any, compute: Callable[[Snapshots], Arrays]
-    ) -> tuple[Arrays, bool]:
-        """Return the arrays for `inputs`, from the cache or from `compute`, and whether they were cached.
-
-        `compute` is given a place for the state of its networks, which lasts until it has finished.
-        A damaged entry is made anew, and what cannot be keyed is computed every time.
-        """
+    def slot(self, kind: str, inputs: Any) -> Slot:
+        """The place of the result of some `inputs`. What cannot be keyed is never kept."""
         if self.folder is None:
-            return compute(Snapshots(None)), False
+            return Slot(None, Snapshots(None))
         try:
             key = digest(DEFINITIONS_VERSION, _VERSIONS, inputs)
         except UncacheableCode:
-            return compute(Snapshots(None)), False
-        path = self.folder / kind / f"{key}.npz"
-        snapshot_folder = self.folder / f"unfinished-{key}"
-        arrays = read_entry(path)
-        was_cached = arrays is not None
-        if arrays is None:
-            arrays = compute(Snapshots(snapshot_folder))
-            write_entry(path, arrays)
-        shutil.rmtree(snapshot_folder, ignore_errors=True)
-        return arrays, was_cached
+            return Slot(None, Snapshots(None))
+        return Slot(self.folder / kind / f"{key}.npz", Snapshots(self.folder / f"unfinished-{key}"))
+
+    def get(
+        self, kind: str, inputs: Any, compute: Callable[[Snapshots], Arrays]
+    ) -> tuple[Arrays, bool]:
+        """Return the arrays for `inputs`, from the cache or from `compute`, and whether they were cached."""
+        slot = self.slot(kind, inputs)
+        if (arrays := slot.read()) is not None:
+            return arrays, True
+        arrays = compute(slot.snapshots)
+        slot.write(arrays)
+        return arrays, False
 
     def prepare(self) -> None:
         """Make the folder, and remove the half-written entries that killed runs left in it."""

@@ -1,12 +1,13 @@
 """Running a stage's jobs on the workers, with a progress display and one error for all failures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
-from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._base.errors import InputError, located
 
 from .cache import Cache
 from .entries import Arrays
@@ -31,10 +32,44 @@ def raise_failures(results: Sequence[Any], what: str) -> None:
     raise InputError(*failures[:5], *more, kept)
 
 
+# Starts each of some jobs, given the device and their snapshots, and yields what finishes it.
+StartJobs = Callable[[Sequence[Any], str, Sequence[Snapshots]], Iterator[Callable[[], Arrays]]]
+
+
+@dataclass(frozen=True)
+class JobGroup:
+    """Jobs that one worker does together. Each is cached by itself."""
+
+    jobs: Sequence[Any]
+    places: Sequence[str]  # begin their error messages
+
+
+def _start_each(
+    compute: Callable[[Any, str, Snapshots], Arrays],
+    jobs: Sequence[Any],
+    device: str,
+    snapshots: Sequence[Snapshots],
+) -> Iterator[Callable[[], Arrays]]:
+    for job, of_job in zip(jobs, snapshots, strict=True):
+        yield partial(compute, job, device, of_job)
+
+
 def _cached(
-    cache: Cache, kind: str, compute: Callable[[Any, str, Snapshots], Arrays], job: Any, device: str
-) -> tuple[Arrays, bool]:
-    return cache.get(kind, job, partial(compute, job, device))
+    cache: Cache, kind: str, start: StartJobs, group: JobGroup, device: str
+) -> tuple[list[Arrays | None], bool]:
+    slots = [cache.slot(kind, job) for job in group.jobs]
+    entries = [slot.read() for slot in slots]
+    missing = [position for position, entry in enumerate(entries) if entry is None]
+    started = start([group.jobs[i] for i in missing], device, [slots[i].snapshots for i in missing])
+    finishers = []
+    for position in missing:
+        with located(group.places[position]):
+            finishers.append(next(started))
+    for position, finish in zip(missing, finishers, strict=True):
+        with located(group.places[position]):
+            entries[position] = entry = finish()
+        slots[position].write(entry)
+    return entries, not missing
 
 
 @dataclass(frozen=True)
@@ -58,12 +93,27 @@ class Executor:
         A job's key is the digest of the job itself. A worker gets nothing else, so no setting that
         changes a result can be missing from the key. `places` begin the jobs' error messages.
         """
-        results = self.map(title, partial(_cached, self.cache, title.lower(), compute), jobs, costs)
-        for position, (place, result) in enumerate(zip(places, results, strict=True)):
-            if isinstance(result, InputError):
-                results[position] = InputError(f"{place}: {result}")
+        start = partial(_start_each, compute)
+        return self.map_cached_in_groups(title, start, jobs, [1] * len(jobs), places, costs)
+
+    def map_cached_in_groups(
+        self,
+        title: str,
+        start: StartJobs,
+        jobs: Sequence[Any],
+        group_sizes: Sequence[int],
+        places: Sequence[str],
+        costs: Sequence[float] | None = None,
+    ) -> list[Arrays]:
+        """As `map_cached`, but a worker starts a group of consecutive jobs before it finishes them."""
+        parts = [slice(first, last) for first, last in pairwise(accumulate(group_sizes, initial=0))]
+        groups = [JobGroup(jobs[part], places[part]) for part in parts]
+        group_costs = None if costs is None else [sum(costs[part]) for part in parts]
+        results = self.map(
+            title, partial(_cached, self.cache, title.lower(), start), groups, group_costs
+        )
         raise_failures(results, "tasks")
-        return results
+        return [entry for entries in results for entry in entries]
 
     def map(
         self,

@@ -52,7 +52,8 @@ class Packer:
         self._keys: dict[int, tuple[str, Any]] = {}  # the value is kept, so its ID is not reused
         self._shared_fields: set[int] = set()
         seen = set()
-        for job in filter(dataclasses.is_dataclass, arguments):
+        jobs = [job for argument in arguments for job in getattr(argument, "jobs", [argument])]
+        for job in filter(dataclasses.is_dataclass, jobs):
             for field in vars(job).values():
                 is_object = hasattr(field, "__dict__")  # a number or a string is too small a piece
                 if is_object and id(field) in seen:

@@ -4,6 +4,7 @@ import contextlib
 import io
 import pickle
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,13 @@ class FitSnapshot:
 
     job: Snapshots
     path: Path | None
+
+    def together_with(self, others: Sequence["FitSnapshot"]) -> "FitSnapshot":
+        """The snapshot of this fit and the fits of some `others`, which are trained as a stack."""
+        paths = [snapshot.path for snapshot in (self, *others) if snapshot.path is not None]
+        if len(paths) <= len(others):
+            return FitSnapshot(self.job, None)
+        return self.job.of_fit([path.parts[-2:] for path in paths])
 
     def load(self) -> dict[str, Any] | None:
         """Return the state that was saved last, if there is a sound one."""

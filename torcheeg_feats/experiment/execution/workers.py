@@ -96,6 +96,12 @@ class Workers:
         if self.scheduler is None:
             check_device(self.device)
 
+    @property
+    def uses_gpu(self) -> bool:
+        """Whether the jobs are known to run on a GPU. A cluster's workers resolve `auto` themselves."""
+        device = self.device if self.scheduler else check_device(self.device)
+        return device not in ("cpu", "auto")
+
     def count(self) -> int:
         """How many processes to use."""
         if self.jobs is not None:

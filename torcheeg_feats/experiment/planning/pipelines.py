@@ -134,6 +134,8 @@ def build_variants(entry: dict[str, Any]) -> Variants:
     del options["model"]
     if isinstance(options.get("version"), list):
         raise InputError("version stands for your code, so it is one value and not a list.")
+    if isinstance(options.get("seeds"), list):
+        raise InputError("seeds is how many seeds to train, as in seeds: 5, and not a list.")
     own_options = {key: options.pop(key) for key in own_keys if key in options}
     grid = {key: value for key, value in options.items() if isinstance(value, list)}
     check_count(math.prod(map(len, grid.values())), MAX_GRID_POINTS, "grid points")

@@ -18,8 +18,9 @@ from torcheeg_feats.experiment.validation.cross_validation import SplitResults
 from torcheeg_feats.experiment.validation.evaluator import Evaluator, FitSettings
 from torcheeg_feats.experiment.validation.fitting import fit_candidate
 from torcheeg_feats.experiment.validation.pools import PoolData
-from torcheeg_feats.experiment.validation.tuning import Choice, tune
+from torcheeg_feats.experiment.validation.tuning import Choice, start_tuning
 from torcheeg_feats.features import FeatureExtractor
+from torcheeg_feats.models.classifiers.training_queue import TrainingQueue
 
 from .model import Model
 from .model_files import MODEL_FORMAT_VERSION, model_bytes
@@ -104,7 +105,7 @@ def refit(job: RefitJob, device: str, snapshots: Snapshots) -> Arrays:
     everything = Fold(train=np.arange(len(codes)), test=np.arange(0))
     rng = seeded_generator(settings.seed, "refit")
     inner = inner_folds(everything, data.unsplit_groups, codes, settings.inner_folds, rng)
-    (choice,) = tune(evaluator, [inner], job.candidates)
+    (choice,) = start_tuning(evaluator, [inner], job.candidates, TrainingQueue())()
     ((_, rows),) = evaluator.stacks([everything], 1)
     fitted = fit_candidate(evaluator, rows, job.candidates, 0, choice)
     model = Model(

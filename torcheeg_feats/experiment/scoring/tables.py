@@ -34,6 +34,11 @@ def _in_order(columns: Columns) -> Columns:
     return {name: columns[name] for name in _COLUMN_ORDER if name in columns} | columns
 
 
+def _over_seeds(scores: np.ndarray) -> Columns:
+    """The mean and the standard deviation of scores `(seed, ...)`."""
+    return {"seeds": len(scores), "seed_mean": scores.mean(0), "seed_sd": scores.std(0, ddof=1)}
+
+
 class ScoreTables:
     """Makes the rows of every table that holds scores or predictions.
 
@@ -148,8 +153,14 @@ class ScoreTables:
         candidate = self._candidates[position]
         key = self._split.names | candidate.names | {"tuning": tuning}
         summary = self.summary(position, predicted, is_honest=tuning != "on_test")
+        subjects = self._subjects(position, predicted, points)
+        by_seed = self.validation.by_seed(position)
+        if by_seed is not None and tuning != "on_test":
+            metric = self._objective.metric
+            summary |= _over_seeds(metric.overall(by_seed, self._held_out.scored_together))
+            subjects |= _over_seeds(metric.compute(by_seed, self._held_out.subject))
         self._add("summary", key, {name: [value] for name, value in summary.items()})
-        self._add("subjects", key, self._subjects(position, predicted, points))
+        self._add("subjects", key, subjects)
 
         columns = dict(self._held_out.identifiers) | self.scorer.prediction_columns(predicted)
         columns["setting"] = np.array(candidate.settings(), object)[points]
@@ -166,10 +177,7 @@ class ScoreTables:
         """Add a pipeline's score at each grid point, and at the point that the test folds favour."""
         pipeline = self._split.problem.candidates.pipeline_at(position)
         outcome = self.validation.outcomes[position]
-        grid_scores = outcome.grid_scores
-        by_point = self._held_out.predicted(
-            outcome.predictions.T, None if grid_scores is None else grid_scores.swapaxes(0, 1)
-        )
+        by_point = self.validation.by_point(position)
         scores = self._all_metrics(by_point, by_subject=False) | self.scorer.grid_columns(by_point)
         grid = {
             "setting": pipeline.settings(),
@@ -181,12 +189,7 @@ class ScoreTables:
 
         metric, parts = self._objective.metric, self._held_out.scored_together
         points = metric.merit(metric.compute(by_point, parts)).argmax(0)[parts]
-        tests = np.arange(len(points))
-        predicted = self._held_out.predicted(
-            outcome.predictions[tests, points],
-            None if grid_scores is None else grid_scores[tests, points],
-        )
-        self._add_scores(position, "on_test", predicted, points)
+        self._add_scores(position, "on_test", by_point.at(points), points)
 
     def _add_logs(self, position: int) -> None:
         """Add a combination's weights, or a network's curves of each fold and epoch."""

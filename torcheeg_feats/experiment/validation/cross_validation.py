@@ -41,9 +41,26 @@ class Validation(NamedTuple):
     def nested(self, position: int) -> Predicted:
         """A candidate's predictions at the grid points that its inner folds chose."""
         outcome = self.outcomes[position]
-        tests = np.arange(len(outcome.predictions))
-        points = outcome.chosen[self.held_out.fold]
-        return self.held_out.predicted(outcome.predictions[tests, points], outcome.scores)
+        predicted = self.by_point(position).at(outcome.chosen[self.held_out.fold])
+        return predicted._replace(scores=outcome.scores)
+
+    def by_point(self, position: int) -> Predicted:
+        """A candidate's predictions `(grid point, test)`."""
+        outcome = self.outcomes[position]
+        scores = None if outcome.grid_scores is None else outcome.grid_scores.swapaxes(0, 1)
+        predicted = self.held_out.predicted(outcome.predictions.T, scores)
+        if outcome.window_hits is None:
+            return predicted
+        return predicted._replace(window_hits=outcome.window_hits.T, n_windows=outcome.n_windows)
+
+    def by_seed(self, position: int) -> Predicted | None:
+        """A network's predictions `(seed, test)` at the chosen grid points, if it has several seeds."""
+        outcome = self.outcomes[position]
+        if outcome.seed_predictions is None or outcome.seed_scores is None:
+            return None
+        return self.held_out.predicted(
+            outcome.seed_predictions.T, outcome.seed_scores.swapaxes(0, 1)
+        )
 
 
 @dataclass(frozen=True)
@@ -95,12 +112,14 @@ def _run_folds(splits: Sequence[SplitResults], plan: StudyPlan, executor: Execut
         for pool in split.pools:
             for task in tasks.plan_tasks(pool, split.problem, settings, plan.config):
                 planned.append((split, pool, task))
-    entries = executor.map_cached(
+    all_tasks = [task for _, _, task in planned]
+    entries = executor.map_cached_in_groups(
         "Folds",
         tasks.evaluate,
-        jobs=[task for _, _, task in planned],
+        jobs=all_tasks,
+        group_sizes=tasks.group_sizes(all_tasks, on_gpu=executor.workers.uses_gpu),
         places=[split.place(pool) for split, pool, _ in planned],
-        costs=[task.cost for _, _, task in planned],
+        costs=[task.cost for task in all_tasks],
     )
     for (split, pool, task), entry in zip(planned, entries, strict=True):
         finished = FinishedTask(pool, task, from_entry(entry))

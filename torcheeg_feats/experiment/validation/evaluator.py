@@ -1,9 +1,9 @@
 """Fitting and applying pipelines on many folds at once. Whatever is fitted sees training rows only."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +17,15 @@ from torcheeg_feats.experiment.objectives import Objective, objective_of
 from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.splitting.splits import Fold, assert_apart
 from torcheeg_feats.features import FeatureExtractor
-from torcheeg_feats.functional._runtime.devices import for_float64
+from torcheeg_feats.functional._runtime.devices import automatic_budget, for_float64
 from torcheeg_feats.models.answers import Answers, pooled_over_trials
-from torcheeg_feats.models.classifiers.base import Classifier
+from torcheeg_feats.models.classifiers.training_queue import TrainingQueue
 from torcheeg_feats.models.stacks import (
     MIN_VALIDATION_GROUPS,
     FoldStack,
     Snapshot,
     StackOrigin,
+    StackResult,
     TrainingLog,
 )
 from torcheeg_feats.selection.base import block_size
@@ -39,17 +40,52 @@ class FoldResult(NamedTuple):
 
     predictions: np.ndarray  # (grid point, test trial)
     scores: np.ndarray  # (grid point, test trial, class)
+    of_rows: Answers  # (grid point, test row), before the windows of a trial are pooled
     ranking: np.ndarray  # the extractor's columns, best first; -1 past the last
     logs: list[TrainingLog | None]  # per grid point; gates are given for all the pipeline's columns
 
 
-def _widened(log: TrainingLog | None, reduction: Reduction, fold: int) -> TrainingLog | None:
-    """Give the gates of a log for all the pipeline's columns. Those that a selector dropped are shut."""
-    if log is None or log.gates is None:
-        return log
-    gates = np.zeros(len(reduction.pipeline.columns), np.float32)
-    gates[reduction.kept(fold, len(log.gates))] = log.gates
-    return log._replace(gates=gates)
+class _StartedStack(NamedTuple):
+    """One pipeline's fits on a stack of folds. It keeps none of their large tensors."""
+
+    pipeline: Pipeline
+    fold_numbers: list[int]
+    test_trials: np.ndarray  # (fold, row)
+    ranking: np.ndarray  # (fold, k)
+    order: np.ndarray  # (fold, k): the kept columns, as positions among the pipeline's
+    results: list[list[Callable[[], StackResult]]]  # by variant, and then by input
+
+    def _log(self, result: StackResult, fold: int, count: int) -> TrainingLog | None:
+        """A log, with gates for all the pipeline's columns. Those that a selector dropped are shut."""
+        if result.logs is None:
+            return None
+        log = result.logs[fold][count]
+        if log.gates is None:
+            return log
+        gates = np.zeros(len(self.pipeline.columns), np.float32)
+        gates[self.order[fold, : len(log.gates)]] = log.gates
+        return log._replace(gates=gates)
+
+    def finish(self, objective: Objective) -> Iterator[FoldResult]:
+        """Wait for the fits, and yield the result of each fold."""
+        results = [[result() for result in of_variant] for of_variant in self.results]
+        by_variant = [Answers.joined([fit.answers for fit in fits], axis=1) for fits in results]
+        # The variants of one count are neighbours in the grid.
+        n_folds, n_rows = self.test_trials.shape
+        shape = (n_folds, self.pipeline.grid_size, n_rows)
+        codes = np.stack([answers.codes for answers in by_variant], 2).reshape(shape)
+        scores = np.stack([answers.scores for answers in by_variant], 2).reshape(*shape, -1)
+        for fold, test_trials in enumerate(self.test_trials):
+            # Only a network has logs. It never follows a PCA, so one input holds all its counts.
+            logs = [
+                self._log(fits[0], fold, count)
+                for count in range(len(self.pipeline.counts))
+                for fits in results
+            ]
+            of_rows = Answers(codes[fold], scores[fold])
+            of_trials = pooled_over_trials(of_rows, test_trials, objective.pool_windows)
+            predictions = objective.predictions(of_trials)
+            yield FoldResult(predictions, of_trials.scores, of_rows, self.ranking[fold], logs)
 
 
 @dataclass(frozen=True)
@@ -122,6 +158,17 @@ class Evaluator:
         """Call `reduce_columns` with this run's scaling and seed."""
         return reduce_columns(rows, pipelines, self.settings.scale, self.settings.seed)
 
+    @cached_property
+    def _signals(self) -> torch.Tensor:
+        """The signals of all rows: on the device if they fit, for all folds and epochs."""
+        signals = torch.from_numpy(self.feature_rows.signals)
+        if signals.nbytes > automatic_budget(torch.device(self.device)):
+            return signals
+        return signals.to(self.device)
+
+    def _signals_of(self, rows: np.ndarray) -> RowView:
+        return RowView(self._signals, rows)
+
     def _origin(self, rows: FoldRows, reduction: Reduction) -> StackOrigin:
         def extractor_of(fold: int, width: int) -> FeatureExtractor:
             columns = reduction.pipeline.columns[reduction.kept(fold, width)]
@@ -133,81 +180,81 @@ class Evaluator:
             )
             return center, factor
 
-        def snapshot_of(fold: int, width: int, classifier: Classifier) -> Snapshot:
+        def snapshot_of(fold: int, width: int, model: object) -> Snapshot:
             pipeline = reduction.pipeline
             columns = pipeline.columns[reduction.kept(fold, width)]
-            return self.snapshots.of_fit(rows.train[fold], columns, pipeline.scale, classifier)
+            return self.snapshots.of_fit(rows.train[fold], columns, pipeline.scale, model)
 
         trials = self.feature_rows.trial_of_row[rows.train]
         groups = self.unsplit_groups[trials]
         for fold, fold_groups in enumerate(groups):
             if len(np.unique(fold_groups)) < MIN_VALIDATION_GROUPS:
                 groups[fold] = trials[fold]
-        signals_of = partial(RowView, self.feature_rows.signals)
         return StackOrigin(
             rows.train,
             rows.test,
             groups,
-            signals_of,
+            self._signals_of,
             extractor_of,
             scaling_of,
             torch.device(self.device),
             snapshot_of,
         )
 
-    def classifier_stacks(self, rows: FoldRows, reduction: Reduction) -> list[FoldStack]:
+    def classifier_stacks(
+        self, rows: FoldRows, reduction: Reduction, *, all_seeds: bool = False
+    ) -> list[FoldStack]:
         """Wrap each input of a reduction with the labels, and with what a network needs."""
-        origin = None if reduction.projects else self._origin(rows, reduction)
+        origin = None
+        if not reduction.projects:
+            origin = self._origin(rows, reduction)._replace(all_seeds=all_seeds)
         return [
             FoldStack(train, rows.labels, test, widths, self.classes, self.settings.seed, origin)
             for train, test, widths, _ in reduction.inputs
         ]
 
-    def _predict_rows(
-        self, rows: FoldRows, reduction: Reduction, pipeline: Pipeline
-    ) -> tuple[Answers, list[list[TrainingLog | None]]]:
-        """Return a pipeline's outputs `(fold, grid point, row)`, and its logs by fold and grid point."""
-        stacks = self.classifier_stacks(rows, reduction)
-        by_variant = []
-        logs: list[list[TrainingLog | None]] = [[None] * pipeline.grid_size for _ in rows.train]
-        for variant, (_, classifier) in enumerate(pipeline.variants):
-            fits = [classifier.predict_and_log(stack) for stack in stacks]
-            by_variant.append(Answers.joined([answers for answers, _ in fits], axis=1))
-            # Only a network has logs. It never follows a PCA, so one stack holds all its counts.
-            _, variant_logs = fits[0]
-            for fold, fold_logs in enumerate(variant_logs):
-                for count, log in enumerate(fold_logs):
-                    point = count * len(pipeline.variants) + variant
-                    logs[fold][point] = _widened(log, reduction, fold)
-        # The variants of one count are neighbours in the grid.
-        shape = (len(rows.train), pipeline.grid_size, rows.test.shape[1])
-        codes = np.stack([answers.codes for answers in by_variant], 2).reshape(shape)
-        scores = np.stack([answers.scores for answers in by_variant], 2)
-        return Answers(codes, scores.reshape(*shape, len(self.classes))), logs
+    def start(
+        self,
+        folds: Sequence[Fold],
+        pipelines: Sequence[Pipeline],
+        queue: TrainingQueue,
+        *,
+        all_seeds: bool = False,
+    ) -> Callable[[], list[list[FoldResult]]]:
+        """Fit each pipeline on each fold, but leave the networks that can be stacked in the `queue`.
 
-    def _predict_stack(
-        self, rows: FoldRows, reduction: Reduction, pipeline: Pipeline
-    ) -> Iterator[FoldResult]:
-        """Yield a pipeline's result on each fold of a stack."""
-        objective = self.settings.objective
-        answers, logs = self._predict_rows(rows, reduction, pipeline)
-        for fold, test_trials in enumerate(self.feature_rows.trial_of_row[rows.test]):
-            of_rows = Answers(answers.codes[fold], answers.scores[fold])
-            of_trials = pooled_over_trials(of_rows, test_trials, objective.pool_windows)
-            predictions = objective.predictions(of_trials)
-            yield FoldResult(predictions, of_trials.scores, reduction.ranking[fold], logs[fold])
-
-    def predict(
-        self, folds: Sequence[Fold], pipelines: Sequence[Pipeline]
-    ) -> list[list[FoldResult]]:
-        """Fit each pipeline (outer list) on each fold (inner list), and predict its test trials."""
+        Returns what gives the results, by pipeline (outer list) and fold (inner list).
+        """
         if not pipelines:
-            return []
-        results: list[dict[int, FoldResult]] = [{} for _ in pipelines]
+            return list
+        started: list[list[_StartedStack]] = [[] for _ in pipelines]
         widest = max(len(pipeline.columns) for pipeline in pipelines)
         for fold_numbers, rows in self.stacks(folds, widest):
+            test_trials = self.feature_rows.trial_of_row[rows.test]
             for positions, reduction in self.reduce(rows, pipelines):
+                stacks = self.classifier_stacks(rows, reduction, all_seeds=all_seeds)
                 for position in positions:
-                    of_stack = self._predict_stack(rows, reduction, pipelines[position])
-                    results[position].update(zip(fold_numbers, of_stack, strict=True))
-        return [[by_fold[fold] for fold in range(len(folds))] for by_fold in results]
+                    pipeline = pipelines[position]
+                    results = [
+                        [classifier.start(stack, queue) for stack in stacks]
+                        for _, classifier in pipeline.variants
+                    ]
+                    started[position].append(
+                        _StartedStack(
+                            pipeline,
+                            fold_numbers,
+                            test_trials,
+                            reduction.ranking,
+                            reduction.best,
+                            results,
+                        )
+                    )
+
+        def in_order(stacks: list[_StartedStack]) -> list[FoldResult]:
+            by_fold: dict[int, FoldResult] = {}
+            for stack in stacks:
+                results = stack.finish(self.settings.objective)
+                by_fold.update(zip(stack.fold_numbers, results, strict=True))
+            return [by_fold[fold] for fold in range(len(folds))]
+
+        return lambda: [in_order(stacks) for stacks in started]

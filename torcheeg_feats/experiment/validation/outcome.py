@@ -20,12 +20,17 @@ class Outcome:
     predictions: np.ndarray  # (test, grid point)
     scores: np.ndarray | None = None  # (test, class), at the chosen point
     grid_scores: np.ndarray | None = None  # (test, grid point, class), if the metric needs them
+    # Where rows are windows: how many of a test's are classified correctly, and how many it has.
+    window_hits: np.ndarray | None = None  # (test, grid point)
+    n_windows: np.ndarray | None = None  # (test,)
     # Of a pipeline: its columns (fold, k), best first and padded with -1.
     rankings: np.ndarray | None = None
     # Of a network, at the chosen point.
     n_epochs: np.ndarray | None = None  # (fold,)
     curves: np.ndarray | None = None  # (epoch, curve), one fold after another
     gates: np.ndarray | None = None  # (fold, column): how far each is open
+    seed_predictions: np.ndarray | None = None  # (test, seed), if there are several
+    seed_scores: np.ndarray | None = None  # (test, seed, class)
     # Of a combination: the fields of its `Weights` in each fold.
     factors: np.ndarray | None = None
     offsets: np.ndarray | None = None

@@ -47,18 +47,25 @@ class Reduction:
         """How many columns are kept `(fold, count)`. Pruning can leave fewer than a count asks."""
         return self.n_unpruned[:, None].minimum(self.n_unpruned.new_tensor(self.pipeline.widths))
 
+    @cached_property
+    def best(self) -> np.ndarray:
+        """The positions `(fold, k)` among the pipeline's columns of those that any count keeps."""
+        max_kept = self.pipeline.widths[-1]
+        if self.order is None:
+            return np.broadcast_to(np.arange(max_kept), (len(self.train), max_kept))
+        return self.order[:, :max_kept].cpu().numpy().copy()
+
     def kept(self, fold: int, width: int) -> np.ndarray:
         """Return the positions, among the pipeline's columns, of one fold's best `width`."""
-        return np.arange(width) if self.order is None else self.order[fold, :width].cpu().numpy()
+        return self.best[fold, :width].copy()
 
     @cached_property
     def ranking(self) -> np.ndarray:
         """The extractor's columns `(fold, k)`, best first, padded with -1; empty if none are ranked."""
         if self.order is None or not self.pipeline.reducer.ranks:
             return np.empty((len(self.train), 0), int)
-        order = self.order[:, : self.pipeline.widths[-1]].cpu().numpy()
-        is_valid = np.arange(order.shape[1]) < self.n_unpruned.cpu().numpy()[:, None]
-        return np.where(is_valid, self.pipeline.columns[order], -1)
+        is_valid = np.arange(self.best.shape[1]) < self.n_unpruned.cpu().numpy()[:, None]
+        return np.where(is_valid, self.pipeline.columns[self.best], -1)
 
     @property
     def projects(self) -> bool:

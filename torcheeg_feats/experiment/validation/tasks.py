@@ -1,8 +1,8 @@
 """The jobs of cross-validation. A task is some outer folds of one pool, with their inner folds."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,21 +10,26 @@ from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.entries import Arrays
 from torcheeg_feats.experiment.execution.snapshots import Snapshots
 from torcheeg_feats.experiment.planning.candidates import Candidates
-from torcheeg_feats.experiment.planning.pipelines import Pipeline
 from torcheeg_feats.experiment.planning.problems import PredictionProblem
 from torcheeg_feats.experiment.splitting.permutations import shuffled_labels
 from torcheeg_feats.experiment.splitting.seeds import seeded_generator
 from torcheeg_feats.experiment.splitting.splits import SCHEMES, Fold, assert_apart, inner_folds
-from torcheeg_feats.models.answers import Answers
-from torcheeg_feats.models.combining import Weights, combined
+from torcheeg_feats.models.classifiers.base import Classifier
+from torcheeg_feats.models.classifiers.training_queue import TrainingQueue
 
-from .evaluator import Evaluator, FitSettings, FoldResult
+from .evaluator import Evaluator, FitSettings
+from .fold_outcomes import fold_outcomes
 from .outcome import Outcome, to_entry
 from .pools import PoolData, TrialPool
-from .tuning import tune
+from .tuning import start_tuning
 
 # The folds of a model over all subjects are shared out into at most this many tasks.
 _MAX_POOLED_TASKS = 12
+# A job's stacks should be large, but there must be enough jobs for the workers.
+_MODELS_PER_CPU_JOB = 40
+_MODELS_PER_GPU_JOB = 320
+_MIN_CPU_JOBS = 4
+_MIN_GPU_JOBS = 2
 
 
 @dataclass(frozen=True)
@@ -39,14 +44,30 @@ class Task:
     folds: tuple[Fold, ...]
     first_fold: int
 
+    def _fits(self) -> Iterator[tuple[int, Classifier]]:
+        """Yield each classifier, after the number of times that it is fitted on the outer folds."""
+        for pipeline in self.candidates.pipelines:
+            for _, variant in pipeline.variants:
+                yield len(self.folds) * len(pipeline.counts) * getattr(variant, "seeds", 1), variant
+
+    def _stacked_fits(self) -> Iterator[tuple[int, Classifier]]:
+        extractor = self.data.rows.stored.extractor
+        return ((n, variant) for n, variant in self._fits() if variant.is_stackable(extractor))
+
     @property
     def cost(self) -> int:
         """A rough running time, relative to the run's other tasks."""
-        return len(self.folds) * sum(
-            len(pipeline.counts) * variant.COST
-            for pipeline in self.candidates.pipelines
-            for _, variant in pipeline.variants
-        )
+        return sum(n_fits * variant.COST for n_fits, variant in self._fits())
+
+    @property
+    def stacked_cost(self) -> int:
+        """The part of that which is for networks that train in stacks."""
+        return sum(n_fits * variant.COST for n_fits, variant in self._stacked_fits())
+
+    @property
+    def n_stacked_models(self) -> int:
+        """The number of those networks."""
+        return sum(n_fits for n_fits, _ in self._stacked_fits())
 
 
 def plan_tasks(
@@ -70,40 +91,6 @@ def plan_tasks(
             yield Task(data, settings, problem.candidates, permutation, codes, some_folds, first)
 
 
-def _pipeline_outcome(
-    pipeline: Pipeline, result: FoldResult, point: int, *, whole_grid: bool
-) -> Outcome:
-    """The outcome of one fold. It keeps the class scores of the `whole_grid` only if asked."""
-    outcome = Outcome(
-        chosen=np.array([point]),
-        predictions=result.predictions.T,
-        rankings=result.ranking[None].astype(np.int32),
-    )
-    if pipeline.score_kind is not None:
-        outcome = replace(outcome, scores=result.scores[point])
-    if whole_grid:
-        outcome = replace(outcome, grid_scores=result.scores.swapaxes(0, 1))
-    log = result.logs[point]
-    if log is None:
-        return outcome
-    # Where a grid chose no gate, all columns pass.
-    gates = np.ones(len(pipeline.columns), np.float32) if log.gates is None else log.gates
-    n_epochs = np.array([len(log.curves)])
-    return replace(outcome, n_epochs=n_epochs, curves=log.curves, gates=gates[None])
-
-
-def _combination_outcome(answers: Answers, weights: Weights) -> Outcome:
-    """The outcome of one fold. A combination has one grid point."""
-    return Outcome(
-        chosen=np.array([0]),
-        predictions=answers.codes[:, None].astype(np.int8),
-        scores=answers.scores,
-        factors=weights.factors[None],
-        offsets=weights.offsets[None],
-        shares=weights.shares[None],
-    )
-
-
 def _inner_folds(task: Task) -> Sequence[list[Fold]]:
     data = task.data
     unsplit_groups = data.unsplit_groups
@@ -115,32 +102,54 @@ def _inner_folds(task: Task) -> Sequence[list[Fold]]:
     return inner
 
 
-def evaluate(task: Task, device: str, snapshots: Snapshots) -> Arrays:
-    """Tune and fit every candidate on each fold, and return their outcomes as a cache entry."""
+def start(
+    task: Task, device: str, snapshots: Snapshots, queue: TrainingQueue
+) -> Callable[[], Arrays]:
+    """Start the fits of every candidate on each fold. Return what gives their cache entry."""
     candidates = task.candidates
     evaluator = Evaluator.of(task.data, task.codes, task.settings, device, snapshots)
-    choices = tune(evaluator, _inner_folds(task), candidates)
-    results = evaluator.predict(task.folds, candidates.pipelines)
-    needs_scores = task.settings.objective.metric.needs_scores
-    kinds = [pipeline.score_kind for pipeline in candidates.pipelines]
+    choices = start_tuning(evaluator, _inner_folds(task), candidates, queue)
+    # Every grid point is fitted on the outer folds, so these fits need not wait for the choices.
+    results = evaluator.start(
+        task.folds, candidates.pipelines, queue, all_seeds=task.permutation == 0
+    )
 
-    by_fold = []
-    for fold, choice in enumerate(choices):
-        of_pipelines = []
-        chosen_scores = []
-        for position, pipeline in enumerate(candidates.pipelines):
-            result = results[position][fold]
-            point = choice.points[position]
-            of_pipelines.append(_pipeline_outcome(pipeline, result, point, whole_grid=needs_scores))
-            chosen_scores.append(result.scores[point])
-        of_combinations = []
-        for combination in candidates.combinations:
-            weights = choice.weights[combination.method]
-            answers = combined(combination.method, chosen_scores, kinds, weights)
-            of_combinations.append(_combination_outcome(answers, weights))
-        by_fold.append([*of_combinations, *of_pipelines])
+    def entry() -> Arrays:
+        by_fold = [
+            fold_outcomes(evaluator, fold, candidates, choice, of_fold)
+            for fold, choice, *of_fold in zip(task.folds, choices(), *results(), strict=True)
+        ]
+        outcomes = [Outcome.joined(parts) for parts in zip(*by_fold, strict=True)]
+        if task.permutation > 0:  # shuffled labels only need a score, and there may be thousands
+            needs_scores = task.settings.objective.metric.needs_scores
+            outcomes = [outcome.for_scoring(with_scores=needs_scores) for outcome in outcomes]
+        return to_entry(outcomes)
 
-    outcomes = [Outcome.joined(parts) for parts in zip(*by_fold, strict=True)]
-    if task.permutation > 0:  # shuffled labels only need a score, and there may be thousands
-        outcomes = [outcome.for_scoring(with_scores=needs_scores) for outcome in outcomes]
-    return to_entry(outcomes)
+    return entry
+
+
+def evaluate(
+    tasks: Sequence[Task], device: str, snapshots: Sequence[Snapshots]
+) -> Iterator[Callable[[], Arrays]]:
+    """Start each of some tasks, whose networks are then trained together."""
+    queue = TrainingQueue()
+    for task, of_task in zip(tasks, snapshots, strict=True):
+        yield start(task, device, of_task, queue)
+
+
+def group_sizes(tasks: Sequence[Task], *, on_gpu: bool) -> list[int]:
+    """Divide tasks into groups of neighbours, so that each group fills a stack of networks.
+
+    The groups do not depend on the number of workers, so neither does any rounding.
+    """
+    if not tasks:
+        return []
+    n_models = sum(task.n_stacked_models for task in tasks)
+    if on_gpu:
+        n_groups = max(math.ceil(n_models / _MODELS_PER_GPU_JOB), _MIN_GPU_JOBS)
+    else:
+        n_groups = max(math.ceil(n_models / _MODELS_PER_CPU_JOB), _MIN_CPU_JOBS)
+    # A stack does not speed up other work, which is better shared out in small jobs.
+    if 2 * sum(task.stacked_cost for task in tasks) < sum(task.cost for task in tasks):
+        n_groups = len(tasks)
+    return [len(part) for part in np.array_split(np.arange(len(tasks)), min(n_groups, len(tasks)))]

@@ -1,6 +1,6 @@
 """Choosing grid points, and the weights of a combination, on inner folds of the training trials."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from torcheeg_feats._metrics import Metric, Predicted
 from torcheeg_feats.experiment.planning.candidates import Candidates
 from torcheeg_feats.experiment.splitting.splits import Fold
+from torcheeg_feats.models.classifiers.training_queue import TrainingQueue
 from torcheeg_feats.models.combining import Weights, as_evidence, stacking_weights
 
 from .evaluator import Evaluator, FoldResult
@@ -75,10 +76,13 @@ def _choose(
     return choice
 
 
-def tune(
-    evaluator: Evaluator, inner_folds: Sequence[list[Fold]], candidates: Candidates
-) -> list[Choice]:
-    """Make a choice for each outer fold, from its inner folds."""
+def start_tuning(
+    evaluator: Evaluator,
+    inner_folds: Sequence[list[Fold]],
+    candidates: Candidates,
+    queue: TrainingQueue,
+) -> Callable[[], list[Choice]]:
+    """Start the fits of the inner folds. Return what makes a choice for each outer fold."""
     fits_weights = any(combination.fits_weights for combination in candidates.combinations)
     tried = {
         position: pipeline
@@ -87,12 +91,19 @@ def tune(
     }
     # All inner folds go through the evaluator together, so that it can stack them.
     all_folds = [fold for folds in inner_folds for fold in folds]
-    results = dict(zip(tried, evaluator.predict(all_folds, list(tried.values())), strict=True))
-    choices = []
-    first = 0
-    for folds in inner_folds:
-        last = first + len(folds)
-        of_these_folds = {position: by_fold[first:last] for position, by_fold in results.items()}
-        choices.append(_choose(evaluator, candidates, folds, of_these_folds))
-        first = last
-    return choices
+    inner_results = evaluator.start(all_folds, list(tried.values()), queue)
+
+    def choose() -> list[Choice]:
+        results = dict(zip(tried, inner_results(), strict=True))
+        choices = []
+        first = 0
+        for folds in inner_folds:
+            last = first + len(folds)
+            of_these_folds = {
+                position: by_fold[first:last] for position, by_fold in results.items()
+            }
+            choices.append(_choose(evaluator, candidates, folds, of_these_folds))
+            first = last
+        return choices
+
+    return choose

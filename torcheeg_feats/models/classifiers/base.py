@@ -1,7 +1,7 @@
 """The base of every classifier that a config can name."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Literal, dataclass_transform
 
 import numpy as np
@@ -9,8 +9,11 @@ import sklearn
 from sklearn.base import BaseEstimator
 
 from torcheeg_feats._base.options import Positive, validate_fields
+from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.answers import Answers, ScoreKind, estimator_answers
-from torcheeg_feats.models.stacks import FoldStack, TrainingLog
+from torcheeg_feats.models.stacks import FoldStack, StackResult
+
+from .training_queue import TrainingQueue
 
 # Stands for a user's own code in the cache's keys. The user changes it with every edit.
 Version = str | None
@@ -41,6 +44,10 @@ class Classifier:
     def serves(self, task: str) -> bool:
         """Whether it does `classification` or `regression`."""
         return task in self.TASKS
+
+    def is_stackable(self, extractor: FeatureExtractor) -> bool:
+        """Whether it is a network whose models wait in the queue, to be trained many at a time."""
+        return False
 
     def idle_options(self) -> Iterator[tuple[str, str]]:
         """Yield each option that is set but has no effect, with what it would need to have one."""
@@ -76,9 +83,10 @@ class Classifier:
         with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
             return self._one_by_one(folds, self._predict_together(folds))
 
-    def predict_and_log(self, folds: FoldStack) -> tuple[Answers, list[list[TrainingLog | None]]]:
-        """As `predict`, with the log of each fold and count where a network was trained."""
-        return self.predict(folds), [[None] * folds.widths.shape[1]] * len(folds.widths)
+    def start(self, folds: FoldStack, queue: TrainingQueue) -> Callable[[], StackResult]:
+        """Begin to fit the folds, and return what gives the result. A network may wait in the `queue`."""
+        result = StackResult(self.predict(folds))
+        return lambda: result
 
 
 class WeightedClassifier(Classifier):

@@ -49,6 +49,10 @@ class NeuralClassifier(NetworkClassifier, name="neural"):
     def learns_features(self, extractor: FeatureExtractor) -> bool:
         return self.spatial_filter or super().learns_features(extractor)
 
+    def is_stackable(self, extractor: FeatureExtractor) -> bool:
+        has_own_encoder = isinstance(self.encoder, nn.Module)
+        return not (has_own_encoder or self.augment is not None or self.learns_features(extractor))
+
     def _architecture(self, signals: Any) -> dict[str, Any]:
-        own = set(self.option_names()) - set(NetworkClassifier.option_names())
-        return {name: copy.deepcopy(getattr(self, name)) for name in own}
+        names = set(self.option_names()) - set(NetworkClassifier.option_names())
+        return {name: copy.deepcopy(getattr(self, name)) for name in names}

@@ -8,6 +8,7 @@ import pandas as pd
 from torch import nn
 
 from torcheeg_feats._base.options import Overlap, Positive
+from torcheeg_feats.features import FeatureExtractor
 from torcheeg_feats.models.networks.whole_network import Takes, layout_for, what_it_takes
 
 from .networks import NetworkClassifier
@@ -59,6 +60,9 @@ class EEGNetClassifier(_BundledNetwork, name="eegnet"):
 
 class DGCNNClassifier(_BundledNetwork, name="dgcnn"):
     """DGCNN (Song et al. 2018), a graph network on the features of each channel."""
+
+    def is_stackable(self, extractor: FeatureExtractor) -> bool:
+        return not self.recomputes_features(extractor)
 
 
 class CCNNClassifier(_BundledNetwork, name="ccnn"):

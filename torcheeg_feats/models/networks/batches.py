@@ -1,6 +1,6 @@
 """The batches that a network takes, and a data set that makes them from arrays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from torcheeg_feats._base.errors import InputError
+from torcheeg_feats._rows.in_memory import RowView
 from torcheeg_feats.functional._runtime.devices import placed
 
 # `y`, and `x` (trial, channel, time) or the `features` of it, or both; or a pair (x, y).
@@ -127,3 +128,59 @@ class RowDataset(Dataset[dict[str, Tensor]]):
             collate_fn=augment or _unchanged,
             drop_last=drop_single_row and ends_in_one_row,
         )
+
+
+class _ResidentLoader:
+    """Yields the batches whose row numbers another loader draws, with one upload for each epoch."""
+
+    def __init__(
+        self, rows: "ResidentRows", numbers: DataLoader[Any], augment: Callable[[Any], Any] | None
+    ) -> None:
+        self._rows = rows
+        self._numbers = numbers
+        self._augment = augment or _unchanged
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[Mapping[str, Tensor]]:
+        return self._batches(iter(self._numbers))  # `iter` draws its seed now, as any loader does
+
+    def _batches(self, numbers: Iterator[dict[str, Tensor]]) -> Iterator[Mapping[str, Tensor]]:
+        by_batch = [batch["row"] for batch in numbers]
+        order = torch.cat(by_batch).numpy()
+        sizes = [len(batch) for batch in by_batch]
+        sources = {}
+        for name, array in self._rows.arrays.items():
+            positions = order
+            if isinstance(array, RowView):
+                array, positions = array.array, array.rows[order]
+            if isinstance(array, np.ndarray):
+                array = torch.from_numpy(array).to(self._rows.device)
+            sources[name] = array, torch.from_numpy(positions).to(array.device).split(sizes)
+        for step in range(len(sizes)):
+            batch = {
+                name: array.index_select(0, positions[step])
+                for name, (array, positions) in sources.items()
+            }
+            yield self._augment(on_device(batch, self._rows.device))
+
+
+class ResidentRows(RowDataset):
+    """Rows of tensors that stay on a device, so that no step has to wait for the host."""
+
+    def __init__(self, arrays: Mapping[str, Any], rows: np.ndarray, device: torch.device) -> None:
+        super().__init__(arrays, rows)
+        self.device = device
+        self._numbers = RowDataset({"row": rows}, np.arange(len(rows)))
+
+    def loader(self, batch_size: int, *, on_every_process: bool = False) -> Any:
+        return _ResidentLoader(self, self._numbers.loader(batch_size), None)
+
+    def training_loader(
+        self, batch_size: int, *, augment: Callable[[Any], Any] | None, drop_single_row: bool
+    ) -> Any:
+        numbers = self._numbers.training_loader(
+            batch_size, augment=None, drop_single_row=drop_single_row
+        )
+        return _ResidentLoader(self, numbers, augment)

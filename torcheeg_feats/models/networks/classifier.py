@@ -484,23 +484,28 @@ class EEGClassifier(LoadsWeightsOnly, lightning.LightningModule):
             outputs = [self.predict_step(batch).cpu() for batch in rows.batches(batch_size)]
         return rows.mean_per_trial(torch.cat(outputs))
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        learned = [*self.head.parameters(), *(self.encoder.parameters() if self.encoder else [])]
-        learned += self.spatial_filter.parameters() if self.spatial_filter else []
-        groups: list[dict[str, Any]] = [{"params": learned}]
-        # Band edges and wavelet filters must not decay towards 0.
-        groups.append({"params": list(self.extractor.parameters()), "weight_decay": 0})
+    def _parameter_groups(self) -> list[dict[str, Any]]:
+        """The weights, with the learning rate and the weight decay of each group."""
+        layers = [self.head, self.encoder, self.spatial_filter]
+        learned = [weight for layer in layers if layer is not None for weight in layer.parameters()]
+        groups = [
+            {"params": learned, "lr": self.learning_rate, "weight_decay": self.weight_decay},
+            # Band edges and wavelet filters must not decay towards 0.
+            {
+                "params": list(self.extractor.parameters()),
+                "lr": self.learning_rate,
+                "weight_decay": 0,
+            },
+        ]
         if self.gate is not None and self._gate_kind:
-            groups.append(
-                {
-                    "params": [self.gate.logits],
-                    "lr": LEARNING_RATES[self._gate_kind],
-                    "weight_decay": 0,
-                }
-            )
+            rate = LEARNING_RATES[self._gate_kind]
+            groups.append({"params": [self.gate.logits], "lr": rate, "weight_decay": 0})
+        return groups
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
         eps = 1e-4 if self._layer_dtype == torch.float16 else 1e-8  # which is 0 in float16
         return torch.optim.AdamW(
-            groups, lr=self.learning_rate, eps=eps, weight_decay=self.weight_decay
+            self._parameter_groups(), lr=self.learning_rate, eps=eps, weight_decay=self.weight_decay
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

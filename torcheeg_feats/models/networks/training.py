@@ -7,7 +7,7 @@ it does not restore the random generators when it resumes.
 import copy
 import math
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ from torcheeg_feats.selection.seeding import generator_states, restore_generator
 
 from .batches import Batch, RowDataset, on_device
 from .classifier import EEGClassifier
+from .precision import autocast, scales_loss
 from .predicting import evaluating
 
 
@@ -62,13 +63,12 @@ class _Fit:
 
     model: EEGClassifier
     optimizer: torch.optim.Optimizer
+    scaler: torch.amp.GradScaler
     precision: str
     n_steps: int  # if no epoch is left out; a gate anneals over them
 
     def _autocast(self) -> AbstractContextManager[Any]:
-        if self.precision == "bf16-mixed":
-            return torch.autocast(self.model.device.type, torch.bfloat16)
-        return nullcontext()
+        return autocast(self.precision, self.model.device)
 
     def anneal(self, step: int) -> None:
         """Give the gate its temperature for a step."""
@@ -88,8 +88,9 @@ class _Fit:
                 loss = model._mean_loss(model._logits(batch), batch["y"])
                 objective = model._with_penalty(loss)
             self.optimizer.zero_grad()
-            objective.backward()
-            self.optimizer.step()
+            self.scaler.scale(objective).backward()
+            self.scaler.step(self.optimizer)
+            self.scaler.update()
             total += loss.detach() * len(batch["y"])
             n_rows += len(batch["y"])
         return float(total / n_rows)
@@ -115,6 +116,7 @@ class _Fit:
         return {
             "weights": self.model.state_dict(),
             "optimizer": self.optimizer.state_dict(),
+            "scaler": self.scaler.state_dict(),
             "generators": generator_states(self.model.device),
             "progress": vars(progress),
         }
@@ -129,6 +131,7 @@ class _Fit:
                 "new `version`."
             ) from error
         self.optimizer.load_state_dict(state["optimizer"])
+        self.scaler.load_state_dict(state["scaler"])
         restore_generators(state["generators"], self.model.device)
         return _Progress(**state["progress"])
 
@@ -160,7 +163,11 @@ def train(
     first_batches = iter(loader)
     if not model.is_calibrated:
         model.calibrate(loader)
-    fit = _Fit(model, model.configure_optimizers(), precision, n_steps=epochs * len(loader))
+    optimizer = model.configure_optimizers()
+    if scales_loss(precision):  # a fused optimizer skips an overflow without asking the host
+        optimizer = torch.optim.AdamW(model._parameter_groups(), fused=True)
+    scaler = torch.amp.GradScaler(model.device.type, enabled=scales_loss(precision))
+    fit = _Fit(model, optimizer, scaler, precision, n_steps=epochs * len(loader))
     state = snapshot.load()
     progress = _Progress() if state is None else fit.restore(state)
 
@@ -197,7 +204,7 @@ def unscaled_features(
     model: EEGClassifier, rows: RowDataset, batch_size: int = 256
 ) -> torch.Tensor:
     """Compute the features of the rows' signals once, for all the epochs of a fit."""
-    return torch.cat([model.extractor(batch["x"]).cpu() for batch in rows.loader(batch_size)])
+    return torch.cat([model.extractor(batch["x"]) for batch in rows.loader(batch_size)])
 
 
 @torch.no_grad()
