@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
+from torcheeg_feats import load_model, run, simulate
 from torcheeg_feats.kernels.cpu import svm
 from torcheeg_feats.models import newton
 from torcheeg_feats.models.answers import UNSOLVED
 from torcheeg_feats.models.classifiers import CLASSIFIERS
+from torcheeg_feats.models.large_svm import LargeLinearSVM
 from torcheeg_feats.models.stacks import FoldStack
 
 
@@ -119,3 +121,46 @@ def test_the_size_of_a_block_changes_nothing(name, monkeypatch):
     whole = CLASSIFIERS[name]().predict(stack()).codes
     monkeypatch.setattr("torcheeg_feats.selection.base.BLOCK_BYTES", 1)
     np.testing.assert_array_equal(CLASSIFIERS[name]().predict(stack()).codes, whole)
+
+
+@pytest.mark.parametrize(
+    ("n_classes", "options"),
+    [
+        (2, {}),
+        (2, {"C": 0.001, "class_weight": {"b": 3}}),
+        (3, {"C": 5, "class_weight": "balanced"}),
+        (4, {"one_against_all": True}),
+    ],
+)
+def test_a_large_linear_svm_is_scikit_learns(n_classes, options):
+    classifier, folds = CLASSIFIERS["linear_svm"](**options), stack(n=1100, n_classes=n_classes)
+    ours = classifier._predict_together(folds)
+    train, labels, test = (part[0].numpy() for part in (folds.train, folds.labels, folds.test))
+    peer = classifier.estimator(labels, folds.classes, 0)
+    expected = peer.fit(train, labels).decision_function(test)
+    np.testing.assert_allclose(
+        ours.scores[0, 1, :, 1 if n_classes == 2 else slice(None)], expected, atol=5e-3
+    )
+    np.testing.assert_array_equal(ours.codes[0, 1], peer.predict(test))
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e4])
+def test_the_widest_margin_between_two_slabs_lies_in_their_middle(scale, rng):
+    x = rng.uniform(-1, 1, (1500, 3))
+    y = np.arange(1500) % 2
+    x[:, 0] = (2 * y - 1) * (1 + rng.integers(0, 2, 1500))  # the inner faces are at -1 and 1
+    x = np.c_[x + np.array([50, 0, 0]), x[:, 1], np.zeros(1500)]  # a copy, and a constant
+    machine = LargeLinearSVM(100 / scale**2).fit(scale * x, y)
+    np.testing.assert_allclose(scale * machine.coef_[0], [1, 0, 0, 0, 0], atol=1e-4)
+    assert machine.intercept_[0] == pytest.approx(-50, abs=1e-2)
+
+
+def test_a_large_linear_svm_is_saved_with_the_predictions_that_were_scored(tmp_path, no_report):
+    trials = simulate(subjects=2, trials=20, seconds=60, ch_names=["F3", "F4"])
+    split = {"scheme": "predefined", "column": "subject", "test": ["s02"]}
+    config = {"features": ["hjorth"], "targets": ["valence"], "window": 1, "split": split}
+    finished = run(config | {"save_model": True}, data=trials, out=tmp_path, jobs=1, quiet=True)
+    model = load_model(tmp_path)
+    assert isinstance(model.classifier, LargeLinearSVM)
+    saved = model.predict(trials.select("s02"))["decision_high"]
+    np.testing.assert_allclose(saved, finished.table("predictions")["decision_high"], atol=1e-4)

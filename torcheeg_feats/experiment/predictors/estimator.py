@@ -10,11 +10,12 @@ from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from torcheeg_feats._base.errors import InputError, listing
 from torcheeg_feats.models import MahalanobisClassifier, RidgeQDA, SmallSampleForest
 from torcheeg_feats.models.answers import Answers, ScoreKind, estimator_answers, score_kind
+from torcheeg_feats.models.large_svm import LargeLinearSVM
 
 from .base import ModelInputs, Predictor, SavedParts, SavedPredictor, array_bytes
 
 # Beside skops's own list: plain containers of numbers, whose indices `_check_trees` bounds.
-_OWN_ESTIMATORS = (MahalanobisClassifier, RidgeQDA, SmallSampleForest)
+_OWN_ESTIMATORS = (LargeLinearSVM, MahalanobisClassifier, RidgeQDA, SmallSampleForest)
 _TRUSTED = [f"{cls.__module__}.{cls.__name__}" for cls in _OWN_ESTIMATORS]
 _TRUSTED += ["sklearn.tree._tree.Tree", "numpy.dtype"]
 

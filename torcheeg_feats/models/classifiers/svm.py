@@ -13,7 +13,8 @@ from torcheeg_feats._base.errors import InputError
 from torcheeg_feats._base.options import Count, Positive
 from torcheeg_feats.functional._runtime.kernel_choice import launch
 from torcheeg_feats.kernels.cpu.svm import classify
-from torcheeg_feats.models.answers import UNSOLVED, Answers, ScoreKind
+from torcheeg_feats.models.answers import UNSOLVED, Answers, ScoreKind, estimator_answers
+from torcheeg_feats.models.large_svm import LargeLinearSVM
 from torcheeg_feats.models.stacks import FoldStack
 from torcheeg_feats.selection.base import block_size
 
@@ -23,6 +24,8 @@ from .base import WeightedClassifier
 _MAX_KERNEL_MATRIX_ROWS = 4000
 # Past this many, a linear SVM often needs so many steps that scikit-learn's shrinking pays.
 _MAX_LINEAR_ROWS = 200
+# Past this many, and with two rows for each column, `LargeLinearSVM` is faster than scikit-learn.
+_MIN_LARGE_ROWS = 1000
 
 
 class LinearSVM(WeightedClassifier, name="linear_svm"):
@@ -51,6 +54,31 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
         svm = SVC(C=self.C, class_weight=self.weights(codes, classes), **self.kernel())
         return OneVsRestClassifier(svm) if self.one_against_all else svm
 
+    def _is_large(self, n_rows: int, width: int) -> bool:
+        return self.kernel()["kernel"] == "linear" and n_rows > max(_MIN_LARGE_ROWS, 2 * width)
+
+    def fit_fold(self, folds: FoldStack, fold: int, width: int) -> BaseEstimator:
+        if not self._is_large(folds.train.shape[1], width):
+            return super().fit_fold(folds, fold, width)
+        codes = folds.labels[fold].cpu().numpy()
+        weights = self.weights(codes, folds.classes)
+        machine = LargeLinearSVM(self.C, class_weight=weights, one_against_all=self.one_against_all)
+        return machine.fit(folds.train[fold, :, :width], codes)
+
+    def _predict_large(self, folds: FoldStack) -> Answers:
+        out = folds.unsolved()
+        for fold, widths in enumerate(folds.widths.tolist()):
+            if folds.labels[fold].min() == folds.labels[fold].max():
+                continue
+            for count, width in enumerate(widths):
+                if self._is_large(folds.train.shape[1], width):
+                    test = folds.test[fold, :, :width].cpu().numpy()
+                    answers = estimator_answers(
+                        self.fit_fold(folds, fold, width), test, len(folds.classes)
+                    )
+                    out.codes[fold, count], out.scores[fold, count] = answers
+        return out
+
     def _products(self, rows: Tensor, n_train: int, widths: Tensor) -> Tensor:
         """The kernel's values between all rows and the training rows, which come first."""
         return rows @ rows[:, :n_train].mT
@@ -69,6 +97,8 @@ class LinearSVM(WeightedClassifier, name="linear_svm"):
 
     def _predict_together(self, folds: FoldStack) -> Answers:
         n_train, d = folds.train.shape[1:]
+        if self._is_large(n_train, int(folds.widths.min())):
+            return self._predict_large(folds)
         n_rows = n_train + folds.test.shape[1]
         is_plain = self.kernel()["kernel"] == "linear" and not self.one_against_all
         if n_rows > _MAX_KERNEL_MATRIX_ROWS or (is_plain and n_train > _MAX_LINEAR_ROWS):
