@@ -76,3 +76,17 @@ def test_constant_columns_come_last(rng, levels, path):
 def test_a_device_that_is_absent_is_named(rng):
     with pytest.raises(ValueError, match="no device 'cuda:99'"):
         MRMR(1, levels=3, device="cuda:99").fit(rng.normal(size=(8, 2)), np.arange(8) % 2)
+
+
+@pytest.mark.parametrize("criterion", ["difference", "quotient"])
+@pytest.mark.parametrize("levels", ["auto", 4])
+@pytest.mark.parametrize("n_rows", [26, 120])
+def test_skipping_the_less_relevant_columns_changes_no_choice(criterion, levels, n_rows):
+    rng = np.random.default_rng(1)
+    y = np.arange(n_rows) % 2
+    x = rng.normal(size=(n_rows, 900)) + y[:, None] * rng.exponential(0.3, 900)
+    x[:, 600:] = x[:, :300]  # ties
+    selector = MRMR(300, criterion=criterion, levels=levels)
+    with functional.tensor_path():
+        expected = selector.fit(x, y).selected_.copy()
+    np.testing.assert_array_equal(selector.fit(x, y).selected_, expected)

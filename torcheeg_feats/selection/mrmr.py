@@ -67,9 +67,10 @@ def equal_frequency_levels(x: Tensor, n_levels: int) -> Tensor:
         levels = torch.zeros_like(block, dtype=torch.uint8)
         for level in range(1, n_levels):
             edge = ordered[:, level * n // n_levels, None]
-            above, reaches = block > edge, block >= edge
-            twice_rank = 2 * n - above.sum(1, keepdim=True) - reaches.sum(1, keepdim=True)
-            levels += torch.where(twice_rank * n_levels >= 2 * level * n, reaches, above)
+            above, reaches = (block > edge).view(torch.uint8), (block >= edge).view(torch.uint8)
+            twice_rank = 2 * n - (above + reaches).sum(1, keepdim=True, dtype=torch.int32)
+            edge_counts = (twice_rank * n_levels >= 2 * level * n).view(torch.uint8)
+            levels += above | (reaches & edge_counts)
         blocks.append(levels)
     return torch.cat(blocks, 2)
 
@@ -174,14 +175,23 @@ class MRMR(Selector):
         self, x: Tensor, labels: Tensor, n_classes: int, allowed: Tensor, k: int
     ) -> Tensor:
         table = constant(_n_log_n, x.shape[1], like=x)
-        if self.levels != "auto":
+        # Few levels make many ties: once a chosen column equals the labels, all others score 0.
+        # A tie then goes to the more relevant column.
+        ties_by_relevance = self.levels == "auto"
+        if ties_by_relevance:
+            n_levels = automatic_levels(x.shape[1])
+            levels = equal_frequency_levels(x, n_levels)
+        else:
             n_levels = int(self.levels or _DEFAULT_LEVELS)
             levels = equal_width_levels(x, n_levels)
+
+        if use_kernel(levels):
+            chosen = labels.new_empty(len(levels), k)
+            rules = self.criterion == "quotient", ties_by_relevance
+            launch(select_by_mrmr, levels, labels, allowed, n_levels, table, *rules, chosen)
+            return chosen
+        if not ties_by_relevance:
             return self._greedy(levels, n_levels, labels, n_classes, allowed, k, table)
-        n_levels = automatic_levels(x.shape[1])
-        levels = equal_frequency_levels(x, n_levels)
-        # Few levels make many ties: once a chosen column equals the labels, all others score 0.
-        # With the columns in order of relevance, a tie goes to the more relevant one.
         relevance = _entropy_and_relevance(levels.mT, n_levels, labels, n_classes, table)[1]
         order = relevance.argsort(dim=-1, descending=True, stable=True)
         levels, allowed = levels.take_along_dim(order[:, None], -1), allowed.gather(1, order)
@@ -198,11 +208,6 @@ class MRMR(Selector):
         table: Tensor,
     ) -> Tensor:
         """Run mRMR's greedy loop on levels `(fold, sample, feature)`. Ties go to the lower index."""
-        if use_kernel(levels):
-            chosen = labels.new_empty(len(levels), k)
-            quotient = self.criterion == "quotient"
-            launch(select_by_mrmr, levels, labels, allowed, n_levels, table, quotient, chosen)
-            return chosen
         levels, n = levels.mT.contiguous(), levels.shape[1]
         own, relevance = _entropy_and_relevance(levels, n_levels, labels, n_classes, table)
         redundancy = torch.zeros_like(relevance)
