@@ -14,6 +14,7 @@ from torcheeg_feats.kernels.cpu.patterns import count_patterns
 from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import needs_float64, per_channel
+from ._runtime.eigensolver import eigvalsh
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from .smoothing import check_temperature, smoothable
@@ -22,7 +23,6 @@ from .spectrum import framing, periodograms, power_per_bin
 MAX_PATTERN_ORDER, MAX_SMOOTH_PATTERN_ORDER = 7, 5
 # Squared singular values below this share of the largest are rounding.
 _RANK_TOLERANCE = 1e-14
-_MAX_EIGENPROBLEMS = 16_384  # cuSOLVER refuses batches from about 32,000
 
 
 def _entropy(weights: Tensor, normalize: bool) -> Tensor:
@@ -190,7 +190,6 @@ def svd_entropy(
         embedding = torch.stack(_delayed(Signal(x.double()).centered, order, delay), -2)
         gram = numerics.matmul(embedding, embedding.mT)
     gram = gram.nan_to_num(0, 0, 0)
-    blocks = gram.reshape(-1, order, order).split(_MAX_EIGENPROBLEMS)
-    squares = signal.unflattened(torch.cat([torch.linalg.eigvalsh(block) for block in blocks]))
+    squares = eigvalsh(gram, signal.memory_budget)
     squares = squares.masked_fill(squares <= _RANK_TOLERANCE * squares[..., -1:], 0)
     return _entropy(numerics.sqrt(squares), normalize).to(signal.dtype) + signal.nan_marker

@@ -11,11 +11,14 @@ from ._runtime.adjoints import Adjoint
 from ._runtime.chunks import in_blocks
 from ._runtime.constants import constant
 from ._runtime.devices import automatic_budget
+from ._runtime.eigensolver import eigh
 from ._runtime.kernel_choice import launch, use_kernel
 
-# The kernel is 9 times as fast as LAPACK at size 8, and 3 times at size 32 in float32. Past this
-# size its lanes outgrow the cache, and LAPACK is as fast.
-_MAX_KERNEL_SIZE = 48
+# The kernel is 9 times as fast as LAPACK at size 8, and 3 times at size 32 in float32. Past these
+# sizes its lanes outgrow the cache, and LAPACK is as fast.
+_MAX_KERNEL_SIZES = {torch.float32: 64, torch.float64: 48}
+# Up to this ratio of a whitened matrix's eigenvalues, float32 finds the mean to a few times 1e-6.
+_MAX_FLOAT32_CONDITION = 1e4
 # Newton's method squares the error, so a step this short leaves one of about 1e-6.
 _LAST_STEP = 3e-2
 _MAX_STEPS, _MAX_CONJUGATE_STEPS, _LONGEST_STEP = 60, 12, 4.0
@@ -35,7 +38,7 @@ def mean_diagonal(matrices: Tensor) -> Tensor:
 def eigen(matrices: Tensor) -> tuple[Tensor, Tensor]:
     """Return the eigenvalues, and the eigenvectors as rows. A matrix with a NaN gives NaN."""
     n = matrices.shape[-1]
-    if use_kernel(matrices) and n <= _MAX_KERNEL_SIZE:
+    if use_kernel(matrices) and n <= _MAX_KERNEL_SIZES[matrices.dtype]:
         values, vectors = (
             matrices.new_empty(matrices.shape[:-1]),
             matrices.new_empty(matrices.shape),
@@ -44,7 +47,7 @@ def eigen(matrices: Tensor) -> tuple[Tensor, Tensor]:
         return values, vectors
     marker = 0 * matrices.sum((-2, -1)).unsqueeze(-1)
     finite = matrices.where(marker.unsqueeze(-1) == 0, identity_like(matrices))
-    values, vectors = torch.linalg.eigh(finite)
+    values, vectors = eigh(finite)
     return values.maximum(torch.finfo(values.dtype).eps * values[..., -1:]) + marker, vectors.mT
 
 
@@ -110,9 +113,11 @@ def _inner(a: Tensor, b: Tensor) -> Tensor:
     return (a * b).sum((-2, -1), keepdim=True)
 
 
-def _newton_step(whitened: Tensor) -> tuple[Tensor, Tensor]:
-    """Return the step from the identity to the mean of `(set, trial, n, n)`, and the gradient's size."""
-    values, vectors = eigen(whitened)
+def _newton_step(values: Tensor, vectors: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the step from the identity to the mean, and the gradient's size.
+
+    `values` and `vectors` are the eigenpairs of matrices `(set, trial, n, n)`.
+    """
     logs, (n_sets, n_trials, n) = values.log(), values.shape
     stacked = vectors.reshape(n_sets, -1, n)
     residual = (stacked.mT * logs.view(n_sets, 1, -1)) @ stacked / n_trials
@@ -160,11 +165,15 @@ def _mean_whiteners(matrices: Tensor) -> Tensor:
     pending = torch.arange(len(matrices), device=matrices.device)
     damping = matrices.new_ones(len(matrices), 1, 1)
     before = torch.inf * damping
-    for number in range(_MAX_STEPS):
-        seen = whitened(matrices, whiteners[pending])
-        is_rough = number == 0  # the first step, from afar, needs no double precision
-        rough = seen.float() if is_rough else seen
-        step, steepness = (part.double().nan_to_num(0, 0, 0) for part in _newton_step(rough))
+    dtype = torch.float32  # the first step, from afar, never needs more
+    for _ in range(_MAX_STEPS):
+        values, vectors = eigen(whitened(matrices, whiteners[pending]).to(dtype))
+        is_well_conditioned = values.amax(-1) <= _MAX_FLOAT32_CONDITION * values.amin(-1)
+        is_rough = dtype == torch.float32 and not is_well_conditioned.all()
+        if is_rough:
+            dtype = torch.float64
+        newton = _newton_step(values, vectors)
+        step, steepness = (part.double().nan_to_num(0, 0, 0) for part in newton)
         damping = (
             (2 * damping).clamp(max=1).where(steepness < before.clamp(min=_LAST_STEP), damping / 2)
         )

@@ -10,6 +10,7 @@ from torcheeg_feats.kernels.cpu.covariance import covariance_matrices
 from ._runtime import numerics
 from ._runtime.decorators import across_channels
 from ._runtime.devices import converted
+from ._runtime.eigensolver import eigh
 from ._runtime.kernel_choice import launch, use_kernel
 from ._runtime.signal import Signal, as_float_tensor
 
@@ -90,12 +91,12 @@ def csp_filters(
         -1, (n_channels, n_channels)
     )
 
-    variances, axes = torch.linalg.eigh(means.sum(-3))
+    variances, axes = eigh(means.sum(-3))
     is_absent = variances <= RANK_TOLERANCE * variances[..., -1:]
     whitener = (axes * variances.masked_fill(is_absent, torch.inf).rsqrt().unsqueeze(-2)).unsqueeze(
         -3
     )
-    rotations = torch.linalg.eigh(numerics.matmul(numerics.matmul(whitener.mT, means), whitener))[1]
+    rotations = eigh(numerics.matmul(numerics.matmul(whitener.mT, means), whitener))[1]
     by_class = numerics.matmul(whitener, rotations.flip(-1)).mT  # (..., class, filter, channel)
     chosen = by_class.transpose(-3, -2).flatten(-3, -2)[..., :filters, :]
     within_rank = torch.arange(filters, device=device) < (~is_absent).sum(-1, keepdim=True)

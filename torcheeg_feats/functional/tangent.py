@@ -11,6 +11,7 @@ from torcheeg_feats._base.errors import InputError
 from ._runtime import numerics
 from ._runtime.decorators import across_channels, needs_float64
 from ._runtime.devices import converted
+from ._runtime.eigensolver import eigh
 from ._runtime.signal import Signal, as_float_tensor
 from .manifold import (
     eigen,
@@ -66,13 +67,11 @@ def xdawn_filters(means: Tensor, centered: Tensor, count: int) -> Tensor:
 
     `means` is `(..., class, channel, time)`, and `centered` is `(..., trial, channel, time)`.
     """
-    variances, axes = torch.linalg.eigh((centered @ centered.mT).sum(-3))
+    variances, axes = eigh((centered @ centered.mT).sum(-3))
     variances = variances.masked_fill(variances <= RANK_TOLERANCE * variances[..., -1:], torch.inf)
     whitener = (axes * variances.rsqrt().unsqueeze(-2)).mT.unsqueeze(-3)
     evoked = whitener @ means
-    powers, rotations = (
-        part.flip(-1)[..., :count] for part in torch.linalg.eigh(evoked @ evoked.mT)
-    )
+    powers, rotations = (part.flip(-1)[..., :count] for part in eigh(evoked @ evoked.mT))
     filters = rotations.mT @ whitener * (powers > 1e-12 * powers[..., :1]).unsqueeze(-1)
     signs = filters.gather(-1, filters.abs().argmax(-1, keepdim=True)).sign()
     return numerics.divide(filters * signs, filters.norm(dim=-1, keepdim=True))
@@ -83,7 +82,7 @@ def recentring(covariances: Tensor) -> Tensor:
 
     A direction that the data lacks, as after an average reference, stays absent.
     """
-    variances, axes = torch.linalg.eigh(covariances.mean(-3))
+    variances, axes = eigh(covariances.mean(-3))
     is_absent = variances <= RANK_TOLERANCE * variances[..., -1:]
     absent = with_eigenvalues(is_absent.to(axes), axes.mT)
     filled = covariances + mean_diagonal(covariances) * absent.unsqueeze(-3)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torcheeg_feats.functional._runtime import numerics
+from torcheeg_feats.functional._runtime.eigensolver import eigh
 
 # A GPU solves small eigenproblems one after another, and makes the host wait for each.
 _MAX_ON_CPU = 256
@@ -57,7 +58,7 @@ def fit_pca(train: Tensor, keep: float) -> Projection:
     is_wide = train.shape[2] > train.shape[1]
     products = centered @ centered.mT if is_wide else centered.mT @ centered
     products = products.cpu() if products.shape[-1] <= _MAX_ON_CPU else products
-    variances, vectors = (part.flip(-1).to(train.device) for part in torch.linalg.eigh(products))
+    variances, vectors = (part.flip(-1).to(train.device) for part in eigh(products))
     variances = variances.masked_fill(variances <= 1e-12 * variances[:, :1], 0)
     axes = (
         numerics.divide(centered.mT @ vectors, variances.sqrt().unsqueeze(1))

@@ -1,8 +1,7 @@
 """The family of covariances in the tangent space."""
 
 import math
-from collections.abc import Callable
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import Annotated, Literal
 
 import torch
@@ -16,12 +15,13 @@ from torcheeg_feats.features._core.family import FittedFamily
 from torcheeg_feats.features._core.option_types import TwoOrMore
 from torcheeg_feats.functional import manifold, tangent
 from torcheeg_feats.functional._runtime import numerics
-from torcheeg_feats.functional._runtime.chunks import in_blocks
+from torcheeg_feats.functional._runtime.chunks import block_length, in_blocks
 from torcheeg_feats.functional._runtime.devices import automatic_budget, converted
 from torcheeg_feats.functional._runtime.signal import Signal
 from torcheeg_feats.functional.evoked import samples_after
 
 _EVOKED_OPTIONS = ("classes", "filters", "decimate", "onset")
+_WORKSPACE_BYTES = 64  # per entry of a covariance: eight matrices in float64
 
 
 class TangentSpace(FittedFamily, name="tangent_space"):
@@ -174,28 +174,45 @@ class TangentSpace(FittedFamily, name="tangent_space"):
                 f"{self.label or self.name} has room for the means of {self.classes} classes, but "
                 f"there are {n_classes}. Give it the option classes: {n_classes}."
             )
-        return self._by_folds(self._learn_folds, summaries, labels)
-
-    def _by_folds(self, compute: Callable[..., Tensor], summaries: Tensor, other: Tensor) -> Tensor:
-        """Work through a stack in blocks of folds, which on a CPU stay in the cache."""
-        fold_bytes = 48 * summaries.shape[1] * self._n_bands * self._n_rows**2
+        fold_bytes = _WORKSPACE_BYTES * summaries.shape[1] * self._n_rows**2
         budget = automatic_budget(summaries.device)
-        return in_blocks(compute, summaries, other, item_bytes=fold_bytes, budget=budget)
+        by_band = [
+            in_blocks(self._learn_band, factors, labels, item_bytes=fold_bytes, budget=budget)
+            for factors in self._by_band(summaries)
+        ]
+        return torch.cat(by_band, 1)
 
-    def _learn_folds(self, summaries: Tensor, labels: Tensor) -> Tensor:
-        factors = self._factors(summaries)
+    def _by_band(self, summaries: Tensor) -> list[Tensor]:
+        """Views `(fold, trial, channel, sample)` of each band's factors."""
+        shape = self._n_bands, len(self.picks), self._n_samples
+        return list(summaries.unflatten(-1, shape).unbind(2))
+
+    def _learn_band(self, factors: Tensor, labels: Tensor) -> Tensor:
+        factors = factors[:, None].contiguous()
         responses = self._responses(factors, labels) if self.evoked else []
         whitener = manifold.mean_whitener(self._covariances(factors, *responses))
         return torch.cat([part.flatten(2) for part in (whitener, *responses)], -1)
 
     def project(self, summaries: Tensor, state: Tensor) -> Tensor:
-        return self._by_folds(self._project_folds, summaries.expand(len(state), -1, -1), state)
-
-    def _project_folds(self, summaries: Tensor, state: Tensor) -> Tensor:
-        whitener, *responses = self.unpacked(state)
-        covariances = self._covariances(self._factors(summaries), *responses)
-        vectors = manifold.log_vectors(manifold.whitened(covariances, whitener))
-        return (vectors.transpose(1, 2) if self.evoked else vectors.movedim(1, -1)).flatten(2)
+        summaries = summaries.expand(len(state), -1, -1)
+        n_folds, n_trials = summaries.shape[:2]
+        n_entries = self._n_rows * (self._n_rows + 1) // 2
+        vectors = summaries.new_empty(n_folds, n_trials, self._n_bands, n_entries)
+        # On a CPU, a block of trials stays in the cache through all the steps.
+        budget = automatic_budget(summaries.device)
+        n_at_once = block_length(_WORKSPACE_BYTES * self._n_rows**2, summaries.device, budget)
+        n_folds_at_once = max(n_at_once // max(n_trials, 1), 1)
+        for band, factors in enumerate(self._by_band(summaries)):
+            for fold, trial in product(
+                range(0, n_folds, n_folds_at_once), range(0, n_trials, n_at_once)
+            ):
+                block = slice(fold, fold + n_folds_at_once), slice(trial, trial + n_at_once)
+                whitener, *responses = self.unpacked(state[block[0], band])
+                covariances = self._covariances(factors[block].contiguous(), *responses)
+                vectors[*block, band] = manifold.log_vectors(
+                    manifold.whitened(covariances, whitener)
+                )
+        return (vectors if self.evoked else vectors.mT).flatten(2)
 
     def aligned(self, summaries: Tensor) -> Tensor:
         factors = self._factors(summaries[None])

@@ -11,9 +11,11 @@ from torch import Tensor
 MIB = 2**20
 DEFAULT_MEMORY_BUDGET = 1024 * MIB
 WITHOUT_FLOAT64 = {"mps"}
-# cuFFT, cuBLAS, cuSOLVER, cuDNN and MPS raise a plain RuntimeError when memory runs out.
+# cuFFT, cuBLAS, cuSOLVER, cuDNN, MPS and the CPU raise a plain RuntimeError when memory runs out.
 _OUT_OF_MEMORY = re.compile(
-    "out of memory|ALLOC_FAILED|CUFFT_INTERNAL_ERROR|Invalid buffer size", re.IGNORECASE
+    "out of memory|ALLOC_FAILED|CUFFT_INTERNAL_ERROR|Invalid buffer size|allocate memory|"
+    "bad_alloc|not enough memory",
+    re.IGNORECASE,
 )
 _n_processes = ContextVar("n_processes", default=1)
 
