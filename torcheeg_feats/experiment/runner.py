@@ -22,6 +22,7 @@ from .config.writing import config_text, with_absolute_paths
 from .execution.cache import Cache
 from .execution.digests import digest
 from .execution.executor import Executor
+from .execution.memory import explaining_lack_of_memory
 from .execution.reporter import Reporter
 from .execution.workers import Workers
 from .extraction.all_subjects import RunFeatures, extract_features
@@ -64,7 +65,7 @@ def run(
         out: The run's folder; by default the first free one of `runs/NAME`, `runs/NAME-2`, ...
         overrides: `key.path=value` texts, or a mapping from such keys to Python values.
         device: `auto`, `cpu`, `cuda`, `cuda:N` or `mps`.
-        jobs: Worker processes; by default one per core up to 8, which share the GPUs.
+        jobs: Worker processes; by default one per core up to 8, as memory allows. They share the GPUs.
         scheduler: The address of a Dask scheduler, to run there instead.
         cache: Where finished work is kept; by default `cache` inside the run's folder.
         overwrite: Replace a different run in `out`, once the new results are complete.
@@ -147,7 +148,10 @@ def run_study(
     folder = RunFolder(out, settings, text, overwrite=overwrite)
 
     try:
-        with workers.connected(paths_of(plan.trials), reporter.alert) as connected:
+        with (
+            explaining_lack_of_memory(),
+            workers.connected(paths_of(plan.trials), reporter.alert) as connected,
+        ):
             results = _run_stages(plan, folder, cache, connected, reporter)
     except InputError:
         reporter.say_warnings()  # they may explain the error

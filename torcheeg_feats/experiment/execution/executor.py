@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
@@ -11,10 +11,14 @@ from torcheeg_feats._base.errors import InputError, located
 
 from .cache import Cache
 from .entries import Arrays
+from .memory import require_memory
 from .progress import ProgressDisplay
 from .reporter import Reporter
 from .snapshots import Snapshots
 from .workers import Workers
+
+# A job's peak can be so many times the memory that it is sure to need.
+_MEMORY_ALLOWANCE = 1.5
 
 
 def raise_failures(results: Sequence[Any], what: str) -> None:
@@ -80,6 +84,14 @@ class Executor:
     workers: Workers
     reporter: Reporter
 
+    def for_jobs_of(self, n_bytes: int, what: str) -> "Executor":
+        """The executor for jobs that each need so much memory. It refuses if not even one fits."""
+        if self.workers.scheduler is not None:  # a cluster's memory is not known here
+            return self
+        require_memory(n_bytes, what)
+        job_bytes = max(self.workers.job_bytes, int(_MEMORY_ALLOWANCE * n_bytes))
+        return replace(self, workers=replace(self.workers, job_bytes=job_bytes))
+
     def map_cached(
         self,
         title: str,
@@ -121,11 +133,13 @@ class Executor:
         work: Callable[[Any, str], tuple[Any, bool]],
         jobs: Sequence[Any],
         costs: Sequence[float] | None = None,
+        watch: Callable[[Any], None] | None = None,
     ) -> list[Any]:
         """Run the jobs, and return each one's value or its InputError, in order.
 
         `work(job, device)` returns a value and whether it came from the cache. `costs` are the
-        jobs' relative lengths, for the estimate of the time left.
+        jobs' relative lengths, for the estimate of the time left. `watch` sees each result as it
+        comes, and may stop the jobs by an error.
         """
         results: list[Any] = [None] * len(jobs)
         if not jobs:
@@ -139,5 +153,7 @@ class Executor:
                 results[position], was_cached = (
                     (result, False) if isinstance(result, InputError) else result
                 )
+                if watch is not None:
+                    watch(results[position])
                 progress.job_done(position, was_cached=was_cached)
         return results

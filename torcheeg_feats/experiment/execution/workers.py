@@ -18,12 +18,17 @@ from torcheeg_feats._base.errors import DataWarning, InputError
 from torcheeg_feats._base.worker_setup import set_up_worker
 from torcheeg_feats.functional._runtime.devices import shared_between
 
+from .memory import GIB, explaining_lack_of_memory, usable_bytes
+
 if TYPE_CHECKING:
     from .cluster import Cluster
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-_MAX_AUTOMATIC_JOBS = 8  # each process holds torch and one subject, about 1 GiB
+_MAX_AUTOMATIC_JOBS = 8
+# What a worker holds beside its job: torch, and on a GPU also CUDA's libraries.
+_CPU_WORKER_BYTES = GIB
+_GPU_WORKER_BYTES = 2 * GIB
 _GPU_BYTES_PER_JOB = 2 * 2**30  # its CUDA context, and room to work
 # Each kind of device, and whether this machine has one.
 AVAILABLE: dict[str, Callable[[], bool]] = {
@@ -76,7 +81,7 @@ def _run_job(
             device = f"cuda:{index % _n_gpus(device)}"
         # Jobs build extractors and networks again, whose warnings the run has given already.
         with sharing, _one_thread(), warnings.catch_warnings(action="ignore", category=DataWarning):
-            return index, work(job, device)
+            return index, explaining_lack_of_memory()(work)(job, device)
     except InputError as error:
         return index, error
 
@@ -89,6 +94,7 @@ class Workers:
     jobs: int | None = None
     scheduler: str | None = None
     cluster: "Cluster | None" = None  # the connection to that scheduler
+    job_bytes: int = GIB // 2  # about how much memory one job takes
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
@@ -103,7 +109,7 @@ class Workers:
         return device not in ("cpu", "auto")
 
     def count(self) -> int:
-        """How many processes to use."""
+        """How many processes to use: as given, or as many as the cores and the memory allow."""
         if self.jobs is not None:
             return joblib.cpu_count() if self.jobs == -1 else self.jobs
         # A GPU does not make the cores idle: they read the files, and fit forests and SVMs.
@@ -111,7 +117,8 @@ class Workers:
         if device.startswith("cuda"):
             fitting = torch.cuda.get_device_properties(device).total_memory // _GPU_BYTES_PER_JOB
             count = max(min(count, fitting * _n_gpus(device)), _n_gpus(device))
-        return count
+        worker_bytes = _CPU_WORKER_BYTES if device == "cpu" else _GPU_WORKER_BYTES
+        return max(min(count, usable_bytes() // (worker_bytes + self.job_bytes)), 1)
 
     @contextmanager
     def connected(
@@ -137,13 +144,12 @@ class Workers:
         if self.scheduler is not None:
             assert self.cluster is not None, "call `connected` first"
             yield from self.cluster.map(_run_job, calls, cache)
-        elif self.count() == 1 or len(jobs) == 1:
+        elif len(jobs) == 1 or (count := self.count()) == 1:
             yield from (_run_job(*arguments) for arguments in calls)
         else:
-            yield from self._in_processes(calls)
+            yield from self._in_processes(calls, count)
 
-    def _in_processes(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        count = self.count()
+    def _in_processes(self, calls: Sequence[tuple[Any, ...]], count: int) -> Iterator[Any]:
         parallel = joblib.Parallel(
             count,
             backend="loky",

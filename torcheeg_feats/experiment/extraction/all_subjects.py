@@ -12,6 +12,7 @@ from torcheeg_feats._rows.screening import UnusableData
 from torcheeg_feats.data.labels import Classes
 from torcheeg_feats.experiment.execution.digests import digest
 from torcheeg_feats.experiment.execution.executor import Executor, raise_failures
+from torcheeg_feats.experiment.execution.memory import require_memory
 from torcheeg_feats.experiment.feature_rows import FeatureRows, StoredColumns
 from torcheeg_feats.experiment.planning.outline import read_outline
 from torcheeg_feats.experiment.planning.plan import StudyPlan
@@ -85,6 +86,25 @@ def _length_warnings(seconds: tuple[float, float], extractor: FeatureExtractor) 
     ]
 
 
+class _MemoryWatch:
+    """Stops the extraction as soon as it is clear that the features of all subjects will not fit."""
+
+    def __init__(self, n_subjects: int) -> None:
+        self._n_subjects = n_subjects
+        self._sizes: list[int] = []
+
+    def __call__(self, result: SubjectFeatures | InputError) -> None:
+        if isinstance(result, InputError):
+            self._sizes.append(0)
+            return
+        self._sizes.append(
+            result.values.nbytes + (0 if result.signals is None else result.signals.nbytes)
+        )
+        to_come = min(self._sizes) * (self._n_subjects - len(self._sizes))
+        # The subjects' tables are then joined, which holds them all twice.
+        require_memory(sum(self._sizes) + 2 * to_come, "the table of features")
+
+
 def _extract_each(
     plan: StudyPlan, averaging: Mapping[str, Averaging], executor: Executor
 ) -> tuple[list[SubjectFeatures], list[tuple[str, ...]], pd.DataFrame]:
@@ -104,7 +124,7 @@ def _extract_each(
         )
         for source in plan.trials.sources
     ]
-    results = executor.map("Features", extract_subject, jobs)
+    results = executor.map("Features", extract_subject, jobs, watch=_MemoryWatch(len(jobs)))
     skipped: list[tuple[str, ...]] = [
         ("", job.source.subject, "", str(result))
         for job, result in zip(jobs, results, strict=True)

@@ -113,6 +113,9 @@ def _run_folds(splits: Sequence[SplitResults], plan: StudyPlan, executor: Execut
             for task in tasks.plan_tasks(pool, split.problem, settings, plan.config):
                 planned.append((split, pool, task))
     all_tasks = [task for _, _, task in planned]
+    if not executor.workers.uses_gpu:  # a GPU raises an error when it is full
+        n_bytes = max((task.min_bytes for task in all_tasks if task.permutation == 0), default=0)
+        executor = executor.for_jobs_of(n_bytes, "one fold")
     entries = executor.map_cached_in_groups(
         "Folds",
         tasks.evaluate,

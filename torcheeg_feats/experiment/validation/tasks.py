@@ -60,6 +60,14 @@ class Task:
         return sum(n_fits * variant.COST for n_fits, variant in self._fits())
 
     @property
+    def min_bytes(self) -> int:
+        """The memory that one fold is sure to take on a CPU: its columns before and after scaling."""
+        n_columns = max(len(pipeline.columns) for pipeline in self.candidates.pipelines)
+        fold = self.folds[0]
+        n_rows = len(self.data.rows.rows(np.concatenate(fold)))
+        return 2 * np.dtype(float).itemsize * n_rows * n_columns
+
+    @property
     def stacked_cost(self) -> int:
         """The part of that which is for networks that train in stacks."""
         return sum(n_fits * variant.COST for n_fits, variant in self._stacked_fits())
