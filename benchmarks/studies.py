@@ -16,6 +16,13 @@ from torcheeg_feats.data.datasets import enterface
 _SIXTY_FOUR = [*enterface.CHANNELS, *"Fp1 Fpz Fp2 AF7 AFz AF8 F7 F5 F6 F8".split()]
 _DEAP = "data.simulate={subjects: 32}"
 _HEADLINE = "comparisons=[{features: [all], selectors: [mrmr_pca]}]"
+_WINDOWS = [
+    _DEAP,
+    "targets=[valence]",
+    "features=[differential_entropy]",
+    "window=1",
+    "split={scheme: leave_one_subject_out}",
+]
 FULL_SIZE = {
     "liu2018, headline": ["liu2018", _DEAP, _HEADLINE],
     "liu2018": ["liu2018", _DEAP],
@@ -25,6 +32,8 @@ FULL_SIZE = {
         "data.simulate={subjects: 20, trials: 5, seconds: 1, sfreq: 256, classes: [a, b]}",
         f"data.simulate.ch_names={_SIXTY_FOUR[:61]}",
     ],
+    "logistic, 76,800 windows": ["gated", *_WINDOWS, "classifiers=[logistic]"],
+    "linear SVM, 76,800 windows": ["gated", *_WINDOWS, "classifiers=[linear_svm]"],
     "jenke2014": [
         "jenke2014",
         "data.simulate.subjects=16",

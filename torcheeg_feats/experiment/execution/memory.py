@@ -12,7 +12,7 @@ from torcheeg_feats.functional._runtime.devices import is_out_of_memory
 GIB = 2**30
 # A container's limit, under versions 2 and 1 of Linux's control groups.
 _LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_HOW_TO_SHRINK = "A longer `window` or none, fewer `features`, or some of `data.subjects` make the study smaller."
+_HOW_TO_SHRINK = "Shrink the study with a longer `window`, fewer `features`, or `data.subjects`."
 
 
 def usable_bytes() -> int:
