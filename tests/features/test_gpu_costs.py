@@ -23,7 +23,7 @@ def cost(spec, x=SUBJECT):
 @pytest.mark.parametrize(
     ("name", "launches", "traffic"),
     [
-        ("liu2018", 400, 100),
+        ("liu2018", 150, 65),
         ("conneau2014", 200, 100),
         ("jenke2014", 2000, 1500),
         ("ackermann2016", 2000, 4000),

@@ -12,6 +12,7 @@ from torcheeg_feats.kernels.cpu.frames import cut_frames
 
 from ._runtime import numerics
 from ._runtime.constants import constant
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import per_row, use_kernel
 from ._runtime.signal import Signal
 from ._runtime.tracing import sliding
@@ -50,16 +51,34 @@ def taper_window(taper: str, length: int) -> np.ndarray:
         ) from None
 
 
+# A GPU's program holds a whole frame at once.
+_MAX_KERNEL_FRAME = 2048
+
+
+@gpu_kernel(
+    "frames",
+    allocate=lambda rows, window, hop: [
+        rows.new_empty(len(rows), (rows.shape[1] - len(window)) // hop + 1, len(window))
+    ],
+    example=lambda rows: (rows, constant(taper_window, "hamming", 100, like=rows), 37),
+)
+def centered_frames(rows: Tensor, window: Tensor, hop: int) -> Tensor:
+    """Cut frames `(row, frame, sample)`, remove their means and multiply them by the `window`."""
+    cut = sliding(rows, len(window), hop)
+    # A mean is rounded, and would leave a flat frame with a residue that ratios and logs blow up.
+    cut = cut - cut[..., :1]
+    return cut.sub_(cut.mean(-1, keepdim=True)).mul_(window.to(cut.dtype))
+
+
 def tapered(signal: Signal, window: Tensor, hop: int) -> Tensor:
     """Cut frames `(..., frame, sample)`, remove their means and taper them. A partial one is dropped."""
     x, length = signal.samples, len(window)
     if use_kernel(x):
         shape = (signal.n_times - length) // hop + 1, length
         return per_row(cut_frames, x, shape, hop, window, dtype=x.dtype).to(signal.dtype)
-    cut = sliding(signal.anchored, length, hop)
-    # A mean is rounded, and would leave a flat frame with a residue that ratios and logs blow up.
-    cut = cut - cut[..., :1]
-    return cut.sub_(cut.mean(-1, keepdim=True)).mul_(window.to(cut.dtype))
+    if length <= _MAX_KERNEL_FRAME and x.dtype == signal.dtype and centered_frames.suits(x):
+        return signal.unflattened(centered_frames(signal.rows, window.to(x.dtype), hop))
+    return centered_frames.by_tensors(signal.anchored, window, hop)
 
 
 def tapered_frames(signal: Signal, frames: Framing) -> Tensor:

@@ -135,6 +135,22 @@ def _difference_variances(signal: Signal) -> Tensor:
     return torch.stack(variances, -1)
 
 
+def _hjorth_values(signal: Signal) -> dict[str, Tensor]:
+    variances = _difference_variances(signal)
+    std, slope, curvature = numerics.sqrt(variances).unbind(-1)
+    mobility = numerics.divide(slope, std)
+    complexity = numerics.divide(numerics.divide(curvature, slope), mobility)
+    return {"mobility": mobility, "complexity": complexity, "activity": variances[..., 0]}
+
+
+@gpu_kernel(
+    "waveform", allocate=lambda rows: [rows.new_empty(len(rows), 3)], example=lambda rows: (rows,)
+)
+def hjorth_parameters(rows: Tensor) -> Tensor:
+    """The `HJORTH_KINDS` of each row, as `(row, kind)`."""
+    return torch.stack(list(_hjorth_values(Signal(rows)).values()), -1)
+
+
 @per_channel
 def hjorth(signal: Signal, *, kinds: Sequence[str] = HJORTH_KINDS[:2]) -> Tensor:
     """Compute Hjorth's parameters of each signal.
@@ -160,15 +176,31 @@ def hjorth(signal: Signal, *, kinds: Sequence[str] = HJORTH_KINDS[:2]) -> Tensor
     """
     check_choices("kind", kinds, HJORTH_KINDS)
     signal.require(4, "hjorth")
-    variances = _difference_variances(signal)
-    std, slope, curvature = numerics.sqrt(variances).unbind(-1)
-    mobility = numerics.divide(slope, std)
-    values = {
-        "activity": variances[..., 0],
-        "mobility": mobility,
-        "complexity": numerics.divide(numerics.divide(curvature, slope), mobility),
-    }
+    if hjorth_parameters.suits(signal.samples):
+        table = signal.unflattened(hjorth_parameters(signal.rows)).to(signal.dtype).unbind(-1)
+        values = dict(zip(HJORTH_KINDS, table, strict=True))
+    else:
+        values = _hjorth_values(signal)
     return torch.stack([values[kind] for kind in kinds], -1)
+
+
+def _segment_spreads(signal: Signal, segments: int) -> Tensor:
+    length, longer = divmod(signal.n_times, segments)
+    head, tail = signal.centered.split([longer * (length + 1), (segments - longer) * length], -1)
+    parts = (
+        head.unflatten(-1, (longer, length + 1)),
+        tail.unflatten(-1, (segments - longer, length)),
+    )
+    means = torch.cat([part.mean(-1) for part in parts], -1)
+    return numerics.divide(Signal(means).std, signal.std)
+
+
+@gpu_kernel(
+    "waveform", allocate=lambda rows, _: [rows.new_empty(len(rows))], example=lambda rows: (rows, 7)
+)
+def segment_spreads(rows: Tensor, n_segments: int) -> Tensor:
+    """The standard deviation of each row's segment means, over that of the row."""
+    return _segment_spreads(Signal(rows), n_segments)
 
 
 @per_channel
@@ -198,14 +230,9 @@ def nsi(signal: Signal, *, segments: int = 10) -> Tensor:
     if use_kernel(signal.samples):
         spreads = per_row(moments.segment_spreads, signal.samples, (1,), segments)
         return spreads[..., 0].to(signal.dtype)
-    length, longer = divmod(signal.n_times, segments)
-    head, tail = signal.centered.split([longer * (length + 1), (segments - longer) * length], -1)
-    parts = (
-        head.unflatten(-1, (longer, length + 1)),
-        tail.unflatten(-1, (segments - longer, length)),
-    )
-    means = torch.cat([part.mean(-1) for part in parts], -1)
-    return numerics.divide(Signal(means).std, signal.std)
+    if segment_spreads.suits(signal.samples):
+        return signal.unflattened(segment_spreads(signal.rows, segments)).to(signal.dtype)
+    return _segment_spreads(signal, segments)
 
 
 @per_channel

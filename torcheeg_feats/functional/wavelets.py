@@ -16,6 +16,7 @@ from ._runtime import numerics
 from ._runtime.constants import constant
 from ._runtime.decorators import per_channel
 from ._runtime.devices import converted
+from ._runtime.gpu_kernels import gpu_kernel
 from ._runtime.kernel_choice import launch, per_row, use_kernel
 from ._runtime.signal import Signal, SignalLike, as_float_tensor, without_autocast
 from ._runtime.tracing import sliding
@@ -71,10 +72,41 @@ def _convolve_and_decimate(padded: Tensor, filters: Tensor) -> list[Tensor]:
     return [numerics.matmul(windows, matrix).flatten(1) for matrix in matrices]
 
 
+def _sources(n_times: int, n_taps: int, mode: str) -> np.ndarray:
+    """For each sample of a padded signal, the sample that it repeats; -1 for a zero."""
+    n_padded = 2 * ((n_times + n_taps - 1) // 2) + n_taps - 2
+    ends = n_taps - 2, n_padded - n_times - n_taps + 2
+    return np.pad(np.arange(1, n_times + 1), ends, _PAD_MODES[mode]) - 1  # type: ignore[call-overload]
+
+
+@gpu_kernel(
+    "wavelets",
+    allocate=lambda rows, sources, filters: [
+        rows.new_empty(2, len(rows), (len(sources) - filters.shape[1]) // 2 + 1)
+    ],
+    example=lambda rows: (
+        rows,
+        constant(_sources, rows.shape[1], 8, "symmetric", like=rows),
+        _filters("db4", rows),
+    ),
+)
+def wavelet_level(rows: Tensor, sources: Tensor, filters: Tensor) -> Tensor:
+    """The approximation and the detail `(2, row, coefficient)` of rows that are padded by `_sources`."""
+    padded = torch.nn.functional.pad(rows, (0, 1))[:, sources]
+    windows = sliding(padded, filters.shape[1], 2)
+    return numerics.matmul(windows, filters.flip(-1).T).movedim(-1, 0)
+
+
 def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
     """Compute one level of the transform: the approximation and the detail of `x`."""
     *batch, n = x.shape
-    x, filters, n_taps = x.reshape(-1, n), filters.flip(-1), filters.shape[-1]
+    x = x.reshape(-1, n)
+    n_taps = filters.shape[-1]
+    if wavelet_level.suits(x) and wavelet_level.suits(filters):
+        low, high = wavelet_level(x, constant(_sources, n, n_taps, mode, like=x), filters)
+        return low.reshape(*batch, -1), high.reshape(*batch, -1)
+
+    filters = filters.flip(-1)
     before, n_out = n_taps - 2, (n + n_taps - 1) // 2
     after = (2 * n_out // _BLOCK + 1 + math.ceil(before / _BLOCK)) * _BLOCK - before - n
     if mode == "zero":
@@ -243,6 +275,37 @@ def _entropy(coefficients: Tensor) -> Tensor:
     return -numerics.x_log_x(coefficients.square()).sum(-1)
 
 
+@gpu_kernel(
+    "wavelets", allocate=lambda rows: [rows.new_empty(len(rows), 2)], example=lambda rows: (rows,)
+)
+def square_sums(rows: Tensor) -> Tensor:
+    """The energy and the entropy of each row of coefficients, as `(row, 2)`."""
+    return torch.stack([rows.square().sum(-1), _entropy(rows)], -1)
+
+
+class _Coefficients:
+    """The coefficients of one level or band, with their sums, each of which is computed once."""
+
+    def __init__(self, values: Tensor) -> None:
+        self.signal = Signal(values)
+        self.length = values.shape[-1]
+
+    def _sum(self, position: int, by_tensors: Callable[[Tensor], Tensor]) -> Tensor:
+        signal = self.signal
+        if not square_sums.suits(signal.samples):
+            return signal.shared(position, lambda: by_tensors(signal.samples))
+        sums = signal.shared("sums", lambda: signal.unflattened(square_sums(signal.rows)))
+        return sums[..., position]
+
+    @property
+    def energy(self) -> Tensor:
+        return self._sum(0, lambda values: numerics.mean_square(values) * self.length)
+
+    @property
+    def entropy(self) -> Tensor:
+        return self._sum(1, _entropy)
+
+
 def dwt(
     signal: SignalLike,
     *,
@@ -306,34 +369,41 @@ def _dwt(
     deepest = max(band_level(band, sfreq) for band in bands)
     signal.require(2**deepest, f"a wavelet transform to level {deepest}")
 
-    def coefficients(band: str) -> Tensor:
+    def details(level: int) -> _Coefficients:
+        key = "details", id(wavelet) if isinstance(wavelet, Tensor) else wavelet, mode, level
+        return signal.shared(key, lambda: _Coefficients(_level(signal, wavelet, mode, level)[1]))
+
+    of_band = {}
+    needs_total = any(kind.endswith("ree") for kind in kinds)
+    for band in dict.fromkeys([*bands, *ree_bands] if needs_total else bands):
         level = band_level(band, sfreq)
         if band == "delta":
-            return approximation(signal, wavelet, mode, level)
-        return _level(signal, wavelet, mode, level)[1]
+            of_band[band] = _Coefficients(approximation(signal, wavelet, mode, level))
+        else:
+            of_band[band] = details(level)
 
-    def energy(c: Tensor) -> Tensor:
-        return numerics.mean_square(c) * c.shape[-1]
-
-    def rms(band: str) -> Tensor:
-        pooled = [_level(signal, wavelet, mode, j + 1)[1] for j in range(band_level(band, sfreq))]
+    def pooled_power(band: str) -> Tensor:
+        pooled = [details(level) for level in range(1, band_level(band, sfreq) + 1)]
         if band == "delta":
-            pooled.append(coefficients(band))
-        total = torch.stack([energy(c) for c in pooled]).sum(0)
-        return numerics.sqrt(total / sum(c.shape[-1] for c in pooled))
+            pooled.append(of_band[band])
+        energies = [part.energy for part in pooled]
+        total = energies[0] if len(pooled) == 1 else torch.stack(energies).sum(0)
+        return total / sum(part.length for part in pooled)
 
     def per_band(compute: Callable[[str], Tensor], names: Sequence[str] = bands) -> Tensor:
         return torch.stack([compute(band) for band in names], -1)
 
-    values = {"energy": per_band(lambda band: energy(coefficients(band)))}
+    values = {}
+    if needs_total or "energy" in kinds:
+        values["energy"] = per_band(lambda band: of_band[band].energy)
     if "power" in kinds:
-        values["power"] = per_band(lambda band: numerics.mean_square(coefficients(band)))
+        values["power"] = per_band(lambda band: of_band[band].energy / of_band[band].length)
     if "entropy" in kinds:
-        values["entropy"] = per_band(lambda band: _entropy(coefficients(band)))
+        values["entropy"] = per_band(lambda band: of_band[band].entropy)
     if "rms" in kinds:
-        values["rms"] = per_band(rms)
-    if any(kind.endswith("ree") for kind in kinds):
-        total = per_band(lambda band: energy(coefficients(band)), ree_bands).sum(-1, keepdim=True)
+        values["rms"] = numerics.sqrt(per_band(pooled_power))
+    if needs_total:
+        total = per_band(lambda band: of_band[band].energy, ree_bands).sum(-1, keepdim=True)
         values["ree"] = numerics.divide(values["energy"], total)
         values["log_ree"] = numerics.log(values["ree"])
         values["abs_log_ree"] = values["log_ree"].abs()

@@ -9,7 +9,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.features.cases import EVERY_STATISTIC, extractor
+from tests.features.cases import EVERY_DWT_KIND, EVERY_STATISTIC, extractor
 from tests.signals import eeg_like
 from torcheeg_feats import functional, reference
 from torcheeg_feats.functional._runtime.gpu_kernels import GpuKernel
@@ -26,6 +26,17 @@ USERS = {
         {"statistics": {"kinds": EVERY_STATISTIC}},
         {"statistics": {"window": 0.3, "window_overlap": 0.5}},
     ],
+    "hjorth_parameters": [
+        {"hjorth": {"kinds": ["activity", "mobility", "complexity"]}},
+        {"hjorth": {"window": 0.3, "filter": "beta"}},
+    ],
+    "segment_spreads": [{"nsi": {"segments": 7}}, {"nsi": {"segments": 2, "window": 0.3}}],
+    "centered_frames": [{"band_power": {"frame": 0.7, "overlap": 0.3}}],
+    "wavelet_level": [
+        {"dwt": {"mode": mode, "wavelet": wavelet, "kinds": ["energy"]}}
+        for mode, wavelet in [("symmetric", "db4"), ("zero", "haar"), ("periodic", "bior3.3")]
+    ],
+    "square_sums": [{"dwt": {"kinds": EVERY_DWT_KIND, "bands": ["delta", "gamma"], "window": 2}}],
     "weighted_steps": [{"higuchi": {"kmax": 5}}],
     "crossing_counts": [{"hoc": {"order": 50}}, {"hoc": {"order": 1}}, {"hoc": {"filter": "beta"}}],
     "fluctuations": [{"dfa": {"scales": [3, 16, 130, 1025]}}],

@@ -326,7 +326,8 @@ class Family(Configurable):
         def compute() -> Tensor:
             # Where the device has no float64, a filtered view lies on the CPU.
             by_view = [self._of_view(view, self.window) for view in self.views(signal)]
-            return torch.cat(by_view, -1).to(signal.samples.device)
+            values = by_view[0] if len(by_view) == 1 else torch.cat(by_view, -1)
+            return values.to(signal.samples.device)
 
         try:
             return signal.shared(key, compute)

@@ -35,6 +35,8 @@ def sqrt(x: Tensor) -> Tensor:
 def log(x: Tensor) -> Tensor:
     """A natural logarithm that is `LOG_OF_ZERO`, with gradient 0, at 0."""
     zero = x == 0
+    if not x.requires_grad and forward_ad._current_level < 0:
+        return x.log().masked_fill_(zero, LOG_OF_ZERO)
     return x.masked_fill(zero, 1).log().masked_fill(zero, LOG_OF_ZERO)
 
 

@@ -151,3 +151,38 @@ def frame_lags(rows: Tensor, taper: Tensor, hop: int, order: int, out: Tensor) -
         FRAMES=frames,
         TIMES=times,
     )
+
+
+@triton.jit
+def _centered_frames(
+    x: Tensor,
+    window: Tensor,
+    out: Tensor,
+    n: Scalar,
+    n_per_row: Scalar,
+    n_frames: Scalar,
+    length: Scalar,
+    hop: Scalar,
+    FRAMES: tl.constexpr,
+    TIMES: tl.constexpr,
+) -> None:
+    frame = own_row() * FRAMES + tl.arange(0, FRAMES)[:, None]
+    t = tl.arange(0, TIMES)[None, :]
+    inside = (frame < n_frames) & (t < length)
+    x += frame // n_per_row * n + frame % n_per_row * hop
+    # Less its first sample, a flat frame is exactly 0.
+    samples = tl.where(inside, tl.load(x + t, inside, 0) - tl.load(x, frame < n_frames, 0), 0)
+    centered = samples - tl.sum(samples, 1)[:, None] / length
+    tl.store(out + frame * length + t, centered * tl.load(window + t, t < length, 0), inside)
+
+
+def centered_frames(rows: Tensor, window: Tensor, hop: int, out: Tensor) -> None:
+    """One program per tile of whole frames."""
+    _, n_per_row, length = out.shape
+    n_frames = len(rows) * n_per_row
+    times = padded(length)
+    frames = max(TILE // times, 1)
+    sizes = rows.shape[1], n_per_row, n_frames, length, hop
+    _centered_frames[(triton.cdiv(n_frames, frames),)](
+        rows, window, out, *sizes, FRAMES=frames, TIMES=times
+    )

@@ -163,3 +163,94 @@ def fluctuations(rows: Tensor, scale: int, out: Tensor) -> None:
     _fluctuations[(len(rows),)](
         rows, out, rows.shape[1], scale, WINDOWS=max(TILE // times, 1), TIMES=times
     )
+
+
+@triton.jit
+def _hjorth(
+    x: Tensor, out: Tensor, n_rows: Scalar, n: Scalar, ROWS: tl.constexpr, TIMES: tl.constexpr
+) -> None:
+    is_own = own_row() * ROWS + tl.arange(0, ROWS) < n_rows
+    rows = tl.minimum(own_row() * ROWS + tl.arange(0, ROWS), n_rows - 1)
+    x += rows[:, None] * n
+    first = tl.load(x)
+    total = tl.zeros([ROWS, TIMES], first.dtype)
+    for start in range(0, n, TIMES):
+        t = start + tl.arange(0, TIMES)[None, :]
+        total += tl.where(t < n, tl.load(x + t, t < n, 0) - first, 0)
+    mean = tl.sum(total, 1)[:, None] / n
+
+    # The sums of the differences telescope, so their means follow from the ends of the row.
+    last = tl.load(x + n - 1)
+    mean_step = (last - first) / (n - 1)
+    mean_bend = ((last - tl.load(x + n - 2)) - (tl.load(x + 1) - first)) / (n - 2)
+    levels = tl.zeros([ROWS, TIMES], first.dtype)
+    steps = tl.zeros([ROWS, TIMES], first.dtype)
+    bends = tl.zeros([ROWS, TIMES], first.dtype)
+    for start in range(0, n, TIMES):
+        t = start + tl.arange(0, TIMES)[None, :]
+        here = tl.load(x + t, t < n, 0)
+        after = tl.load(x + t + 1, t + 1 < n, 0)
+        level = tl.where(t < n, here - first - mean, 0)
+        step = tl.where(t + 1 < n, after - here - mean_step, 0)
+        bend = (tl.load(x + t + 2, t + 2 < n, 0) - after) - (after - here) - mean_bend
+        levels += level * level
+        steps += step * step
+        bends += tl.where(t + 2 < n, bend * bend, 0)
+
+    activity = tl.sum(levels, 1) / n
+    slope = tl.sqrt(tl.sum(steps, 1) / (n - 1))
+    mobility = quotient(slope, tl.sqrt(activity))
+    complexity = quotient(quotient(tl.sqrt(tl.sum(bends, 1) / (n - 2)), slope), mobility)
+    tl.store(out + 3 * rows, mobility, is_own)
+    tl.store(out + 3 * rows + 1, complexity, is_own)
+    tl.store(out + 3 * rows + 2, activity, is_own)
+
+
+def hjorth_parameters(rows: Tensor, out: Tensor) -> None:
+    """One program per row, or per tile of short rows."""
+    times = min(padded(rows.shape[1]), TILE)
+    grid = (triton.cdiv(len(rows), TILE // times),)
+    _hjorth[grid](rows, out, *rows.shape, ROWS=TILE // times, TIMES=times)
+
+
+@triton.jit
+def _segment_spreads(
+    x: Tensor, out: Tensor, n: Scalar, n_segments: Scalar, TIMES: tl.constexpr
+) -> None:
+    x += own_row() * n
+    first = tl.load(x)
+    lanes = tl.arange(0, TIMES)
+    total = tl.zeros([TIMES], first.dtype)
+    for start in range(0, n, TIMES):
+        total += tl.where(
+            start + lanes < n, tl.load(x + start + lanes, start + lanes < n, 0) - first, 0
+        )
+    mean = tl.sum(total) / n
+
+    squares = tl.zeros([TIMES], first.dtype)
+    sum_of_means = 0 * mean
+    sum_of_squared_means = 0 * mean
+    for segment in range(n_segments):
+        # The first segments take one each of the samples that are left over.
+        begin = segment * (n // n_segments) + tl.minimum(segment, n % n_segments)
+        length = n // n_segments + tl.where(segment < n % n_segments, 1, 0)
+        total = tl.zeros([TIMES], first.dtype)
+        for start in range(0, length, TIMES):
+            inside = start + lanes < length
+            level = tl.where(
+                inside, tl.load(x + begin + start + lanes, inside, 0) - first - mean, 0
+            )
+            total += level
+            squares += level * level
+        segment_mean = tl.sum(total) / length
+        sum_of_means += segment_mean
+        sum_of_squared_means += segment_mean * segment_mean
+    center = sum_of_means / n_segments
+    spread = tl.abs(sum_of_squared_means / n_segments - center * center)
+    tl.store(out + own_row(), tl.sqrt(quotient(spread, tl.sum(squares) / n)))
+
+
+def segment_spreads(rows: Tensor, n_segments: int, out: Tensor) -> None:
+    """One program per row."""
+    times = min(padded(rows.shape[1] // n_segments + 1), TILE)
+    _segment_spreads[(len(rows),)](rows, out, rows.shape[1], n_segments, TIMES=times)
