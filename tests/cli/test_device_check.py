@@ -3,10 +3,11 @@ import torch
 
 from tests.features.cases import OURS
 from torcheeg_feats import InputError
-from torcheeg_feats.cli import commands, device_check
+from torcheeg_feats.cli import commands, device_check, study_check
 from torcheeg_feats.features import Hjorth
 from torcheeg_feats.functional._runtime.gpu_kernels import GpuKernel
 from torcheeg_feats.functional._runtime.kernel_choice import routed
+from torcheeg_feats.models.networks.stacked_optimizer import StackedAdamW
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +26,7 @@ def rows(text):
     return {line[0]: dict(zip(header, line, strict=True)) for line in lines}
 
 
-def test_every_family_passes_on_the_cpu(capsys):
+def test_every_family_passes_on_the_cpu(capsys, no_report):
     commands.check(None, "cpu")
     out = capsys.readouterr().out
     found = rows(out)
@@ -84,3 +85,23 @@ def test_triton_kernels_are_listed_and_so_are_those_that_gave_way(monkeypatch, c
 def test_a_wrong_name_is_refused(cli, arguments, words):
     result = cli("check", *arguments)
     assert result.returncode == 1 and words in result.stderr and not result.stdout
+
+
+@pytest.mark.parametrize("name", study_check.STUDIES)
+def test_a_study_on_the_device_is_compared_with_the_cpu(gpu, name, capsys, no_report):
+    commands.check([name], "lazy")
+    row = rows(capsys.readouterr().out)[name]
+    assert row["result"] == "ok" and float(row["times faster"]) > 0
+
+
+def test_a_study_that_predicts_otherwise_on_the_device_fails(gpu, monkeypatch, no_report):
+    step = StackedAdamW.step
+    monkeypatch.setattr(
+        StackedAdamW,
+        "step",
+        lambda self, gradients, active: step(
+            self, gradients if gradients.is_cpu else -gradients, active
+        ),
+    )
+    with pytest.raises(InputError, match="failed on lazy: stacked training"):
+        commands.check(["stacked training"], "lazy")

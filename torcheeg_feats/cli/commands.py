@@ -326,6 +326,7 @@ def check(
 ) -> None:
     """Compare every family on a device with the reference, and time it against the CPU.
 
+    It then runs a small study and a stacked training, and compares their predictions with the CPU's.
     This takes about a minute, and a few minutes the first time, while the kernels are compiled.
     It prints a table to paste into a bug report, and exits with status 1 if a value is wrong.
     """

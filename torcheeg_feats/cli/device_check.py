@@ -1,4 +1,4 @@
-"""`torcheeg-feats check`: every family on one device, against the reference and against the CPU."""
+"""`torcheeg-feats check`: the families and two small studies, tried on one device."""
 
 import platform
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +19,8 @@ from torcheeg_feats.functional._runtime.gpu_kernels import GpuKernel
 from torcheeg_feats.functional._runtime.kernel_choice import LAUNCHED
 from torcheeg_feats.functional._runtime.timing import seconds
 from torcheeg_feats.testing import reference_features, relative_errors
+
+from . import study_check
 
 TOLERANCE = 1e-4
 _SFREQ = 128
@@ -48,9 +50,11 @@ class Finding(NamedTuple):
 
 
 def cases(only: Sequence[str] = ()) -> dict[str, dict[str, Any]]:
-    """The keywords of each extractor to check: all of them, or those that `only` names."""
+    """Each extractor's keywords and each study's config, or only those that `only` names."""
     bundled = [n for n, cls in families().items() if cls.__module__.startswith("torcheeg_feats.")]
-    every = {name: {"features": name} for name in sorted(bundled)} | _EXTRA_CASES
+    every = (
+        {name: {"features": name} for name in sorted(bundled)} | _EXTRA_CASES | study_check.STUDIES
+    )
     if only:
         check_choices("family", only, list(every))
     return {name: case for name, case in every.items() if not only or name in only}
@@ -89,7 +93,21 @@ def _timed(work: Callable[[], Tensor]) -> tuple[Tensor, float]:
     return work().cpu(), seconds(work, budget=_SECONDS_PER_TIMING)
 
 
+def _examine_study(name: str, device: str) -> Finding:
+    expected = study_check.run_on(name, "cpu")
+    if device == "cpu":
+        return Finding(name, cpu_seconds=expected.seconds)
+    LAUNCHED.clear()
+    actual = study_check.run_on(name, device)
+    problem, difference = study_check.compare(actual, expected)
+    return Finding(
+        name, problem, difference, actual.seconds, expected.seconds, tuple(sorted(LAUNCHED))
+    )
+
+
 def _examine(name: str, case: dict[str, Any], device: str) -> Finding:
+    if name in study_check.STUDIES:
+        return _examine_study(name, device)
     error, x = _error(name, case, device), _signals(_TIMED_TRIALS, _TIMED_SECONDS, tuple(CHANNELS))
     problem = None if error <= TOLERANCE else "differs from the reference"
     extractor = _extractor(case, x, CHANNELS)
@@ -141,6 +159,8 @@ def heading(device: str) -> list[str]:
         f"{torch.get_num_threads()} threads.",
         f"Errors are relative to the float64 reference, and may reach {TOLERANCE:.0e}. Times are for "
         f"{_TIMED_TRIALS} simulated trials of {len(CHANNELS)} channels and {_TIMED_SECONDS} s in float32.",
+        "The rows `study` and `stacked training` are small runs. Their error is the median difference "
+        "from the CPU's probabilities.",
     ]
 
 
