@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from torcheeg_feats import InputError, electrodes
 from torcheeg_feats.data.datasets import seed
-from torcheeg_feats.models import DGCNN, AddNoise, DropChannels, EEGNet, ShiftTime
+from torcheeg_feats.models import CCNN, DGCNN, AddNoise, DropChannels, EEGNet, ShiftTime
 
 
 def test_eegnet_has_the_papers_size():
@@ -78,3 +78,13 @@ def test_a_shift_moves_all_channels_of_a_row_alike(most, seed):
     for row, shifted in zip(x, ShiftTime(most, sfreq=1)(x), strict=True):
         padded = np.pad(row, ((0, 0), (most, most)), "reflect")
         assert any((padded[:, i : i + 10] == shifted.numpy()).all() for i in range(2 * most + 1))
+
+
+def test_ccnn_has_the_papers_layers_and_keeps_the_grid():
+    model = CCNN(4, 2)
+    shapes = [tuple(weight.shape) for weight in model.parameters() if weight.ndim > 1]
+    convolutions = [(64, 4, 4, 4), (128, 64, 4, 4), (256, 128, 4, 4), (64, 256, 1, 1)]
+    assert shapes == [*convolutions, (1024, 64 * 81), (2, 1024)]
+    x = torch.randn(3, 4, 9, 9)
+    same = torch.nn.functional.conv2d(x, *model.convolutions[1].parameters(), padding="same")
+    torch.testing.assert_close(model.convolutions[:2](x), same)
