@@ -136,6 +136,13 @@ def test_dropout_keeps_the_mean_and_each_seed_and_epoch_has_its_own_draws():
     assert not torch.equal(first[0], first[16])
 
 
+def test_a_flat_window_leaves_the_weights_finite():
+    flat = member({"handcrafted": False, "encoder": "compact"})
+    flat.signals.array[0] = 0
+    (curves,) = StackTrainer([flat]).train()
+    assert len(curves) == 5 and np.isfinite(curves[:, :2]).all()
+
+
 def test_a_diverging_model_leaves_the_others_alone():
     (expected,) = StackTrainer([member({})]).train()
     wild, calm = StackTrainer([member({"learning_rate": 1e30}), member({})]).train()

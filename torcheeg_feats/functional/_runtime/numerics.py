@@ -8,13 +8,13 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
 from torcheeg_feats.kernels.cpu.frames import squared_moduli
 
 from .constants import not_traced
 from .devices import for_float64
 from .kernel_choice import per_row, use_kernel
+from .tracing import is_differentiated_by_transform
 
 LOG_OF_ZERO = math.log(torch.finfo(torch.float32).tiny)
 
@@ -26,7 +26,7 @@ def divide(numerator: Tensor, denominator: Tensor) -> Tensor:
 
 def sqrt(x: Tensor) -> Tensor:
     """A square root whose gradient at 0 is 0."""
-    if not x.requires_grad and forward_ad._current_level < 0:
+    if not (x.requires_grad or is_differentiated_by_transform()):
         return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
@@ -35,7 +35,7 @@ def sqrt(x: Tensor) -> Tensor:
 def log(x: Tensor) -> Tensor:
     """A natural logarithm that is `LOG_OF_ZERO`, with gradient 0, at 0."""
     zero = x == 0
-    if not x.requires_grad and forward_ad._current_level < 0:
+    if not (x.requires_grad or is_differentiated_by_transform()):
         return x.log().masked_fill_(zero, LOG_OF_ZERO)
     return x.masked_fill(zero, 1).log().masked_fill(zero, LOG_OF_ZERO)
 
