@@ -142,7 +142,7 @@ def _reference_values(
     if _is_bundled(family):
         return getattr(reference, family.name)(x, **arguments)
     definition = definitions[family.name]
-    shared = set(Family.defaults()) - ({"baseline"} if family._has_own_baseline_rule() else set())
+    shared = set(Family.defaults()) - ({"baseline"} if family._has_own_baseline_rule else set())
     options = {name: value for name, value in family.options().items() if name not in shared}
     arguments = options | {"sfreq": family.sfreq} | arguments
     parameters = inspect.signature(definition).parameters

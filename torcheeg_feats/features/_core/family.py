@@ -90,6 +90,8 @@ class Family(Configurable):
     WORKSPACE: ClassVar[float] = WORKSPACE
     # The share of that which exact values need on a GPU with Triton.
     _GPU_SHARE: ClassVar[float] = 1
+    # A subclass that declares the option `baseline` again applies it in its `compute`.
+    _has_own_baseline_rule: ClassVar[bool] = False
 
     channels: Names | None = None
     span: Span | None = None
@@ -104,6 +106,8 @@ class Family(Configurable):
 
     def __init_subclass__(cls, *, name: str | None = None) -> None:
         super().__init_subclass__()
+        if "baseline" in inspect.get_annotations(cls):
+            cls._has_own_baseline_rule = True
         if name is None:
             return
         taken = FAMILIES.get(name)
@@ -122,16 +126,10 @@ class Family(Configurable):
         function = getattr(type(self), "function", None)
         accepted = inspect.signature(function).parameters if function else {}
         self._keywords = [option for option in ("sfreq", *self.defaults()) if option in accepted]
-        if "baseline" in self._keywords and not self._has_own_baseline_rule():
+        if "baseline" in self._keywords and not self._has_own_baseline_rule:
             self._keywords.remove("baseline")
         if self.subtracts_baseline and (reason := self._why_no_baseline()):
             raise InputError(f"{self.name}: {reason}, so it takes no `baseline`. Leave that out.")
-
-    @classmethod
-    def _has_own_baseline_rule(cls) -> bool:
-        """Whether the class declares the option `baseline` again, and so applies it in `compute`."""
-        subclasses = cls.__mro__[: cls.__mro__.index(Family)]
-        return any("baseline" in inspect.get_annotations(base) for base in subclasses)
 
     def _why_no_baseline(self) -> str | None:
         return "it counts time from the stimulus" if self.is_evoked else None
@@ -139,7 +137,7 @@ class Family(Configurable):
     def spec(self) -> dict[str, dict[str, Any]]:
         options = self.options()
         # While it is off, the settings of a family equal those that earlier releases stored.
-        if not (self.baseline or self._has_own_baseline_rule()):
+        if not (self.baseline or self._has_own_baseline_rule):
             del options["baseline"]
         return {self.name: options}
 
@@ -180,7 +178,7 @@ class Family(Configurable):
 
     @property
     def needs_baseline(self) -> bool:
-        """Whether it is known to fail without the signal from before the stimulus."""
+        """Whether it is known to fail without that signal. A user's own `baseline` may mean anything."""
         return self.subtracts_baseline
 
     @property
@@ -191,7 +189,7 @@ class Family(Configurable):
     @property
     def subtracts_baseline(self) -> bool:
         """Whether `baseline_values` are subtracted from its columns."""
-        return not self._has_own_baseline_rule() and self.baseline
+        return not self._has_own_baseline_rule and self.baseline
 
     @property
     def smooths_windows(self) -> bool:
