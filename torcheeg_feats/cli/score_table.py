@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
 from rich import box
 from rich.table import Table
 
@@ -16,9 +17,12 @@ from .display import console, line
 _MAX_ROWS = 24
 
 
-def _score_columns(name: str) -> list[tuple[str, str, Callable[[float], str]]]:
+def _score_columns(summary: pd.DataFrame) -> list[tuple[str, str, Callable[[float], str]]]:
     """Each score's heading, key and wording. The baseline follows the run's own metric."""
     usual = ["accuracy", "balanced_accuracy", "auc", "pearson_r", "mae"]
+    if "window_accuracy" in summary and summary["window_accuracy"].notna().any():
+        usual.append("window_accuracy")
+    name = summary["metric"][0]
     others = [key for key in usual if key != name and METRICS[key].task == METRICS[name].task]
     columns = [(METRICS[key].heading, key, partial(metric_text, key)) for key in [*others, name]]
     return [*columns, ("Baseline", "baseline", partial(metric_text, name))]
@@ -37,7 +41,7 @@ def print_scores(run: Run) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in [*names, "tuning"]:
         table.add_column(name, overflow="fold")
-    columns = _score_columns(summary["metric"][0])
+    columns = _score_columns(summary)
     for heading, _, _ in columns:
         table.add_column(heading, justify="right", no_wrap=True)
     for row in shown.to_dict("records"):
@@ -55,6 +59,12 @@ def print_scores(run: Run) -> None:
             f"{row['target']}{split}{simulated}: {metric_words(row)} {score_text(row, 'score')} "
             f"against a baseline of {score_text(row, 'baseline')}. {verdict_sentence(row)}"
         )
+    for row in shown.to_dict("records"):
+        if row.get("seeds", 0) > 1:
+            line(
+                f"{', '.join(row[name] for name in names)}: over {row['seeds']:.0f} seeds the score is "
+                f"{score_text(row, 'seed_mean')}, with a standard deviation of {score_text(row, 'seed_sd')}."
+            )
     if (shown["tuning"] == "on_test").any():
         line("on_test picks its grid point on the test folds: it is optimistic. Report nested.")
     if is_long:
