@@ -50,7 +50,7 @@ def computed(monkeypatch):
     counts = {"features": 0, "folds": 0}
     for module, name, kind in [
         (one_subject, "_compute_rows", "features"),
-        (tasks, "evaluate", "folds"),
+        (tasks, "start", "folds"),
     ]:
         original = getattr(module, name)
 

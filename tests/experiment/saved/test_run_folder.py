@@ -104,7 +104,7 @@ def test_a_damaged_record_is_replaced_only_when_asked(study):
     ("config", "broken"),
     [
         ({"targets": ["emotoin"]}, None),
-        ({"seed": 1}, "torcheeg_feats.experiment.validation.tasks.evaluate"),
+        ({"seed": 1}, "torcheeg_feats.experiment.validation.tasks.start_group"),
         ({"seed": 1, "save_model": True}, "torcheeg_feats.experiment.saved.run_folder.write_model"),
         ({"seed": 1}, "torcheeg_feats.report.write_report"),
     ],
@@ -156,7 +156,7 @@ def test_other_trials_go_to_the_next_folder_and_each_run_finds_its_own(
         Trials.from_arrays(x, sfreq=256, ch_names=NAMES, y=y),
     ]
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "evaluate", interrupt)
+        patch.setattr(tasks, "start_group", interrupt)
         with pytest.raises(KeyboardInterrupt):
             study({}, first, out=None)
     for _ in range(2):

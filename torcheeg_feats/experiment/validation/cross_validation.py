@@ -118,7 +118,7 @@ def _run_folds(splits: Sequence[SplitResults], plan: StudyPlan, executor: Execut
         executor = executor.for_jobs_of(n_bytes, "one fold")
     entries = executor.map_cached_in_groups(
         "Folds",
-        tasks.evaluate,
+        tasks.start_group,
         jobs=all_tasks,
         group_sizes=tasks.group_sizes(all_tasks, on_gpu=executor.workers.uses_gpu),
         places=[split.place(pool) for split, pool, _ in planned],

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +113,8 @@ class Evaluator:
     settings: FitSettings
     device: str
     snapshots: Snapshots
+    # By the `id` of their array. The evaluators of one job share it, and so one copy on the device.
+    placed_signals: dict[int, torch.Tensor] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -158,16 +159,15 @@ class Evaluator:
         """Call `reduce_columns` with this run's scaling and seed."""
         return reduce_columns(rows, pipelines, self.settings.scale, self.settings.seed)
 
-    @cached_property
-    def _signals(self) -> torch.Tensor:
-        """The signals of all rows: on the device if they fit, for all folds and epochs."""
-        signals = torch.from_numpy(self.feature_rows.signals)
-        if signals.nbytes > automatic_budget(torch.device(self.device)):
-            return signals
-        return signals.to(self.device)
-
     def _signals_of(self, rows: np.ndarray) -> RowView:
-        return RowView(self._signals, rows)
+        """The signals of some rows. All rows stay on the device if they fit."""
+        array = self.feature_rows.signals
+        if id(array) not in self.placed_signals:
+            signals = torch.from_numpy(array)
+            if signals.nbytes <= automatic_budget(torch.device(self.device)):
+                signals = signals.to(self.device)
+            self.placed_signals[id(array)] = signals
+        return RowView(self.placed_signals[id(array)], rows)
 
     def _origin(self, rows: FoldRows, reduction: Reduction) -> StackOrigin:
         def extractor_of(fold: int, width: int) -> FeatureExtractor:
@@ -223,10 +223,10 @@ class Evaluator:
     ) -> Callable[[], list[list[FoldResult]]]:
         """Fit each pipeline on each fold, but leave the networks that can be stacked in the `queue`.
 
-        Returns what gives the results, by pipeline (outer list) and fold (inner list).
+        Return a function that gives the results, by pipeline (outer list) and fold (inner list).
         """
         if not pipelines:
-            return list
+            return lambda: []
         started: list[list[_StartedStack]] = [[] for _ in pipelines]
         widest = max(len(pipeline.columns) for pipeline in pipelines)
         for fold_numbers, rows in self.stacks(folds, widest):

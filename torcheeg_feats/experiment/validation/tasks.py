@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from torch import Tensor
 
 from torcheeg_feats.experiment.config.schema import Config
 from torcheeg_feats.experiment.execution.entries import Arrays
@@ -69,12 +70,12 @@ class Task:
 
     @property
     def stacked_cost(self) -> int:
-        """The part of that which is for networks that train in stacks."""
+        """The part of `cost` that is spent on stacked networks."""
         return sum(n_fits * variant.COST for n_fits, variant in self._stacked_fits())
 
     @property
     def n_stacked_models(self) -> int:
-        """The number of those networks."""
+        """The number of networks that it trains in stacks."""
         return sum(n_fits for n_fits, _ in self._stacked_fits())
 
 
@@ -110,12 +111,9 @@ def _inner_folds(task: Task) -> Sequence[list[Fold]]:
     return inner
 
 
-def start(
-    task: Task, device: str, snapshots: Snapshots, queue: TrainingQueue
-) -> Callable[[], Arrays]:
-    """Start the fits of every candidate on each fold. Return what gives their cache entry."""
+def start(task: Task, evaluator: Evaluator, queue: TrainingQueue) -> Callable[[], Arrays]:
+    """Start the fits of every candidate on each fold. Return a function that gives their entry."""
     candidates = task.candidates
-    evaluator = Evaluator.of(task.data, task.codes, task.settings, device, snapshots)
     choices = start_tuning(evaluator, _inner_folds(task), candidates, queue)
     # Every grid point is fitted on the outer folds, so these fits need not wait for the choices.
     results = evaluator.start(
@@ -136,19 +134,21 @@ def start(
     return entry
 
 
-def evaluate(
+def start_group(
     tasks: Sequence[Task], device: str, snapshots: Sequence[Snapshots]
 ) -> Iterator[Callable[[], Arrays]]:
     """Start each of some tasks, whose networks are then trained together."""
     queue = TrainingQueue()
+    placed_signals: dict[int, Tensor] = {}
     for task, of_task in zip(tasks, snapshots, strict=True):
-        yield start(task, device, of_task, queue)
+        evaluator = Evaluator.of(task.data, task.codes, task.settings, device, of_task)
+        yield start(task, replace(evaluator, placed_signals=placed_signals), queue)
 
 
 def group_sizes(tasks: Sequence[Task], *, on_gpu: bool) -> list[int]:
     """Divide tasks into groups of neighbours, so that each group fills a stack of networks.
 
-    The groups do not depend on the number of workers, so neither does any rounding.
+    The groups do not depend on the number of workers, so on a CPU neither does any rounding.
     """
     if not tasks:
         return []

@@ -28,7 +28,8 @@ _STEPS_PER_UPLOAD = 16
 def stack_key(member: StackMember) -> Hashable:
     """Members with equal keys can be trained in one stack."""
     model = member.model
-    return architecture_of(model), member.batch_size, member.precision, model.device
+    signals_device = None if member.signals is None else member.signals.array.device
+    return architecture_of(model), member.batch_size, member.precision, model.device, signals_device
 
 
 @dataclass
@@ -93,7 +94,7 @@ class StackTrainer:
         with torch.no_grad():  # the dropout layers learn the shape of a row
             first_rows = self._on_device(np.zeros((len(members), 1), np.int64))
             self._stack.outputs(
-                self._best_weights, self._stack.own_buffers, self._rows.inputs(first_rows), {}
+                self._best_weights, self._stack.per_model_buffers, self._rows.inputs(first_rows), {}
             )
 
     def _on_device(self, values: np.ndarray) -> Tensor:
@@ -213,7 +214,7 @@ class StackTrainer:
         positions = self._on_device(models)
         optimizer = self._optimizer.of_models(positions)
         buffers = {
-            name: b.index_select(0, positions) for name, b in self._stack.own_buffers.items()
+            name: b.index_select(0, positions) for name, b in self._stack.per_model_buffers.items()
         }
         scores = {"train_loss": self._train_epoch(models, optimizer, buffers, epoch)}
         scores |= self._validate(models, optimizer.weights, buffers)
