@@ -95,7 +95,7 @@ class _MemoryWatch:
 
     def __call__(self, result: SubjectFeatures | InputError) -> None:
         if isinstance(result, InputError):
-            self._sizes.append(0)
+            self._n_subjects -= 1
             return
         self._sizes.append(
             result.values.nbytes + (0 if result.signals is None else result.signals.nbytes)
