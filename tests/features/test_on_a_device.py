@@ -189,4 +189,4 @@ def test_the_budget_follows_the_free_memory_unless_it_is_given(gpu, monkeypatch)
 def test_svd_entropy_stays_within_the_batch_that_cusolver_takes(gpu):
     x = torch.randn(40_000, 12, generator=torch.Generator().manual_seed(0))
     torch.testing.assert_close(functional.svd_entropy(x.to(NAME)).cpu(), functional.svd_entropy(x))
-    assert gpu["_linalg_eigh"] == 3
+    assert gpu["_linalg_eigh"] == 53  # 766 workspaces of 0.7 MB fill half of the budget

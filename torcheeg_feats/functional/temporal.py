@@ -124,7 +124,7 @@ def statistics(signal: Signal, *, kinds: Sequence[str] = STATISTICS_KINDS[:7]) -
 
 def _difference_variances(signal: Signal) -> Tensor:
     """Compute the variances `(..., 3)` of the signal and of its first and second differences."""
-    # The kernel is only twice as fast, but it adds in float64, as released models were fitted.
+    # The kernel sums in float64, so that saved models get the features they were fitted on.
     if use_kernel(signal.samples):
         return per_row(moments.difference_variances, signal.samples, (3,)).to(signal.dtype)
     variances, x = [signal.variance], signal.samples

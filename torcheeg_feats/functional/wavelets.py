@@ -72,7 +72,7 @@ def _convolve_and_decimate(padded: Tensor, filters: Tensor) -> list[Tensor]:
     return [numerics.matmul(windows, matrix).flatten(1) for matrix in matrices]
 
 
-def _sources(n_times: int, n_taps: int, mode: str) -> np.ndarray:
+def _padding_indices(n_times: int, n_taps: int, mode: str) -> np.ndarray:
     """For each sample of a padded signal, the sample that it repeats; -1 for a zero."""
     n_padded = 2 * ((n_times + n_taps - 1) // 2) + n_taps - 2
     ends = n_taps - 2, n_padded - n_times - n_taps + 2
@@ -86,12 +86,12 @@ def _sources(n_times: int, n_taps: int, mode: str) -> np.ndarray:
     ],
     example=lambda rows: (
         rows,
-        constant(_sources, rows.shape[1], 8, "symmetric", like=rows),
+        constant(_padding_indices, rows.shape[1], 8, "symmetric", like=rows),
         _filters("db4", rows),
     ),
 )
 def wavelet_level(rows: Tensor, sources: Tensor, filters: Tensor) -> Tensor:
-    """The approximation and the detail `(2, row, coefficient)` of rows that are padded by `_sources`."""
+    """The approximation and the detail `(2, row, coefficient)` of rows, padded by `_padding_indices`."""
     padded = torch.nn.functional.pad(rows, (0, 1))[:, sources]
     windows = sliding(padded, filters.shape[1], 2)
     return numerics.matmul(windows, filters.flip(-1).T).movedim(-1, 0)
@@ -103,7 +103,7 @@ def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
     x = x.reshape(-1, n)
     n_taps = filters.shape[-1]
     if wavelet_level.suits(x) and wavelet_level.suits(filters):
-        low, high = wavelet_level(x, constant(_sources, n, n_taps, mode, like=x), filters)
+        low, high = wavelet_level(x, constant(_padding_indices, n, n_taps, mode, like=x), filters)
         return low.reshape(*batch, -1), high.reshape(*batch, -1)
 
     filters = filters.flip(-1)
@@ -290,20 +290,23 @@ class _Coefficients:
         self.signal = Signal(values)
         self.length = values.shape[-1]
 
-    def _sum(self, position: int, by_tensors: Callable[[Tensor], Tensor]) -> Tensor:
+    def _kernel_sums(self) -> Tensor:
         signal = self.signal
-        if not square_sums.suits(signal.samples):
-            return signal.shared(position, lambda: by_tensors(signal.samples))
-        sums = signal.shared("sums", lambda: signal.unflattened(square_sums(signal.rows)))
-        return sums[..., position]
+        return signal.shared("sums", lambda: signal.unflattened(square_sums(signal.rows)))
 
     @property
     def energy(self) -> Tensor:
-        return self._sum(0, lambda values: numerics.mean_square(values) * self.length)
+        values = self.signal.samples
+        if square_sums.suits(values):
+            return self._kernel_sums()[..., 0]
+        return self.signal.shared("energy", lambda: numerics.mean_square(values) * self.length)
 
     @property
     def entropy(self) -> Tensor:
-        return self._sum(1, _entropy)
+        values = self.signal.samples
+        if square_sums.suits(values):
+            return self._kernel_sums()[..., 1]
+        return self.signal.shared("entropy", lambda: _entropy(values))
 
 
 def dwt(

@@ -85,17 +85,17 @@ class _NewtonSystem:
         return weights, _Positives(multipliers, -multipliers, surplus, hinge)
 
 
-def fit_hyperplane(x: Tensor, is_positive: Tensor, costs: Tensor) -> Tensor:
-    """The weights, and then the intercept, that minimise |w|^2 / 2 + sum(cost * hinge loss)."""
+def fit_hyperplane(x: Tensor, is_positive: Tensor, sample_weights: Tensor) -> Tensor:
+    """The weights, and then the intercept, that minimise |w|^2 / 2 + sum(weight * hinge loss)."""
     center = x.mean(0)  # the intercept is free, so centring changes only the rounding
     rows = pad(x - center, (0, 1), value=1.0).mul_(2 * is_positive[:, None].to(x) - 1)
     penalty = pad(torch.ones_like(center), (0, 1))
     weights = torch.zeros_like(penalty)
-    ones = torch.ones_like(costs)
-    point = _Positives(costs / 2, costs / 2, ones, 2 * ones)
+    ones = torch.ones_like(sample_weights)
+    point = _Positives(sample_weights / 2, sample_weights / 2, ones, 2 * ones)
     for _ in range(_MAX_STEPS):
         gap = point.gap
-        loss = (penalty * weights.square()).sum() / 2 + costs @ point.hinge
+        loss = (penalty * weights.square()).sum() / 2 + sample_weights @ point.hinge
         if gap <= _TOLERANCE * loss:
             return torch.cat([weights[:-1], weights[-1:] - center @ weights[:-1]])
         system = _NewtonSystem(rows, penalty, weights, point)
@@ -134,17 +134,21 @@ class LargeLinearSVM(ClassifierMixin, BaseEstimator):
         self.n_features_in_ = x.shape[1]
         self.classes_, codes = np.unique(y, return_inverse=True)
         labels = torch.from_numpy(codes).to(x.device)
-        costs = torch.from_numpy(self.C * compute_sample_weight(self.class_weight, y)).to(x)
+        sample_weights = torch.from_numpy(self.C * compute_sample_weight(self.class_weight, y)).to(
+            x
+        )
         n_classes = len(self.classes_)
         if n_classes == 2:
-            planes = [fit_hyperplane(x, labels == 1, costs)]
+            planes = [fit_hyperplane(x, labels == 1, sample_weights)]
         elif self.one_against_all:
-            planes = [fit_hyperplane(x, labels == code, costs) for code in range(n_classes)]
+            planes = [
+                fit_hyperplane(x, labels == code, sample_weights) for code in range(n_classes)
+            ]
         else:
             planes = []
             for first, second in combinations(range(n_classes), 2):
                 rows = (labels == first) | (labels == second)
-                planes.append(fit_hyperplane(x[rows], labels[rows] == first, costs[rows]))
+                planes.append(fit_hyperplane(x[rows], labels[rows] == first, sample_weights[rows]))
         stacked = torch.stack(planes).cpu().numpy()
         self.coef_ = stacked[:, :-1].copy()
         self.intercept_ = stacked[:, -1].copy()

@@ -25,9 +25,7 @@ class TrainingLog(NamedTuple):
 
     curves: np.ndarray  # (epoch, curve)
     gates: np.ndarray | None  # for each of its columns, how far the gate is open
-    by_seed: np.ndarray | None = (
-        None  # the scores (seed, sample, class), if there are several seeds
-    )
+    by_seed: np.ndarray | None = None  # the scores (seed, sample, class) of several seeds
 
 
 class StackResult(NamedTuple):
@@ -63,7 +61,7 @@ class StackOrigin(NamedTuple):
     extractor_of: Callable[[int, int], FeatureExtractor]  # of a fold's leading columns
     scaling_of: Callable[[int, int], tuple[Tensor, Tensor]]  # their centres and factors
     device: torch.device  # where it trains; the values lie on the CPU if that has no float64
-    snapshot_of: Callable[[int, int, Any], Snapshot]  # of a fold, a width and all else
+    snapshot_of: Callable[[int, int, Any], Snapshot]  # of a fold, a width and a model
     all_seeds: bool = False  # tuning, permutations and saved models need only the first seed
 
 

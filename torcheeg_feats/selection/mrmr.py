@@ -65,6 +65,7 @@ def equal_frequency_levels(x: Tensor, n_levels: int) -> Tensor:
         # NumPy sorts short rows several times faster than torch does on a CPU.
         ordered = torch.from_numpy(np.sort(block.numpy(), 1)) if use_kernel(x) else block.sort(1)[0]
         levels = torch.zeros_like(block, dtype=torch.uint8)
+        # On a CPU, operations on bytes are faster than `torch.where`.
         for level in range(1, n_levels):
             edge = ordered[:, level * n // n_levels, None]
             above, reaches = (block > edge).view(torch.uint8), (block >= edge).view(torch.uint8)

@@ -124,7 +124,7 @@ class Executor:
         results = self.map(
             title, partial(_cached, self.cache, title.lower(), start), groups, group_costs
         )
-        raise_failures(results, "tasks")
+        raise_failures(results, "jobs")
         return [entry for entries in results for entry in entries]
 
     def map(

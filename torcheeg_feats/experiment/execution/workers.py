@@ -80,8 +80,9 @@ def _run_job(
         if device == "cuda":
             device = f"cuda:{index % _n_gpus(device)}"
         # Jobs build extractors and networks again, whose warnings the run has given already.
-        with sharing, _one_thread(), warnings.catch_warnings(action="ignore", category=DataWarning):
-            return index, explaining_lack_of_memory()(work)(job, device)
+        quiet = warnings.catch_warnings(action="ignore", category=DataWarning)
+        with sharing, _one_thread(), quiet, explaining_lack_of_memory():
+            return index, work(job, device)
     except InputError as error:
         return index, error
 

@@ -54,9 +54,8 @@ class NetworkPredictor(Predictor):
         from torcheeg_feats.models.networks.classifier import EEGClassifier
 
         options = saved.description["network"] | saved.user_modules
-        if (
-            "network" in saved.user_modules
-        ):  # loading the weights must leave the user's module alone
+        # Loading the weights must leave the user's module alone.
+        if "network" in saved.user_modules:
             options["network"] = copy.deepcopy(options["network"])
         network = EEGClassifier(**options)
         network.load_state_dict(safetensors.torch.load(saved.read("network.safetensors")))

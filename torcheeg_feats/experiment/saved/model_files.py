@@ -103,9 +103,8 @@ def load_model(
         description = json.loads(archive.read("model.json"))
         if description["format_version"] > MODEL_FORMAT_VERSION:
             raise InputError("it was saved by a later release: upgrade torcheeg-feats.")
-        if (
-            description["format_version"] <= 4
-        ):  # an estimator was known by the lack of anything else
+        # Up to version 4, an estimator is known by the lack of anything else.
+        if description["format_version"] <= 4:
             description["estimator"] = not (
                 description.get("network") or description.get("combination")
             )

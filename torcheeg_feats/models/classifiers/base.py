@@ -84,7 +84,7 @@ class Classifier:
             return self._one_by_one(folds, self._predict_together(folds))
 
     def start(self, folds: FoldStack, queue: TrainingQueue) -> Callable[[], StackResult]:
-        """Begin to fit the folds, and return what gives the result. A network may wait in the `queue`."""
+        """Begin the fits, and return a function for the result. A network may wait in the `queue`."""
         result = StackResult(self.predict(folds))
         return lambda: result
 

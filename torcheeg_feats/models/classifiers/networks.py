@@ -54,7 +54,7 @@ def _scaled_features(
     return features_of
 
 
-class _Fit(NamedTuple):
+class _FitKey(NamedTuple):
     """One network among those of a stack of folds."""
 
     fold: int
@@ -175,7 +175,7 @@ class NetworkClassifier(WeightedClassifier):
         return partial(_augmented_batch, augment, features_of)
 
     def _untrained(
-        self, folds: FoldStack, fit: _Fit
+        self, folds: FoldStack, fit: _FitKey
     ) -> tuple["EEGClassifier", ResidentRows, ResidentRows]:
         """Build a model from the present random state. Also return its training and validation rows."""
         from torcheeg_feats.models.networks import training
@@ -210,7 +210,7 @@ class NetworkClassifier(WeightedClassifier):
     def _start_fit(
         self,
         folds: FoldStack,
-        fit: _Fit,
+        fit: _FitKey,
         queue: TrainingQueue,
         finish: Callable[["EEGClassifier", np.ndarray], Result],
     ) -> Callable[[], Result]:
@@ -239,11 +239,11 @@ class NetworkClassifier(WeightedClassifier):
         return lambda: result
 
     def fit_fold(self, folds: FoldStack, fold: int, width: int) -> "EEGClassifier":
-        fit = _Fit(fold, width, folds.seed)
+        fit = _FitKey(fold, width, folds.seed)
         return self._start_fit(folds, fit, TrainingQueue(), lambda model, _: model)()
 
     def _start_test(
-        self, folds: FoldStack, fit: _Fit, queue: TrainingQueue
+        self, folds: FoldStack, fit: _FitKey, queue: TrainingQueue
     ) -> Callable[[], _Tested]:
         origin = folds.origin
         assert origin is not None
@@ -264,7 +264,7 @@ class NetworkClassifier(WeightedClassifier):
         for fold, widths in enumerate(folds.widths.tolist()):
             for width in widths:
                 pending.append(
-                    [self._start_test(folds, _Fit(fold, width, s), queue) for s in seeds]
+                    [self._start_test(folds, _FitKey(fold, width, s), queue) for s in seeds]
                 )
 
         def result() -> StackResult:

@@ -58,7 +58,7 @@ class TrainingQueue:
     def add(
         self, member: "StackMember", finish: Callable[[np.ndarray], Result]
     ) -> Callable[[], Result]:
-        """Add a model. `finish` gets its curves once it is trained. Return what gives that result."""
+        """Add a model. Return a function that gives what `finish` makes of its training curves."""
         from torcheeg_feats.models.networks.stacked_training import stack_key
 
         waiting = _Waiting(member, finish)

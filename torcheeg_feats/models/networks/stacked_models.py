@@ -92,7 +92,7 @@ class StackedModels:
         stacked = {
             name: torch.stack([of_model[name] for of_model in buffers]) for name in buffers[0]
         }
-        self.own_buffers = {name: b for name, b in stacked.items() if not (b == b[0]).all()}
+        self.per_model_buffers = {name: b for name, b in stacked.items() if not (b == b[0]).all()}
 
     def initial_weights(self) -> Tensor:
         """The models' present weights, as `(model, weight)`."""
