@@ -184,6 +184,10 @@ class Family(Configurable):
     @property
     def computes_with_baseline(self) -> bool:
         """Whether `compute` may read `signal.baseline`, as that of any family of a user's may."""
+        return self._is_user_defined
+
+    @property
+    def _is_user_defined(self) -> bool:
         return not type(self).__module__.startswith("torcheeg_feats.")
 
     @property

@@ -90,7 +90,7 @@ class BandPower(Spectral, name="band_power"):
 
     @property
     def computes_with_baseline(self) -> bool:
-        return self.baseline or super().computes_with_baseline
+        return self.baseline or self._is_user_defined
 
     def compute(self, signal: Signal) -> Tensor:
         if not self.baseline:
