@@ -58,6 +58,13 @@ def _check_trees(value: Any, n_features: int) -> None:
         raise InputError("refused: a decision tree in it points outside itself. Get a clean copy.")
 
 
+def _of_another_version(error: Exception) -> InputError:
+    return InputError(
+        f"this model's classifier does not work with scikit-learn {sklearn.__version__} "
+        f"({error}). Install the version that its run's run.json names."
+    )
+
+
 def _read_estimator(content: bytes) -> BaseEstimator:
     import skops.io
 
@@ -67,7 +74,10 @@ def _read_estimator(content: bytes) -> BaseEstimator:
             f"refused: the classifier needs {listing(untrusted)}, which cannot be loaded without "
             "trusting its code. Use one of the bundled classifiers."
         )
-    estimator = skops.io.loads(content, trusted=_TRUSTED)
+    try:
+        estimator = skops.io.loads(content, trusted=_TRUSTED)
+    except TypeError as error:  # as when the trees of scikit-learn 1.9 are built by 1.10
+        raise _of_another_version(error) from error
     is_estimator = isinstance(estimator, BaseEstimator)
     if not (is_estimator and (is_classifier(estimator) or is_regressor(estimator))):
         raise InputError("it holds no classifier.")
@@ -94,10 +104,7 @@ class EstimatorPredictor(Predictor):
         try:
             answers = estimator_answers(self.classifier, values, inputs.n_classes)
         except AttributeError as error:  # scikit-learn's releases differ in what they store
-            raise InputError(
-                f"this model's classifier does not work with scikit-learn {sklearn.__version__} "
-                f"({error}). Install the version that its run's run.json names."
-            ) from error
+            raise _of_another_version(error) from error
         return inputs.pool_windows(answers)
 
     def save(self) -> SavedParts:
