@@ -10,7 +10,6 @@ from torcheeg_feats._base.errors import InputError, check_choices, located, warn
 from torcheeg_feats._base.notes import one_per_kind
 from torcheeg_feats._base.sections import validated
 from torcheeg_feats.data import Trials
-from torcheeg_feats.features._core.family import NO_BASELINE
 from torcheeg_feats.features.preprocessing import optional_windows
 
 from .limits import Rejection
@@ -116,9 +115,7 @@ def read_rows(
             rows = _rows_of_trial(trial, is_kept, rules)
             signals.append(rows)
             n_rows_by_trial[position] = len(rows)
-        if rules.with_baselines:
-            if screened.data.baselines is None:
-                raise InputError(f"{source.place}: {NO_BASELINE}")
+        if screened.data.baselines is not None:
             for baseline in screened.data.baselines:
                 baselines.append(baseline[None])
     if not n_rows_by_trial:

@@ -1,7 +1,7 @@
 """The settings that decide which trials and windows become rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from torcheeg_feats._base.errors import InputError
@@ -23,6 +23,7 @@ class RowRules:
         whole_trials: No single window can be left out, as when trials are averaged.
         smooths_windows: A feature spreads each window over its neighbours.
         with_baselines: Read and check the signal from before each stimulus too.
+        needs_baselines: A feature subtracts that signal's value, so it must be there and not flat.
     """
 
     sfreq: float
@@ -33,6 +34,7 @@ class RowRules:
     whole_trials: bool = False
     smooths_windows: bool = False
     with_baselines: bool = False
+    needs_baselines: bool = False
 
     @classmethod
     def of(
@@ -52,8 +54,13 @@ class RowRules:
             drop_bad_trials=drop_bad_trials,
             whole_trials=whole_trials,
             with_baselines=True,
+            needs_baselines=extractor._needs_baseline,
             smooths_windows=any(family.smooths_windows for family in extractor.families),
         )
+
+    def for_baselines(self, are_needed: bool) -> Self:
+        """The rules for a model that needs the baselines, or that leaves them unread."""
+        return replace(self, with_baselines=are_needed, needs_baselines=are_needed)
 
     def check(self) -> None:
         """Refuse to reject windows where there are none to leave out."""

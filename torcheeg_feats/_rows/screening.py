@@ -15,6 +15,12 @@ from .dropped import DroppedTrials
 from .rejection import RejectionResult, judge
 from .rules import RowRules
 
+_NO_BASELINES = (
+    "the trials have no signal from before the stimulus, which a family with baseline=True needs. "
+    "Read recordings with the option baseline=SECONDS, give arrays a `baseline`, or use features "
+    "without that option."
+)
+
 
 class UnusableData(InputError):
     """A subject's files cannot be read, or hold no usable trial; the settings are not at fault."""
@@ -90,6 +96,10 @@ def screen(
         problems = quality.find_problems(data, ch_names)
     except InputError as error:
         raise UnusableData(error) from None
+    if rules.needs_baselines and data.baselines is None:
+        raise InputError(f"{source.place}: {_NO_BASELINES}")
+    if not rules.needs_baselines:
+        problems = problems[problems["problem"] != quality.FLAT_BASELINE]
     # A trial that is flat throughout is what `reject.flat` asks to leave out.
     rejects_flat = rules.rejection is not None and rules.rejection.flat is not None
     serious = problems[problems["problem"] != "flat"] if rejects_flat else problems

@@ -13,6 +13,7 @@ from .subject import SubjectData
 # A channel is clipped when this share of its samples, and at least this many, sit at an extreme.
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.01, 8
 _STALL_SAMPLES = 64
+FLAT_BASELINE = "flat before the stimulus"
 
 
 def _stalls(trial: np.ndarray) -> np.ndarray:
@@ -49,16 +50,24 @@ def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
             found += [
                 (row, names[row], ch_names[c], problem) for c in np.flatnonzero(channels).tolist()
             ]
+    in_trials = set(found)
     for row, before in enumerate(() if data.baselines is None else data.baselines):
         for channel in np.flatnonzero(~np.isfinite(before).all(-1)).tolist():
             found.append((row, names[row], ch_names[channel], "not finite"))
+        for channel in np.flatnonzero(np.ptp(before, axis=-1) == 0).tolist():
+            if (row, names[row], ch_names[channel], "flat") not in in_trials:
+                found.append((row, names[row], ch_names[channel], FLAT_BASELINE))
     return pd.DataFrame(found, columns=["row", "trial", "channel", "problem"]).drop_duplicates()
 
 
 def unusable_trials(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
-    flat = problems[problems["problem"] == "flat"].groupby("row").size()
-    reasons = dict.fromkeys(flat.index[flat == n_channels], "every channel is flat")
+    reasons: dict[int, str] = {}
+    for kinds in (["flat", FLAT_BASELINE], ["flat"]):
+        n_flat = problems[problems["problem"].isin(kinds)].groupby("row").size()
+        reasons |= dict.fromkeys(
+            n_flat.index[n_flat == n_channels], f"every channel is {kinds[-1]}"
+        )
     for row, channels in problems[problems["problem"] == "not finite"].groupby("row"):
         reasons[row] = f"channel {channels['channel'].iloc[0]} has a NaN or infinite value"
     return dict(sorted(reasons.items()))

@@ -72,6 +72,7 @@ class Trials:
             sfreq: The sampling rate in Hz.
             ch_names: One name for each channel.
             columns: One value for each trial: its `subject`, `session`, `block` or a label.
+                `baseline` may be the signals `(trial, channel, time)` from before each stimulus.
 
         Example:
             >>> x = np.zeros((2, 1, 256))
@@ -87,13 +88,13 @@ class Trials:
             )
         signals = np.asarray(tensor_to_array(signals))
         check_layout(signals.shape, signals.dtype, len(ch_names))
-        table = per_trial_table(columns, len(signals))
-        sources = [
-            SubjectSource(
-                name, f"subject {name}", partial(SubjectData, signals[_as_slice(rows)], part), rows
-            )
-            for name, rows, part in by_subject(table)
-        ]
+        baselines = _pop_baselines(columns, signals)
+        sources = []
+        for name, rows, part in by_subject(per_trial_table(columns, len(signals))):
+            of_subject = _as_slice(rows)
+            before = None if baselines is None else baselines[of_subject]
+            reader = partial(SubjectData, signals[of_subject], part, before)
+            sources.append(SubjectSource(name, f"subject {name}", reader, rows))
         trials = cls(tuple(sources), float(sfreq), list(ch_names))
         warn_of(*amplitude_warnings(signals[0], trials.sfreq, None), stacklevel=2)
         return trials
@@ -215,6 +216,19 @@ def _stacked(trials: list[np.ndarray]) -> np.ndarray:
             "no single array. Take them one by one from signal_list()."
         )
     return np.stack(trials)
+
+
+def _pop_baselines(columns: dict[str, Any], signals: np.ndarray) -> np.ndarray | None:
+    """Take `baseline` out of the columns if it holds signals. It may also be a label's name."""
+    if getattr(columns.get("baseline"), "ndim", 1) != 3:
+        return None
+    baselines = np.asarray(tensor_to_array(columns.pop("baseline")))
+    if baselines.shape[:2] != signals.shape[:2]:
+        raise InputError(
+            f"baseline has the shape {baselines.shape}, but the signals have {len(signals)} trials "
+            f"of {signals.shape[1]} channels. Give it as (trial, channel, time)."
+        )
+    return baselines
 
 
 def _as_slice(rows: tuple[int, ...]) -> slice | list[int]:

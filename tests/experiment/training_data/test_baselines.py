@@ -7,7 +7,7 @@ import torch
 from sklearn.naive_bayes import GaussianNB
 
 from tests.experiment.helpers import LOSO, arrays, predicted, small
-from torcheeg_feats import FeatureExtractor, InputError, load_model, run
+from torcheeg_feats import FeatureExtractor, InputError, Trials, load_model, run
 from torcheeg_feats.experiment import EEGDataModule
 from torcheeg_feats.models import EEGClassifier
 
@@ -79,3 +79,33 @@ def test_the_data_module_and_predict_pass_each_trials_baseline(spatial_filter):
     np.testing.assert_allclose(of_arrays, expected.mean(1), atol=1e-4)
     with pytest.raises(InputError, match="before the stimulus"):
         model.predict(TRIALS.signals(), window=1)
+
+
+def with_baselines(before):
+    labels = TRIALS.table[["subject", "emotion"]].to_dict("list")
+    return Trials.from_arrays(
+        TRIALS.signals(), sfreq=128, ch_names=TRIALS.ch_names, baseline=before, **labels
+    )
+
+
+def test_arrays_take_their_baselines_and_a_label_may_still_have_that_name():
+    np.testing.assert_array_equal(
+        with_baselines(TRIALS.baselines()).baselines(), TRIALS.baselines()
+    )
+    assert "baseline" in with_baselines(np.arange(len(TRIALS.table))).table
+    with pytest.raises(InputError, match="baseline has the shape"):
+        with_baselines(TRIALS.baselines()[1:])
+
+
+def test_a_flat_baseline_matters_only_where_it_is_subtracted(tmp_path, no_report):
+    def notes_of(config, before, name):
+        data = with_baselines(before)
+        return " ".join(run(config, data=data, out=tmp_path / name, jobs=1, quiet=True).notes)
+
+    before = TRIALS.baselines().copy()
+    before[2, 1] = 0
+    assert f"{TRIALS.ch_names[1]} is flat before the stimulus" in notes_of(CONFIG, before, "a")
+    before[2] = 0
+    with pytest.raises(InputError, match="every channel is flat before the stimulus"):
+        notes_of(CONFIG, before, "b")
+    assert "flat" not in notes_of(CONFIG | {"features": ["hjorth"]}, before, "c")

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -196,7 +195,7 @@ class EEGDataModule(LoadsWeightsOnly, lightning.LightningDataModule):  # type: i
         model = self.trainer.lightning_module if self.trainer else None
         needs_baselines = isinstance(model, EEGClassifier) and model.needs_baseline
         if needs_baselines != self._rules.with_baselines or not self._arrays:
-            self._rules = replace(self._rules, with_baselines=needs_baselines)
+            self._rules = self._rules.for_baselines(needs_baselines)
             self._arrays = {}  # frees the signals before they are read again
             self._cut()
         if model is not self._model:

@@ -118,7 +118,7 @@ def rows_to_predict(
     rules = rules_from_options(
         trials, window=window, overlap=overlap, reject=None, bad_trials="stop"
     )
-    rules = replace(rules, with_baselines=with_baselines)
+    rules = rules.for_baselines(with_baselines)
     n_trials = len(trials.table)
     rows = read_rows(trials, np.ones(n_trials, bool), rules)
     warn_of(*lost_onset_warnings(extractor, rows.onsets))
