@@ -99,6 +99,8 @@ def test_smoothing_and_learned_bands_act_on_the_difference():
 
 
 def test_mistakes_are_named():
+    with pytest.raises(InputError, match="preset 'liu2018' takes no options"):
+        build("liu2018", {"baseline": True})
     with pytest.raises(InputError, match="hjorth: baseline=True needs"):
         build("hjorth", {"baseline": True})(X)
     with pytest.raises(InputError, match="differential_entropy, on the baseline"):

@@ -31,6 +31,10 @@ def with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], li
     for spec in _listed(features):
         if isinstance(spec, str):
             spec = match_name("feature family or preset", spec, [*families(), *PRESETS])
+        if isinstance(spec, Mapping) and (presets := set(spec) & set(PRESETS) - set(families())):
+            raise InputError(
+                f"the preset '{min(presets)}' takes no options. List its families, each with its own."
+            )
         if isinstance(spec, str) and spec in PRESETS:
             specs += PRESETS[spec].features
             at = len(steps) - ends_in_windows

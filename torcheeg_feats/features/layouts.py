@@ -125,8 +125,9 @@ class GridLayout(_Layout):
             if not cell or cells.count(cell) > 1
         ]:
             raise InputError(
-                f"channel {listing(lost)} has no place of its own on the 9 x 9 grid. Leave it out "
-                "with the `pick` step or a family's `channels` option."
+                f"channel {listing(lost)} has no place of its own on the 9 x 9 grid, which holds "
+                "the 10-10 positions inside the ring of Fpz, T7, Oz and T8. Leave it out with the "
+                "`pick` step or a family's `channels` option, or use dgcnn, which takes any montage."
             )
         rows, across = np.array(cells)[self._channel()].T
         self._fill((len(self.features), GRID_SIZE, GRID_SIZE), ((self._feature, rows, across), 1))
