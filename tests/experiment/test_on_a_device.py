@@ -118,7 +118,7 @@ def test_a_run_resumes_on_another_device_and_under_another_budget(gpu, tmp_path,
     config = {"targets": ["y"], "features": ["hjorth"], "classifiers": ["knn"]}
     first = go(config, tmp_path / "run", NAME).summary
     monkeypatch.setattr(one_subject, "_compute_rows", None)
-    monkeypatch.setattr(tasks, "start_group", lambda *_: 1 / 0)
+    monkeypatch.setattr(tasks, "start", lambda *_: 1 / 0)
     again = go(config, tmp_path / "run", "cpu", overrides=["memory_budget=2 GiB"])
     pd.testing.assert_frame_equal(again.summary, first)
 

@@ -30,11 +30,11 @@ TOP_K = {"method": "concrete_top_k", "steps": 30}
 def test_a_saved_model_answers_as_the_fold_with_its_training_trials(
     run_on, monkeypatch, selector, scale, point
 ):
-    def fixed(evaluator, inner_folds, candidates):
-        return [Choice([point], {})] * len(inner_folds)
+    def fixed(evaluator, inner_folds, *_):
+        return lambda: [Choice([point], {})] * len(inner_folds)
 
     for module in ("validation.tasks", "saved.refit"):
-        monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.tune", fixed)
+        monkeypatch.setattr(f"torcheeg_feats.experiment.{module}.start_tuning", fixed)
     config = LOSO | {
         "features": FEATURES,
         "selectors": {"s": selector},
