@@ -106,6 +106,7 @@ def _select(
     chosen: np.ndarray,
 ) -> None:
     n, d = by_sample.shape
+    n_log_n = n_log_n.copy()  # threads would contend for the reference count of a shared array
     tally = np.empty((min(n, _FEW_SAMPLES), _BLOCK), np.uint8)
     joint = np.empty(_BLOCK, np.int64)
 
