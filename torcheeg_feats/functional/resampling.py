@@ -10,6 +10,7 @@ from torch import Tensor
 from torcheeg_feats._base.errors import InputError
 
 from ._runtime import numerics
+from ._runtime.constants import not_traced
 from ._runtime.decorators import per_channel
 from ._runtime.optional_imports import import_torchaudio
 from ._runtime.signal import Signal
@@ -19,13 +20,14 @@ _ZERO_CROSSINGS, _ROLLOFF, _KAISER_BETA = 64, 0.95, 10.0
 _MAX_RATIO_TERM = 2048
 
 
-def _simple_ratio(sfreq: float, rate: float) -> Fraction | None:
-    """Return `rate / sfreq` as a fraction of small whole numbers, or None if it is no such fraction."""
+@not_traced
+def _simple_ratio(sfreq: float, rate: float) -> tuple[int, int] | None:
+    """Return `rate / sfreq` as a small numerator and denominator, or None if it is no such fraction."""
     ratio = Fraction(rate / sfreq).limit_denominator(_MAX_RATIO_TERM)
-    is_simple = ratio.numerator <= _MAX_RATIO_TERM and abs(ratio * sfreq / rate - 1) < (
-        1e-6 if ratio == 1 else 1e-9
-    )
-    return ratio if is_simple else None
+    tolerance = 1e-6 if ratio == 1 else 1e-9
+    if ratio.numerator > _MAX_RATIO_TERM or abs(ratio * sfreq / rate - 1) >= tolerance:
+        return None
+    return ratio.numerator, ratio.denominator
 
 
 def check_rates(sfreq: float, rate: float) -> None:
@@ -70,7 +72,7 @@ def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
     """
     check_rates(sfreq, rate)
     ratio = _simple_ratio(sfreq, rate)
-    if ratio == 1:
+    if ratio == (1, 1):
         return signal.x
     signal.require(2, "resampling")
     x = numerics.widen(signal.samples)
@@ -78,18 +80,19 @@ def resample(signal: Signal, *, sfreq: float, rate: float) -> Tensor:
     first, slope = x[..., :1], (x[..., -1:] - x[..., :1]) / (signal.n_times - 1)
     times = torch.arange(signal.n_times, dtype=x.dtype, device=x.device)
     x = x - first - slope * times
+    up, down = ratio or (rate, sfreq)
     if ratio is None:
-        out = _interpolated(x, rate / sfreq)
+        out = _interpolated(x, up / down)
     else:
         out = import_torchaudio().resample(
             x,
-            ratio.denominator,
-            ratio.numerator,
+            down,
+            up,
             lowpass_filter_width=_ZERO_CROSSINGS,
             rolloff=_ROLLOFF,
             resampling_method="sinc_interp_kaiser",
             beta=_KAISER_BETA,
         )
-    step = 1 / float(ratio or rate / sfreq)
+    step = 1 / (up / down)
     new_times = torch.arange(out.shape[-1], dtype=x.dtype, device=x.device) * step
     return (out + first + slope * new_times).to(signal.dtype).to(signal.samples.device)

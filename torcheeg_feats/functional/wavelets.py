@@ -97,12 +97,13 @@ def wavelet_level(rows: Tensor, sources: Tensor, filters: Tensor) -> Tensor:
     return numerics.matmul(windows, filters.flip(-1).T).movedim(-1, 0)
 
 
-def _split(x: Tensor, filters: Tensor, mode: str) -> tuple[Tensor, Tensor]:
+def _split(x: Tensor, wavelet: Wavelet, mode: str) -> tuple[Tensor, Tensor]:
     """Compute one level of the transform: the approximation and the detail of `x`."""
     *batch, n = x.shape
     x = x.reshape(-1, n)
+    filters = _filters(wavelet, x)
     n_taps = filters.shape[-1]
-    if wavelet_level.suits(x) and wavelet_level.suits(filters):
+    if isinstance(wavelet, str) and wavelet_level.suits(x):  # other filters may need a gradient
         low, high = wavelet_level(x, constant(_padding_indices, n, n_taps, mode, like=x), filters)
         return low.reshape(*batch, -1), high.reshape(*batch, -1)
 
@@ -138,7 +139,7 @@ def _level(signal: Signal, wavelet: Wavelet, mode: str, level: int) -> tuple[Ten
             x = _level(signal, wavelet, mode, level - 1)[0]
         else:
             x = signal.centered if _offset_is_set_aside(wavelet, mode) else signal.x
-        return _split(x, _filters(wavelet, x), mode)
+        return _split(x, wavelet, mode)
 
     name = wavelet if isinstance(wavelet, str) else id(wavelet)
     return signal.shared(("wavelet", name, mode, level), compute)
@@ -202,7 +203,7 @@ def denoised(signal: Signal, sfreq: float, below: float, wavelet: str) -> Signal
         x, lengths = samples - first, []
         for _ in range(level):
             lengths.append(x.shape[-1])
-            x = _split(x, _filters(wavelet, x), "symmetric")[0]
+            x = _split(x, wavelet, "symmetric")[0]
         for length in reversed(lengths):
             phases = constant(_reconstruction_phases, wavelet, like=x)
             x = numerics.matmul(sliding(x, phases.shape[1], 1), phases.mT).flatten(-2)[..., :length]
