@@ -16,6 +16,7 @@ from . import (
     chart,
     eegmat,
     families,
+    host_share,
     liu,
     protocols,
     readiness,
@@ -24,6 +25,7 @@ from . import (
     stacks,
     studies,
     training,
+    window_leak,
 )
 from .harness import markdown
 
@@ -43,6 +45,9 @@ SLOW_SECTIONS: dict[str, Callable[[argparse.Namespace], pd.DataFrame]] = {
     "calibration": lambda given: calibration.measure(given.only, given.out, given.device),
     "calibration_f1_auc": lambda given: calibration.measure_shuffle_test(given.device),
     "compiled": lambda given: readiness.measure_compiled(given.device),
+    "colab-memory": lambda given: studies.measure_memory(given.device, given.only),
+    "host-share": lambda given: host_share.measure(given.only),
+    "window-leak": lambda _: window_leak.measure(),
     "large": lambda given: selection.measure_large(given.device),
     "long": lambda given: studies.measure_long(given.device),
     "protocols": lambda given: protocols.measure(given.device),

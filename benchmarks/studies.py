@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,12 @@ import pandas as pd
 import psutil
 
 from torcheeg_feats.data.datasets import enterface
+from torcheeg_feats.experiment.config.files import bundled_configs
 
 _SIXTY_FOUR = [*enterface.CHANNELS, *"Fp1 Fpz Fp2 AF7 AFz AF8 F7 F5 F6 F8".split()]
 _DEAP = "data.simulate={subjects: 32}"
 _HEADLINE = "comparisons=[{features: [all], selectors: [mrmr_pca]}]"
+_FOLD_SECONDS = 25
 _WINDOWS = [
     _DEAP,
     "targets=[valence]",
@@ -56,8 +58,8 @@ FULL_SIZE = {
 }
 
 
-def command(*arguments: object) -> dict[str, float]:
-    """Run `torcheeg-feats`, and watch it."""
+def command(*arguments: object, stop: Callable[[], bool] = lambda: False) -> dict[str, float]:
+    """Run `torcheeg-feats`, and watch it until it ends or `stop` is true."""
     start, peak = time.perf_counter(), 0
     with psutil.Popen(
         [sys.executable, "-m", "torcheeg_feats", *map(str, arguments)], stdout=subprocess.DEVNULL
@@ -70,6 +72,9 @@ def command(*arguments: object) -> dict[str, float]:
                 )
             except psutil.NoSuchProcess:
                 continue
+            if stop():
+                process.terminate()
+                return {"seconds": time.perf_counter() - start, "peak GiB": peak / 2**30}
             time.sleep(0.1)
     if process.returncode:
         raise RuntimeError(f"torcheeg-feats {arguments[0]} failed")
@@ -89,6 +94,30 @@ def measure(device: str, only: Sequence[str] = ()) -> pd.DataFrame:
         if not only or name in only
     ]
     return pd.DataFrame(rows).assign(minutes=lambda table: table.pop("seconds") / 60)
+
+
+def measure_memory(device: str, only: Sequence[str] = ()) -> pd.DataFrame:
+    """Each bundled config on files of DEAP's size with two workers, until each has done some folds."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder, "deap")
+        command("simulate", "--out", data, "--subjects", 32)
+        for name in only or bundled_configs():
+            out = Path(folder, name)
+            features_done: list[float] = []
+
+            def has_seen_the_peak(
+                out: Path = out, features_done: list[float] = features_done
+            ) -> bool:
+                if not features_done and len(list(out.glob("cache/features/*.npz"))) >= 32:
+                    features_done.append(time.perf_counter())
+                return (
+                    bool(features_done) and time.perf_counter() > features_done[0] + _FOLD_SECONDS
+                )
+
+            options = "--data", data, "--out", out, "--device", device, "--jobs", 2
+            rows.append({"config": name} | command("run", name, *options, stop=has_seen_the_peak))
+    return pd.DataFrame(rows)
 
 
 def measure_scaling(device: str) -> pd.DataFrame:
