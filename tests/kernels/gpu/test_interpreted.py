@@ -113,6 +113,7 @@ def test_flat_and_broken_channels_give_what_the_tensor_code_gives(launches, name
 
 SIGNALS = {
     "several_tiles": np.random.default_rng(0).standard_normal(2100),
+    "two_short_tiles": np.random.default_rng(1).uniform(1, 2, 512) * (-1) ** np.arange(512),
     "plateaus": np.round(eeg_like(1, 1, 300)[0, 0] / 8),
     "plateau_across_tiles": np.r_[np.sin(np.arange(1000.0)), [2.0] * 60, np.sin(np.arange(40.0))],
     "few_extrema": np.sin(np.linspace(0, 10, 60)),
@@ -126,6 +127,16 @@ def test_sifting_gives_the_reference(launches, name, stop):
     x, options = SIGNALS[name], {"modes": 2, "sifts": 2, "stop": stop}
     modes = functional.emd(torch.from_numpy(x).to(DEVICE), **options).modes
     np.testing.assert_allclose(modes.cpu(), reference.emd(x, **options)[0], atol=1e-10)
+    assert launches["sift_modes"] == 1
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_sifting_keeps_float64_beyond_the_range_of_float32(launches, unit):
+    x = SIGNALS["two_short_tiles"][:100]
+    modes = functional.emd(torch.from_numpy(unit * x).to(DEVICE), modes=1, sifts=1).modes
+    np.testing.assert_allclose(
+        modes.cpu() / unit, reference.emd(x, modes=1, sifts=1)[0], atol=1e-12
+    )
     assert launches["sift_modes"] == 1
 
 

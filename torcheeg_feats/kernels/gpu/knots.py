@@ -10,9 +10,10 @@ A sift's record is one row of 32-bit numbers. With `room` knots per envelope, it
 import triton
 import triton.language as tl
 
-from .tiles import TILE, Scalar, Tensor
+from . import tiles
+from .tiles import Scalar, Tensor
 
-TIMES = tl.constexpr(TILE)
+TIMES = tl.constexpr(tiles.TILE)
 
 
 @triton.jit
@@ -30,12 +31,18 @@ def counts_of(record: Tensor, envelope: Scalar, room: Scalar) -> tuple[Scalar, S
 
 @triton.jit
 def find_extrema(
-    x: Tensor, n: Scalar, record: Tensor, room: Scalar, extrema: Tensor, moves: Tensor
+    x: Tensor,
+    n: Scalar,
+    record: Tensor,
+    room: Scalar,
+    extrema: Tensor,
+    moves: Tensor,
+    TILE: tl.constexpr,
 ) -> Scalar:
     """List the turning points in order, and count them. Two running sums give each its place."""
     n_moves, count = 0, 0
-    for start in range(0, n, TIMES):
-        t = start + tl.arange(0, TIMES)
+    for start in range(0, n, TILE):
+        t = start + tl.arange(0, TILE)
         step = tl.load(x + t + 1, t < n - 1, 0) - tl.load(x + t, t < n - 1, 0)
         moving, rises = step != 0, (step > 0).to(tl.int32)
         # The steps that move are listed first, so that each finds the one before a plateau.

@@ -10,7 +10,7 @@ import triton.language as tl
 from torcheeg_feats.kernels.cpu import sifting as rules
 
 from .knots import TIMES, counts_of, find_extrema, piece_at, place_knots, positions_of
-from .splines import STRIDE, end_ratios, solve, system, tile_of_knots, width_after
+from .splines import OVERLAP, end_ratios, solve, system, tile_of_knots, width_after
 from .tiles import Scalar, Tensor, own_row, shifted
 
 _NEGLIGIBLE = tl.constexpr(rules.NEGLIGIBLE_RESIDUE)
@@ -18,13 +18,20 @@ _LOW, _HIGH = tl.constexpr(rules.RILLING_LOW), tl.constexpr(rules.RILLING_HIGH)
 WARPS = 8
 
 
+def tile_for(n_times: int) -> int:
+    """The samples in a tile; a tile of knots is half as long. Idle lanes cost as much as busy ones."""
+    return 512 if n_times <= 512 else 1024
+
+
 @triton.jit
-def _fit(x: Tensor, record: Tensor, room: Scalar, envelope: Scalar, cubics: Tensor) -> None:
+def _fit(
+    x: Tensor, record: Tensor, room: Scalar, envelope: Scalar, cubics: Tensor, TILE: tl.constexpr
+) -> None:
     """Write the four coefficients of each piece of an envelope."""
     at, n_knots = positions_of(record, envelope, room), counts_of(record, envelope, room)[2]
     first, last = end_ratios(at, n_knots)
-    for start in range(0, n_knots, STRIDE):
-        knot, exists, is_right = tile_of_knots(start, n_knots)
+    for start in range(0, n_knots, TILE // 2 - 2 * OVERLAP):
+        knot, exists, is_right = tile_of_knots(start, n_knots, TILE // 2)
         value = tl.load(x + tl.load(at + room + knot, exists, 0))
         width = width_after(at, knot, n_knots)
         slope = (shifted(value, 1) - value) / width
@@ -57,11 +64,11 @@ def _envelope_at(
 
 @triton.jit
 def _meets_rilling(
-    n: Scalar, record: Tensor, room: Scalar, cubics: Tensor, most_over: Scalar
+    n: Scalar, record: Tensor, room: Scalar, cubics: Tensor, most_over: Scalar, TILE: tl.constexpr
 ) -> Scalar:
     n_over_low, n_over_high = 0, 0
-    for start in range(0, n, TIMES):
-        t = start + tl.arange(0, TIMES)
+    for start in range(0, n, TILE):
+        t = start + tl.arange(0, TILE)
         one = _envelope_at(tl.minimum(t, n - 1), record, room, 0, cubics)
         other = _envelope_at(tl.minimum(t, n - 1), record, room, 1, cubics)
         mean, amplitude = tl.abs(one + other), tl.abs(one - other)
@@ -71,9 +78,11 @@ def _meets_rilling(
 
 
 @triton.jit
-def _subtract_mean(x: Tensor, n: Scalar, record: Tensor, room: Scalar, cubics: Tensor) -> None:
-    for start in range(0, n, TIMES):
-        t = start + tl.arange(0, TIMES)
+def _subtract_mean(
+    x: Tensor, n: Scalar, record: Tensor, room: Scalar, cubics: Tensor, TILE: tl.constexpr
+) -> None:
+    for start in range(0, n, TILE):
+        t = start + tl.arange(0, TILE)
         one = _envelope_at(tl.minimum(t, n - 1), record, room, 0, cubics)
         other = _envelope_at(tl.minimum(t, n - 1), record, room, 1, cubics)
         tl.store(x + t, tl.load(x + t, t < n) - (one + other) * 0.5, t < n)
@@ -90,6 +99,7 @@ def sift_mode(
     sifts: Scalar,
     most_over: Scalar,
     RILLING: tl.constexpr,
+    TILE: tl.constexpr,
 ) -> Scalar:
     """Sift `x` into a mode, in place. Return how many sifts it took, or -1 if there is none.
 
@@ -99,17 +109,18 @@ def sift_mode(
     limit += sifts
     while done < limit:
         record = lists + 2 * n + done * record_stride
-        count = find_extrema(x, n, record, room, lists, lists + n)
+        count = find_extrema(x, n, record, room, lists, lists + n, TILE)
         if count < 3:
             done, limit = -1, -1
         else:
             for envelope in range(2):
                 place_knots(x, n, record, room, lists, count, envelope)
-                _fit(x, record, room, envelope, cubics)
+                _fit(x, record, room, envelope, cubics, TILE)
             if RILLING:
-                limit = tl.where(_meets_rilling(n, record, room, cubics, most_over), done, limit)
+                is_mode = _meets_rilling(n, record, room, cubics, most_over, TILE)
+                limit = tl.where(is_mode, done, limit)
             if done < limit:
-                _subtract_mean(x, n, record, room, cubics)
+                _subtract_mean(x, n, record, room, cubics, TILE)
                 done += 1
         tl.debug_barrier()
     return done
@@ -158,6 +169,7 @@ def _sift_modes(
     sifts: Scalar,
     most_over: Scalar,
     RILLING: tl.constexpr,
+    TILE: tl.constexpr,
 ) -> None:
     x, modes = x + own_row() * n, modes + own_row() * n_modes * n
     lists, cubics = lists + own_row() * lists_stride, cubics + own_row() * 8 * room
@@ -168,7 +180,7 @@ def _sift_modes(
             write_residue(mode, x, modes, k, n)
             done = -1
             if _range(mode, n) > least:
-                done = sift_mode(mode, n, lists, 0, room, cubics, sifts, most_over, RILLING)
+                done = sift_mode(mode, n, lists, 0, room, cubics, sifts, most_over, RILLING, TILE)
         if done < 0:
             fill_with_zeros(mode, n)
 
@@ -186,5 +198,6 @@ def sift_modes(
     n = rows.shape[1]
     _sift_modes[(len(rows),)](
         rows, modes, lists, cubics, n, n_modes, lists.shape[1], cubics.shape[2], sifts,
-        int(rules.RILLING_SHARE * n), RILLING=rilling, num_warps=WARPS, num_stages=1,
+        int(rules.RILLING_SHARE * n), RILLING=rilling, TILE=tile_for(n),
+        num_warps=WARPS, num_stages=1,
     )  # fmt: skip

@@ -10,8 +10,8 @@ import triton.language as tl
 from torcheeg_feats.kernels.cpu import sifting as rules
 
 from .knots import TIMES, counts_of, piece_at, positions_of
-from .sifting import WARPS, fill_with_zeros, sift_mode, write_residue
-from .splines import STRIDE, end_ratios, solve, system, tile_of_knots, width_after
+from .sifting import WARPS, fill_with_zeros, sift_mode, tile_for, write_residue
+from .splines import OVERLAP, end_ratios, solve, system, tile_of_knots, width_after
 from .tiles import Scalar, Tensor, own_row, shifted
 
 
@@ -23,14 +23,20 @@ def _running_sum(terms: Tensor, total: Scalar, out: Tensor, is_stored: Tensor) -
 
 @triton.jit
 def _sum_along_pieces(
-    gradient: Tensor, n: Scalar, record: Tensor, room: Scalar, envelope: Scalar, sums: Tensor
+    gradient: Tensor,
+    n: Scalar,
+    record: Tensor,
+    room: Scalar,
+    envelope: Scalar,
+    sums: Tensor,
+    TILE: tl.constexpr,
 ) -> None:
     """Store, at the end of each piece, running sums of the gradient times the four cardinal cubics."""
     at, n_knots = positions_of(record, envelope, room), counts_of(record, envelope, room)[2]
     zero = tl.zeros([], tl.float64)
     near, far, near_bend, far_bend = zero, zero, zero, zero
-    for start in range(0, n, TIMES):
-        t = start + tl.arange(0, TIMES)
+    for start in range(0, n, TILE):
+        t = start + tl.arange(0, TILE)
         piece = piece_at(tl.minimum(t, n - 1), record, room, envelope)
         b = (t - tl.load(at + piece)) / width_after(at, piece, n_knots)
         a, g = 1 - b, tl.load(gradient + t, t < n, 0)
@@ -58,14 +64,20 @@ def _lower(gradient: Tensor, by: Tensor, is_chosen: Tensor) -> None:
 
 @triton.jit
 def _onto_samples(
-    gradient: Tensor, n: Scalar, record: Tensor, room: Scalar, envelope: Scalar, sums: Tensor
+    gradient: Tensor,
+    n: Scalar,
+    record: Tensor,
+    room: Scalar,
+    envelope: Scalar,
+    sums: Tensor,
+    TILE: tl.constexpr,
 ) -> None:
     at, sums = positions_of(record, envelope, room), sums + 4 * envelope * room
     n_left, n_own, n_knots = counts_of(record, envelope, room)
     begin, end = piece_at(0, record, room, envelope), piece_at(n - 1, record, room, envelope)
     first, last = end_ratios(at, n_knots)
-    for start in range(0, n_knots, STRIDE):
-        knot, exists, is_right = tile_of_knots(start, n_knots)
+    for start in range(0, n_knots, TILE // 2 - 2 * OVERLAP):
+        knot, exists, is_right = tile_of_knots(start, n_knots, TILE // 2)
         width = width_after(at, knot, n_knots)
         third = width * width / 3
         value = _piece_sums(sums, knot, begin, end) + _piece_sums(sums + room, knot - 1, begin, end)
@@ -122,6 +134,7 @@ def _sift_adjoint(
     sifts: Scalar,
     most_over: Scalar,
     RILLING: tl.constexpr,
+    TILE: tl.constexpr,
 ) -> None:
     x, out, spare = x + own_row() * n, out + own_row() * n, spare + own_row() * n
     modes, gradients = modes + own_row() * n_modes * n, gradients + own_row() * n_modes * n
@@ -133,17 +146,16 @@ def _sift_adjoint(
         if _holds_anything(modes + k * n, n):
             write_residue(spare, x, modes, k, n)
             done = sift_mode(
-                spare, n, lists, record_stride, room, cubics, sifts, most_over, RILLING
+                spare, n, lists, record_stride, room, cubics, sifts, most_over, RILLING, TILE
             )
-            _add(
-                spare, gradients + k * n, out, -1, n
-            )  # the later modes come from the residue less this one
+            # The later modes come from the residue less this one.
+            _add(spare, gradients + k * n, out, -1, n)
             for undone in range(done):
                 record = lists + 2 * n + (done - 1 - undone) * record_stride
                 for envelope in range(2):
-                    _sum_along_pieces(spare, n, record, room, envelope, cubics)
+                    _sum_along_pieces(spare, n, record, room, envelope, cubics, TILE)
                 for envelope in range(2):
-                    _onto_samples(spare, n, record, room, envelope, cubics)
+                    _onto_samples(spare, n, record, room, envelope, cubics, TILE)
             _add(out, out, spare, 1, n)
 
 
@@ -163,5 +175,5 @@ def sift_adjoint(
     _sift_adjoint[(len(rows),)](
         rows, modes, gradients, out, lists, cubics, spare, n, modes.shape[1], lists.shape[1],
         cubics.shape[2], sifts, int(rules.RILLING_SHARE * n),
-        RILLING=rilling, num_warps=WARPS, num_stages=1,
+        RILLING=rilling, TILE=tile_for(n), num_warps=WARPS, num_stages=1,
     )  # fmt: skip

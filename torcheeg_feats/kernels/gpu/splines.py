@@ -1,6 +1,6 @@
 """The tridiagonal system of a cubic spline, solved for a tile of knots at a time.
 
-A knot's pull on another falls by a factor of 0.27 for each knot between them. Five steps of
+A knot's pull on another falls by a factor of 0.27 for each knot between them. Two rounds of
 cyclic reduction reach 32 knots, where it is below the rounding of float64. So tiles that overlap
 by a little more than that solve a system of any length, with no chain of steps through it.
 """
@@ -10,16 +10,17 @@ import triton.language as tl
 
 from .tiles import Scalar, Tensor, shifted
 
-KNOTS, OVERLAP = tl.constexpr(512), tl.constexpr(40)
-STRIDE = tl.constexpr(512 - 2 * 40)
+OVERLAP = tl.constexpr(40)
 
 
 @triton.jit
-def tile_of_knots(start: Scalar, n_knots: Scalar) -> tuple[Tensor, Tensor, Tensor]:
+def tile_of_knots(
+    start: Scalar, n_knots: Scalar, KNOTS: tl.constexpr
+) -> tuple[Tensor, Tensor, Tensor]:
     """The knots of a tile, which of them exist, and which this tile gets right."""
     knot = start - OVERLAP + tl.arange(0, KNOTS)
     exists = (knot >= 0) & (knot < n_knots)
-    return knot, exists, exists & (knot >= start) & (knot < start + STRIDE)
+    return knot, exists, exists & (knot >= start) & (knot < start + KNOTS - 2 * OVERLAP)
 
 
 @triton.jit
@@ -49,16 +50,29 @@ def system(at: Tensor, knot: Tensor, n_knots: Scalar) -> tuple[Tensor, Tensor, T
 
 
 @triton.jit
-def solve(lower: Tensor, diagonal: Tensor, upper: Tensor, right: Tensor) -> Tensor:
-    """Solve a tile's rows by parallel cyclic reduction."""
-    inverse = 1 / diagonal
-    lower, upper, right, reach = lower * inverse, upper * inverse, right * inverse, 1
-    for _ in range(5):
+def _solve_roughly(lower: Tensor, diagonal: Tensor, upper: Tensor, right: Tensor) -> Tensor:
+    """Solve a tile's rows by parallel cyclic reduction, to the precision of float32."""
+    inverse = 1 / diagonal.to(tl.float32)
+    lower = lower.to(tl.float32) * inverse
+    upper = upper.to(tl.float32) * inverse
+    right = right.to(tl.float32) * inverse
+    reach = 1
+    for _ in range(4):
         inverse = 1 / (1 - lower * shifted(upper, -reach) - upper * shifted(lower, reach))
         right = (right - lower * shifted(right, -reach) - upper * shifted(right, reach)) * inverse
-        lower, upper = (
-            -lower * shifted(lower, -reach) * inverse,
-            -upper * shifted(upper, reach) * inverse,
-        )
+        lower = -lower * shifted(lower, -reach) * inverse
+        upper = -upper * shifted(upper, reach) * inverse
         reach *= 2
-    return right
+    return right.to(tl.float64)
+
+
+@triton.jit
+def solve(lower: Tensor, diagonal: Tensor, upper: Tensor, right: Tensor) -> Tensor:
+    """Solve a tile's rows in float32, which GPUs do far faster, and refine once in float64."""
+    # At unit size, no signal leaves the range of float32.
+    size = tl.max(tl.abs(right))
+    size = tl.where(size > 0, size, 1)
+    right = right * (1 / size)
+    rough = _solve_roughly(lower, diagonal, upper, right)
+    reproduced = lower * shifted(rough, -1) + diagonal * rough + upper * shifted(rough, 1)
+    return (rough + _solve_roughly(lower, diagonal, upper, right - reproduced)) * size
