@@ -147,6 +147,7 @@ def test_a_gpu_leaves_no_core_idle(monkeypatch, cores, gpus, gibibytes, jobs):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
     monkeypatch.setattr(torch.cuda, "get_device_properties", lambda device: card)
+    monkeypatch.setattr("torcheeg_feats.experiment.execution.workers.usable_bytes", lambda: 2**36)
     assert Workers().count() == jobs
 
 
