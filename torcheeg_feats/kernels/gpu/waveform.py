@@ -72,11 +72,15 @@ def _statistics(
         )  # NaN in, NaN out
 
 
-def waveform_statistics(rows: Tensor, out: Tensor) -> None:
-    """One program per row, or per tile of short rows."""
+def _launch_over_rows(kernel: triton.JITFunction, rows: Tensor, out: Tensor) -> None:
     times = min(padded(rows.shape[1]), TILE)
     grid = (triton.cdiv(len(rows), TILE // times),)
-    _statistics[grid](rows, out, *rows.shape, ROWS=TILE // times, TIMES=times)
+    kernel[grid](rows, out, *rows.shape, ROWS=TILE // times, TIMES=times)
+
+
+def waveform_statistics(rows: Tensor, out: Tensor) -> None:
+    """One program per row, or per tile of short rows."""
+    _launch_over_rows(_statistics, rows, out)
 
 
 @triton.jit
@@ -208,9 +212,7 @@ def _hjorth(
 
 def hjorth_parameters(rows: Tensor, out: Tensor) -> None:
     """One program per row, or per tile of short rows."""
-    times = min(padded(rows.shape[1]), TILE)
-    grid = (triton.cdiv(len(rows), TILE // times),)
-    _hjorth[grid](rows, out, *rows.shape, ROWS=TILE // times, TIMES=times)
+    _launch_over_rows(_hjorth, rows, out)
 
 
 @triton.jit
