@@ -17,7 +17,9 @@ from torcheeg_feats._base.figure_names import NARROW, drawing_names, label
 from .subject import SubjectData
 from .trials import Trials
 
-_TRACE_SECONDS, _SPECTRUM_SECONDS, _MAX_HZ = 5, 60, 130
+_TRACE_SECONDS = 5
+_SPECTRUM_SECONDS = 60
+_MAX_HZ = 130
 _MICROVOLTS = "\N{MICRO SIGN}V"
 _STYLE: Any = {
     "text.parse_math": False,

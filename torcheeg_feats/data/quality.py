@@ -62,12 +62,16 @@ def find_problems(data: SubjectData, ch_names: Sequence[str]) -> pd.DataFrame:
 
 def unusable_trials(problems: pd.DataFrame, n_channels: int) -> dict[int, str]:
     """Map the row of each unusable trial to the reason: a non-finite value, or all channels flat."""
-    reasons: dict[int, str] = {}
-    for kinds in (["flat", FLAT_BASELINE], ["flat"]):
-        n_flat = problems[problems["problem"].isin(kinds)].groupby("row").size()
-        reasons |= dict.fromkeys(
-            n_flat.index[n_flat == n_channels], f"every channel is {kinds[-1]}"
-        )
+
+    def rows_throughout(*kinds: str) -> pd.Index:
+        n_affected = problems[problems["problem"].isin(kinds)].groupby("row").size()
+        return n_affected.index[n_affected == n_channels]
+
+    # A later reason replaces an earlier one.
+    reasons = dict.fromkeys(
+        rows_throughout("flat", FLAT_BASELINE), f"every channel is {FLAT_BASELINE}"
+    )
+    reasons |= dict.fromkeys(rows_throughout("flat"), "every channel is flat")
     for row, channels in problems[problems["problem"] == "not finite"].groupby("row"):
         reasons[row] = f"channel {channels['channel'].iloc[0]} has a NaN or infinite value"
     return dict(sorted(reasons.items()))

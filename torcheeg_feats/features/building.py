@@ -20,6 +20,14 @@ def _listed(specs: Any) -> list[Any]:
     return [specs] if isinstance(specs, str | Mapping | nn.Module) else list(specs)
 
 
+def _refuse_preset_options(spec: Mapping[str, Any]) -> None:
+    for name in spec:
+        if name in PRESETS and name not in families():
+            raise InputError(
+                f"the preset '{name}' takes no options. List its families, each with its own."
+            )
+
+
 def with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], list[Any]]:
     """Replace each preset by its families and steps. Its steps follow the user's, but precede windows."""
     specs: list[Any] = []
@@ -31,10 +39,8 @@ def with_presets_expanded(features: Any, preprocess: Any) -> tuple[list[Any], li
     for spec in _listed(features):
         if isinstance(spec, str):
             spec = match_name("feature family or preset", spec, [*families(), *PRESETS])
-        if isinstance(spec, Mapping) and (presets := set(spec) & set(PRESETS) - set(families())):
-            raise InputError(
-                f"the preset '{min(presets)}' takes no options. List its families, each with its own."
-            )
+        if isinstance(spec, Mapping):
+            _refuse_preset_options(spec)
         if isinstance(spec, str) and spec in PRESETS:
             specs += PRESETS[spec].features
             at = len(steps) - ends_in_windows

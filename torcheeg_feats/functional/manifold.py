@@ -21,7 +21,9 @@ _MAX_KERNEL_SIZES = {torch.float32: 64, torch.float64: 48}
 _MAX_FLOAT32_CONDITION = 1e4
 # Newton's method squares the error, so a step this short leaves one of about 1e-6.
 _LAST_STEP = 3e-2
-_MAX_STEPS, _MAX_CONJUGATE_STEPS, _LONGEST_STEP = 60, 12, 4.0
+_MAX_STEPS = 60
+_MAX_CONJUGATE_STEPS = 12
+_LONGEST_STEP = 4.0
 _QUADRATURE_STEP = 0.55
 
 

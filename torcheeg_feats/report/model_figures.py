@@ -46,20 +46,24 @@ def training(run: SavedRun) -> Figure | None:
     def draw(ax: Axes, row: pd.Series) -> None:
         folds = list(run.rows("training", row, keys).groupby(["subject", "fold"], sort=False))
         style: dict[str, Any] = {"linewidth": 1, "alpha": 0.8 if len(folds) <= 6 else 0.35}
-        for _, own in folds[:MAX_FOLDS]:
-            marker = "." if len(own) == 1 else ""
+        for _, curves in folds[:MAX_FOLDS]:
+            marker = "." if len(curves) == 1 else ""
             ax.plot(
-                own["epoch"],
-                own["train_loss"],
+                curves["epoch"],
+                curves["train_loss"],
                 marker + "-",
                 color=HONEST,
                 label="training",
                 **style,
             )
-            if own["val_loss"].notna().any():
-                kept = own.loc[own["val_loss"].idxmin()]
+            if curves["val_loss"].notna().any():
+                kept = curves.loc[curves["val_loss"].idxmin()]
                 ax.plot(
-                    own["epoch"], own["val_loss"], color=OPTIMISTIC, label="validation", **style
+                    curves["epoch"],
+                    curves["val_loss"],
+                    color=OPTIMISTIC,
+                    label="validation",
+                    **style,
                 )
                 ax.plot(
                     kept["epoch"], kept["val_loss"], "o", color="0.2", markersize=3, label="kept"

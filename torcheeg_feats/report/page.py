@@ -22,7 +22,9 @@ from . import figures, model_figures, panels, run_files, usage_figures, verdict
 from .run_contents import FIGURE_KEY, FIGURE_KEY_COLUMNS, refuse_existing, written_files
 from .saved_run import PARTS, PROBLEM, SavedRun, beside_on_test, pipeline_names
 
-_MAX_TESTS_SHOWN, _MAX_WARNINGS_SHOWN, _MAX_COUNTED_PIPELINES = 40, 8, 6
+_MAX_TESTS_SHOWN = 40
+_MAX_WARNINGS_SHOWN = 8
+_MAX_COUNTED_PIPELINES = 6
 
 
 def _usage_by_electrode(run: SavedRun) -> Figure | None:

@@ -26,7 +26,10 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
 }
 HONEST, OPTIMISTIC, BASELINE = "#1f5fa6", "#d9822b", "0.35"
-MAX_PIPELINES, MAX_CURVES, MAX_BARS, MAX_SUBJECTS = 30, 8, 12, 35
+MAX_PIPELINES = 30
+MAX_CURVES = 8
+MAX_BARS = 12
+MAX_SUBJECTS = 35
 _WIDTH, _TITLE_WIDTH = 10.0, 32
 _BAND_ORDER = ["delta", "theta", "slow_alpha", "alpha", "beta", "gamma"]
 

@@ -95,9 +95,11 @@ def bands_by_count(run: SavedRun) -> Figure | None:
 
     def draw(ax: Axes, headline: pd.Series) -> None:
         rows = in_band_order(_by_top(run, headline, "band"))
-        for name, own in list(rows.groupby("value", sort=False))[:MAX_CURVES]:
+        for name, usage in list(rows.groupby("value", sort=False))[:MAX_CURVES]:
             style: dict[str, Any] = {"marker": "o", "markersize": 3, "elinewidth": 0.6}
-            ax.errorbar(own["top"], own["usage"], own["usage_sd"], label=f" {label(name)}", **style)
+            ax.errorbar(
+                usage["top"], usage["usage"], usage["usage_sd"], label=f" {label(name)}", **style
+            )
         ax.axhline(1, color=BASELINE, linestyle="--", label="chosen at random")
         count_axis(ax, np.unique(rows["top"]))
         ax.set(xlabel="top columns", ylabel="usage by band", ylim=(0, None))

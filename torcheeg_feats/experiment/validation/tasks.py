@@ -121,10 +121,13 @@ def start(task: Task, evaluator: Evaluator, queue: TrainingQueue) -> Callable[[]
     )
 
     def entry() -> Arrays:
-        by_fold = [
-            fold_outcomes(evaluator, fold, candidates, choice, of_fold)
-            for fold, choice, *of_fold in zip(task.folds, choices(), *results(), strict=True)
-        ]
+        fold_choices = choices()
+        by_pipeline = results()
+        by_fold = []
+        for position, fold in enumerate(task.folds):
+            of_fold = [of_pipeline[position] for of_pipeline in by_pipeline]
+            choice = fold_choices[position]
+            by_fold.append(fold_outcomes(evaluator, fold, candidates, choice, of_fold))
         outcomes = [Outcome.joined(parts) for parts in zip(*by_fold, strict=True)]
         if task.permutation > 0:  # shuffled labels only need a score, and there may be thousands
             needs_scores = task.settings.objective.metric.needs_scores

@@ -50,6 +50,7 @@ class _Layers(nn.Module):
 
     def forward(self, inputs: Tensors, draws: Tensors) -> tuple[Tensor, Tensor]:
         """The outputs `(row, output)` and the gate's penalty. Without draws it is in evaluation."""
+        # Keep this in step with `EEGClassifier._from_branches`.
         branches = []
         if "features" in inputs:
             features = inputs["features"]

@@ -60,15 +60,17 @@ def _stated_others(channels: Sequence[Channel]) -> dict[int, str]:
 
 def _caps(names: Mapping[int, str], sites: set[int]) -> set[int]:
     """Find numbered inputs that are EEG, unlike the few spare ones beside named electrodes."""
-    series = {p: own for p, own in naming.numbered_series(names).items() if set(own) - sites}
-    large = {i for own in series.values() if len(own) >= _MIN_CAP for i in own}
+    series = {
+        p: members for p, members in naming.numbered_series(names).items() if set(members) - sites
+    }
+    large = {i for members in series.values() if len(members) >= _MIN_CAP for i in members}
     n_named = len(sites - large)
     found = set()
-    for prefix, own in series.items():
-        if len(own) >= max(n_named, 1 if naming.is_plain_series(prefix) else _MIN_CAP):
-            found |= set(own)
+    for prefix, members in series.items():
+        if len(members) >= max(n_named, 1 if naming.is_plain_series(prefix) else _MIN_CAP):
+            found |= set(members)
     if len(set(series.get("a", ())) & found) >= _MIN_CAP:  # its last letter may have few inputs
-        found |= {i for prefix, own in series.items() if len(prefix) == 1 for i in own}
+        found |= {i for prefix, members in series.items() if len(prefix) == 1 for i in members}
     return found
 
 
